@@ -1,0 +1,50 @@
+"""The package's warnings. Filter `HGMWarning` to act on all of them."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+
+_PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+
+
+class HGMWarning(UserWarning):
+    """
+    Base class of every warning that hgmfam gives.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from hgmfam import HGMWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", HGMWarning)  # a doubtful result now raises
+    """
+
+
+class PriceLevelWarning(HGMWarning):
+    """The data look like prices rather than returns."""
+
+
+class TiesWarning(HGMWarning):
+    """Enough values are equal to distort a test."""
+
+
+class UpperBoundWarning(HGMWarning):
+    """The estimate of c stopped at ``c_max``."""
+
+
+class ConvergenceWarning(HGMWarning):
+    """An optimiser stopped before it converged."""
+
+
+class ReliabilityWarning(HGMWarning):
+    """A figure rests on an approximation or an assumption that is doubtful here."""
+
+
+def warn(message: str, category: type[HGMWarning]) -> None:
+    """Give a warning that points at the first caller outside the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
