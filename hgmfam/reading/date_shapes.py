@@ -1,0 +1,114 @@
+"""
+The spellings of a date.
+
+A cell's *shape* is its text with every digit made 0. A million dates have few shapes, so
+each shape is matched once, and the positions of its fields serve all the cells that share it.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+from hgmfam.reading.vocabulary import MONTH_NUMBERS, fold
+
+TO_SHAPE = str.maketrans("123456789", "0" * 9)
+_LONGEST_DATE = 80
+
+_SEP = r"\s*[-/.]\s*"
+_GAP = r"(?:[-/.,'\s]|\bde\b)*"
+_NAME = r"(?P<name>[^\W\d_]{3,12})"
+_DAY = r"(?P<day>00?)(?:st|nd|rd|th|er)?"
+_YEAR = r"(?P<year>0000|00)"
+_WEEKDAY = r"(?:[^\W\d_]{2,12}(?:-feira)?\.?,?\s+)??"
+_CLOCK = (
+    r"(?:(?:T|,?\s+|_)(?P<hour>00?)[:.h](?P<minute>00)"
+    r"(?:[:.](?P<second>00)(?:[.,](?P<fraction>0{1,9}))?)?\s*(?P<half>[ap]\.?m\.?)?"
+    r"\s*(?P<zone>(?-i:Z|[A-Z]{2,4}))?"
+    r"\s*(?:(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?)?"
+)
+# "first" and "middle" are the day and the month, in an order that the whole column settles.
+_DAYS = [
+    rf"(?P<year>0000){_SEP}(?P<month>00?){_SEP}(?P<day>00?)\.?",
+    rf"(?P<first>00?){_SEP}(?P<middle>00?){_SEP}{_YEAR}\.?",
+    rf"{_DAY}{_GAP}{_NAME}{_GAP}{_YEAR}",
+    rf"{_NAME}{_GAP}{_DAY}[-/.,\s]+{_YEAR}",
+    rf"(?P<year>0000){_GAP}{_NAME}{_GAP}{_DAY}",
+    r"(?P<year>0000)\s*[年년]\s*(?P<month>00?)\s*[月월]\s*(?P<day>00?)\s*[日일]",
+]
+_PERIODS = [
+    r"(?P<year>0000)(?:[-/:]|-?M)(?P<month>00?)",
+    r"(?P<month>00?)[-/](?P<year>0000)",
+    rf"{_NAME}{_GAP}{_YEAR}",
+    rf"(?P<year>0000){_GAP}{_NAME}",
+    r"(?P<year>0000)[-: ]?Q(?P<quarter>0)",
+    r"Q(?P<quarter>0)[-/ ](?P<year>0000)",
+]
+_COMPACT_DAY = r"(?P<year>0000)(?P<month>00)(?P<day>00)"
+_COMPACT_CLOCK = r"(?P<hour>00)(?P<minute>00)(?P<second>00)?"
+_SPELLINGS = {
+    "text": [
+        *(_WEEKDAY + day + _CLOCK for day in _DAYS),
+        *_PERIODS,
+        rf"{_COMPACT_DAY}(?=[T ]){_CLOCK}",
+        rf"{_COMPACT_DAY}[T ]{_COMPACT_CLOCK}(?P<zone>Z)?",
+    ],
+    # These are also plain numbers, so they count only in a column known to hold dates.
+    "compact": [
+        rf"{_COMPACT_DAY}(?:\.0|{_COMPACT_CLOCK})?",
+        r"(?P<year>0000)(?P<month>00)(?:\.0)?",
+    ],
+    "year": [r"(?P<year>0000)(?:\.0)?"],
+}
+_PATTERNS = {
+    style: [re.compile(rf"['\s]*{spelling}\s*", re.IGNORECASE) for spelling in spellings]
+    for style, spellings in _SPELLINGS.items()
+}
+_COMPACT_DATE = re.compile(
+    r"(1[7-9]|2[01])\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?)?(\.0)?"
+)
+_WORDS = "name", "half", "zone", "sign"
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Where the digits of each field lie, and what the letters around them say."""
+
+    spans: dict[str, tuple[int, int]]
+    month: int | None
+    half_day: str  # "a", "p", or empty on a 24-hour clock
+    offset_sign: int  # 0 where no offset from UTC is given
+
+
+@lru_cache(maxsize=4096)
+def match_shape(shape: str, style: str = "text") -> Shape | None:
+    """Return the fields of `shape`, or None if no date of this style looks like it."""
+    if "0" not in shape or len(shape) > _LONGEST_DATE:
+        return None
+    for pattern in _PATTERNS["text"] + (_PATTERNS[style] if style != "text" else []):
+        match = pattern.fullmatch(shape)
+        if match is None:
+            continue
+        found = {field: text for field, text in match.groupdict().items() if text}
+        month = MONTH_NUMBERS.get(fold(found.get("name", "")))
+        if "name" in found and month is None:
+            continue
+        is_utc = found.get("zone") in ("Z", "UTC", "GMT")
+        return Shape(
+            spans={field: match.span(field) for field in found if field not in _WORDS},
+            month=month,
+            half_day=found.get("half", "")[:1].lower(),
+            offset_sign={"+": 1, "-": -1}.get(found.get("sign", ""), int(is_utc)),
+        )
+    return None
+
+
+def is_date(cell: str) -> bool:
+    """Whether `cell` is spelled like a date and unlike a number."""
+    return len(cell) <= _LONGEST_DATE and match_shape(cell.translate(TO_SHAPE)) is not None
+
+
+def is_compact_date(cell: str) -> bool:
+    """Whether `cell` could be YYYYMM or YYYYMMDD, with or without a time."""
+    return _COMPACT_DATE.fullmatch(cell) is not None

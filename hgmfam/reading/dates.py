@@ -1,0 +1,231 @@
+"""A column of cells into instants."""
+
+from __future__ import annotations
+
+import datetime
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from hgmfam._typing import Array
+from hgmfam.reading.date_shapes import TO_SHAPE, Shape, match_shape
+from hgmfam.reading.errors import ReadError, option, quote
+from hgmfam.reading.numerals import to_number
+from hgmfam.reading.options import Options
+
+NOT_A_TIME = np.iinfo(np.int64).min
+SECOND = 10**9
+DAY = 86_400 * SECOND
+_FIRST_YEAR, _LAST_YEAR = 1678, 2261  # what nanoseconds since 1970 can hold
+_MONTH_STARTS = np.arange(f"{_FIRST_YEAR}", f"{_LAST_YEAR + 2}", dtype="M8[M]").astype("M8[D]")
+_MONTH_STARTS_IN_DAYS = _MONTH_STARTS.astype(np.int64)
+_EXCEL_1970 = 25_569
+SERIAL_RANGE = 3_000, 80_000  # 1908 to 2119
+_ASK_DAYFIRST = "pass dayfirst=True (--dayfirst) or dayfirst=False (--no-dayfirst)"
+
+
+@dataclass(frozen=True)
+class Dates:
+    """Nanoseconds since 1970 on the clock of the file, `NOT_A_TIME` where there is no date."""
+
+    local: Array
+    offset: Array | None = None  # nanoseconds ahead of UTC, where the file says
+
+
+def parse_dates(cells: list[str], lines: Array, style: str, options: Options) -> Dates:
+    """Read a column of dates in the `style` that `find_date_columns` gave it."""
+    if options.date_format is not None:
+        return Dates(parse_format(cells, options.date_format))
+    if style in ("serial", "epoch"):
+        return _from_counts(cells, style)
+    fields = _Fields(cells, style)
+    days = _settle_order(fields, cells, lines, options.dayfirst)
+    clock = fields.clock()
+    local = np.where((days == NOT_A_TIME) | (clock < 0), NOT_A_TIME, days * DAY + clock)
+    dated = local != NOT_A_TIME
+    if (fields.short_year & ~fields.has_day).any() and not _is_ordered(local[dated]):
+        raise ReadError(
+            f"Line {lines[dated.argmax()]}: {quote(cells[dated.argmax()])} could be a month with "
+            "a year or with a day; write the years in four digits."
+        )
+    has_offset = fields["offset_sign"] != 0
+    if not dated.any() or not has_offset[dated].all():
+        return Dates(local)
+    minutes = fields["offset_sign"] * (60 * fields["zone_hour"] + fields["zone_minute"])
+    return Dates(local, minutes.astype(np.int64) * 60 * SECOND)
+
+
+def parse_format(cells: list[str], date_format: str) -> Array:
+    """Read dates with the user's format; offsets are applied, which gives UTC."""
+    # pandas takes "now" and "today" for dates, whatever the format.
+    texts = [cell.strip() if cell.strip() not in ("now", "today") else "" for cell in cells]
+    index = pd.to_datetime(texts, format=date_format, errors="coerce", utc=True).tz_localize(None)
+    index = index.where((index.year >= _FIRST_YEAR) & (index.year <= _LAST_YEAR))
+    return index.to_numpy().astype("M8[ns]").astype(np.int64)
+
+
+def _from_counts(cells: list[str], style: str) -> Dates:
+    """Read spreadsheet day numbers, or Unix times in any unit from seconds to nanoseconds."""
+    counts = np.array([to_number(cell.replace(",", "."), ".") for cell in cells])
+    if style == "serial":
+        valid = (counts >= SERIAL_RANGE[0]) & (counts <= SERIAL_RANGE[1])
+        seconds = np.round((np.where(valid, counts, 0) - _EXCEL_1970) * 86_400)
+        return Dates(np.where(valid, seconds.astype(np.int64) * SECOND, NOT_A_TIME))
+    finite = np.isfinite(counts)
+    typical = np.median(counts[finite]) if finite.any() else 0
+    per_second = next((unit for unit in (1, 1e3, 1e6) if typical < 1e10 * unit), 1e9)
+    seconds = counts / per_second
+    valid = (seconds > 1e7) & (seconds < 9e9)
+    microseconds = np.round(np.where(valid, seconds, 0) * 1e6).astype(np.int64)
+    return Dates(np.where(valid, microseconds * 1000, NOT_A_TIME))
+
+
+class _Fields:
+    """The year, month and so on of every cell as whole numbers, zero where absent."""
+
+    def __init__(self, cells: list[str], style: str) -> None:
+        size = len(cells)
+        self._numbers: dict[str, Array] = defaultdict(lambda: np.zeros(size, np.int32))
+        self.matched, self.unordered, self.short_year, self.has_day = np.zeros((4, size), bool)
+        text = "\0".join(cells) + "\0"
+        # One byte a character keeps the spans of a shape true for the bytes as well.
+        characters = np.frombuffer(text.encode("ascii", errors="replace"), np.uint8)
+        for shape, rows, block in _group_by_shape(text, characters, size, style):
+            self._fill(shape, rows, block)
+
+    def __getitem__(self, field: str) -> Array:
+        return self._numbers[field]
+
+    def _fill(self, shape: Shape, rows: Array | slice, block: Array) -> None:
+        spans = shape.spans
+        for field, (begin, end) in spans.items():
+            number = np.zeros(len(block), np.int32)
+            for position in range(begin, end):
+                number *= 10
+                number += block[:, position] - ord("0")
+            self[field][rows] = number * 10 ** (9 - end + begin) if field == "fraction" else number
+        if "quarter" in spans:
+            self["month"][rows] = 3 * self["quarter"][rows] - 2
+        elif "month" not in spans:
+            self["month"][rows] = shape.month or 1
+        if "day" not in spans:
+            self["day"][rows] = 1
+        if shape.half_day:
+            self["hour"][rows] = self["hour"][rows] % 12 + 12 * (shape.half_day == "p")
+        self["offset_sign"][rows] = shape.offset_sign
+        self.matched[rows] = True
+        self.unordered[rows] = "first" in spans
+        self.has_day[rows] = "first" in spans or "day" in spans
+        self.short_year[rows] = spans["year"][1] - spans["year"][0] == 2
+
+    def days(self, order: str) -> Array:
+        """Days since 1970, reading cells such as 01/02/03 in `order`: dmy, mdy or ymd."""
+        year, month, day = self["year"], self["month"], self["day"]
+        if self.unordered.any():
+            written = dict(zip(order, (self["first"], self["middle"], year), strict=True))
+            year = np.where(self.unordered, written["y"], year)
+            month = np.where(self.unordered, written["m"], month)
+            day = np.where(self.unordered, written["d"], day)
+        if self.short_year.any():
+            # Prices are history: a two-digit year is the latest one up to next year.
+            latest = datetime.date.today().year + 1
+            year = np.where(self.short_year, latest - (latest - year) % 100, year)
+        valid = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12)
+        months = np.where(valid, (year - _FIRST_YEAR) * 12 + month - 1, 0)
+        days = _MONTH_STARTS_IN_DAYS[months] + (day - 1)
+        valid &= (day >= 1) & (days < _MONTH_STARTS_IN_DAYS[months + 1])
+        return np.where(valid, days, NOT_A_TIME)
+
+    def clock(self) -> Array:
+        """Nanoseconds since midnight, negative for a time that does not exist."""
+        hour, minute, second = self["hour"], self["minute"], self["second"]
+        seconds = (hour * 60 + minute) * 60 + second
+        seconds[(minute > 59) | (second > 59) | (seconds > 86_400)] = -1
+        return seconds.astype(np.int64) * SECOND + self["fraction"]
+
+
+def _group_by_shape(
+    text: str, characters: Array, size: int, style: str
+) -> Iterator[tuple[Shape, Array | slice, Array]]:
+    """Yield each shape that is a date, its rows, and their characters as a matrix."""
+    shapes = text.translate(TO_SHAPE)
+    first = shapes[: shapes.index("\0") + 1]
+    if len(first) * size == len(shapes) and shapes == first * size:
+        if shape := match_shape(first[:-1], style):
+            yield shape, slice(None), characters.reshape(size, -1)
+        return
+    starts = np.concatenate([[0], np.flatnonzero(characters == 0) + 1])
+    codes, distinct = pd.factorize(np.array(shapes.split("\0")[:-1], dtype=object))
+    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    for spelling, rows in zip(distinct, groups, strict=True):
+        if shape := match_shape(spelling, style):
+            windows = np.lib.stride_tricks.sliding_window_view(characters, len(spelling))
+            yield shape, rows, windows[starts[rows]]
+
+
+def _settle_order(fields: _Fields, cells: list[str], lines: Array, dayfirst: bool | None) -> Array:
+    """Return days since 1970 under the one order of day and month that fits the column."""
+    unordered = fields.unordered
+    if dayfirst is not None or not unordered.any():
+        return fields.days("dmy" if dayfirst else "mdy")
+    orders = ["dmy", "mdy", "ymd"] if fields.short_year[unordered].all() else ["dmy", "mdy"]
+    readings = {order: fields.days(order) for order in orders}
+    fits = {order: days != NOT_A_TIME for order, days in readings.items()}
+    if "ymd" in orders:
+        orders = _weigh_year_first(readings, fits)
+    if orders == ["ymd"]:
+        return readings["ymd"]
+    day_only, month_only = fits["dmy"] & ~fits["mdy"], fits["mdy"] & ~fits["dmy"]
+    if day_only.any() and month_only.any():
+        one, other = day_only.argmax(), month_only.argmax()
+        raise ReadError(
+            f"Line {lines[one]} has the day first ({quote(cells[one])}) but line {lines[other]} "
+            f"has the month first ({quote(cells[other])}); write all dates in one way."
+        )
+    row = unordered.argmax()
+    example = f"Line {lines[row]}: in dates such as {quote(cells[row])}"
+    if "ymd" in orders:
+        year_first = option("date_format", "%y-%m-%d")
+        raise ReadError(
+            f"{example} the year could come first or last; {_ASK_DAYFIRST} if it is last, "
+            f"or a format such as {year_first}."
+        )
+    if not (day_only.any() or month_only.any() or np.array_equal(readings["dmy"], readings["mdy"])):
+        raise ReadError(f"{example} day and month cannot be told apart; {_ASK_DAYFIRST}.")
+    days = readings["dmy" if day_only.any() else "mdy"]
+    # A spreadsheet set to the other order converts the days up to 12, wrongly, and no others.
+    converted = fields.matched & ~unordered
+    is_suspect = converted.any() and (fields["day"][converted] <= 12).all()
+    if is_suspect and not _is_ordered(days[days != NOT_A_TIME]):
+        raise ReadError(
+            f"Line {lines[converted.argmax()]}: a spreadsheet seems to have swapped day and month "
+            f"in {quote(cells[converted.argmax()])} and left {quote(cells[row])} as text; read "
+            f"the original download, or {_ASK_DAYFIRST} to take the dates as they are."
+        )
+    return days
+
+
+def _weigh_year_first(readings: dict[str, Array], fits: dict[str, Array]) -> list[str]:
+    """Return the orders that remain possible for dates such as 24-01-02."""
+    rival = max(("dmy", "mdy"), key=lambda order: fits[order].sum())
+    lead = int(fits["ymd"].sum()) - int(fits[rival].sum())
+    if lead < 0 or not fits["ymd"].any():
+        return ["dmy", "mdy"]
+    year_first, year_last = readings["ymd"][fits["ymd"]], readings[rival][fits[rival]]
+    if _is_ordered(year_first) and (lead > 0 or not _is_ordered(year_last)):
+        # Month-first dates within days 1 to 12 also look like this, but are in order themselves.
+        others = [readings[order][fits[order]] for order in ("dmy", "mdy")]
+        if not any(len(days) == len(year_first) and _is_ordered(days) for days in others):
+            return ["ymd"]
+    # Taking the day for the year scatters the dates over up to thirty years.
+    is_scattered = lead == 0 and np.ptp(year_first) >= np.ptp(year_last)
+    is_shuffled = not _is_ordered(year_first) and _is_ordered(year_last) and lead == 0
+    return ["dmy", "mdy"] if is_scattered or is_shuffled else ["dmy", "mdy", "ymd"]
+
+
+def _is_ordered(instants: Array) -> bool:
+    steps = np.diff(instants)
+    return bool((steps >= 0).all() or (steps <= 0).all())

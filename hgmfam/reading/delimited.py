@@ -1,0 +1,122 @@
+"""Text into rows: find the delimiter and split the lines."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+
+from hgmfam.reading.date_shapes import is_compact_date, is_date
+from hgmfam.reading.errors import ReadError
+from hgmfam.reading.numerals import is_number, is_row_counter
+from hgmfam.reading.table import BATCH_ROWS, Batch, Row, Table
+
+# In order of preference: a comma also occurs inside numbers, and a space inside anything.
+_DELIMITERS = "\t;|,"
+_ONE_COLUMN = "\x1f"
+_SNIFFED_LINES = 60, 600
+
+
+def split_text(content: bytes, delimiter: str | None) -> Table:
+    """Return the table in UTF-8 text with LF line ends."""
+    if declared := re.match(rb'(?i)"?sep=([\t ,;|:])"?[\t ,;|]*(?=\n)', content):
+        delimiter = delimiter or declared[1].decode()
+        content = content[declared.end() :]
+    return _table(content, delimiter or _detect_delimiter(content))
+
+
+def _table(content: bytes, delimiter: str) -> Table:
+    batches = partial(_batches, content, delimiter)
+    return Table(batches, delimiter, content=content)
+
+
+def _batches(content: bytes, delimiter: str) -> Iterator[Batch]:
+    # pandas.read_csv cannot do this step: it hides the line and the length of a ragged row.
+    text = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="\n")
+    lines = (line.replace("\t", " ").strip() + "\n" for line in text) if delimiter == " " else text
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    while True:
+        first = reader.line_num + 1
+        rows: list[list[str]] = []
+        try:
+            rows.extend(islice(reader, BATCH_ROWS))
+        except csv.Error:
+            line = first + sum(1 + "".join(row).count("\n") for row in rows)
+            raise ReadError(
+                f"Line {line}: a cell is too long, or opens a quotation mark that is never "
+                "closed; correct the line."
+            ) from None
+        if not rows:
+            return
+        numbers = range(first, reader.line_num + 1)
+        yield (numbers if len(numbers) == len(rows) else _first_lines(rows, first, delimiter)), rows
+
+
+def _first_lines(rows: list[list[str]], line: int, delimiter: str) -> list[int]:
+    """Number rows whose quoted cells span lines, making sure that none swallowed other rows."""
+    numbers = []
+    for row in rows:
+        numbers.append(line)
+        swallowed = [part for cell in row for part in cell.split("\n")[1:]]
+        for part in swallowed:
+            cells = part.replace('"', "").split(delimiter)
+            if all(map(is_number, cells)) or (len(cells) > 1 and any(map(is_date, cells))):
+                raise ReadError(
+                    f"Line {line}: a quotation mark is not closed and takes in the rows "
+                    "below; close or remove it."
+                )
+        line += len(swallowed)
+    return numbers
+
+
+def _detect_delimiter(content: bytes, n_lines: int = _SNIFFED_LINES[0]) -> str:
+    """Choose the delimiter that turns the most lines into dates and numbers."""
+    head = b"".join(islice(io.BytesIO(content), n_lines))
+    present = [mark for mark in _DELIMITERS if mark.encode() in head]
+    samples = {mark: _sample(head, mark) for mark in [*present, _ONE_COLUMN, " "]}
+    scores = {mark: _score(sample) for mark, sample in samples.items()}
+    space_score = scores.pop(" ")
+    best = max(scores.values())
+    if best < n_lines / 2 and n_lines < _SNIFFED_LINES[1] and len(head) < len(content):
+        return _detect_delimiter(content, _SNIFFED_LINES[1])  # the titles are long
+    if space_score > 2 * best:
+        return " "
+    # Titles add a little to any score, so the best need not be the right one.
+    close = [mark for mark, score in scores.items() if score >= 0.75 * best]
+    if close[:2] == [",", _ONE_COLUMN] and best and not _has_two_columns(samples[","]):
+        return _ONE_COLUMN
+    return close[0]
+
+
+def _sample(head: bytes, delimiter: str) -> list[Row]:
+    try:
+        return _table(head, delimiter).sample
+    except ReadError:
+        # The full pass reports an unclosed quotation mark; here it must not hide the delimiter.
+        return _table(head.replace(b'"', b""), delimiter).sample if b'"' in head else []
+
+
+def _score(sample: list[Row]) -> int:
+    """Count a line with a number once, and a line with a date beside other cells thrice."""
+    score = 0
+    for row in sample:
+        cells = list(islice(row.cells.values(), 50))
+        if row.length > 1 and any(is_date(cell) or is_compact_date(cell) for cell in cells):
+            score += 2 + any(map(is_number, cells))
+        else:
+            score += any(map(is_number, cells))
+    return score
+
+
+def _has_two_columns(sample: list[Row]) -> bool:
+    """Tell lines such as '1,125' that are two cells from those that are one number."""
+    body = [row for row in sample if is_number(row.cell(0))]
+    if not body:
+        return True
+    above = [row for row in sample if row.line < body[0].line]
+    if above and above[-1].length > 1 and above[-1].length == body[0].length:
+        return True
+    return is_row_counter([row.cell(0) for row in body])

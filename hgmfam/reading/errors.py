@@ -1,0 +1,59 @@
+"""The reader's error, and the phrases its messages share."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+_LONGEST_QUOTE = 50
+_LONGEST_LIST = 8
+
+
+class ReadError(ValueError):
+    """
+    A file cannot be read, or can be read in more than one way.
+
+    The message is one line. It gives the cause, the line of the file where there is one,
+    and the remedy.
+
+    Examples
+    --------
+    >>> import io
+    >>> from hgmfam import ReadError, read_returns
+    >>> try:
+    ...     read_returns(io.StringIO("date,USD,JPY\\n2024-01-02,1.09,155.7\\n2024-01-03,1.1,156.2"))
+    ... except ReadError as error:
+    ...     print(error)
+    Several columns could hold the series ('USD', 'JPY'); pass column='USD' (--column USD) ...
+    """
+
+
+class NoTableError(ReadError):
+    """There is no table here, so another sheet or another way to split lines may be tried."""
+
+
+def quote(text: str) -> str:
+    """Quote a piece of the file, short and with control characters escaped."""
+    text = str(text).strip()
+    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
+
+
+def listing(names: Sequence[str]) -> str:
+    """Quote the first few of `names`."""
+    shown = ", ".join(map(quote, names[:_LONGEST_LIST]))
+    more = len(names) - _LONGEST_LIST
+    return f"{shown} and {more:,} more" if more > 0 else shown
+
+
+def option(name: str, value: str) -> str:
+    """Spell an option for both Python and the command line."""
+    argument = value if re.fullmatch(r"[\w.,][\w.,/-]*", value) else quote(value)
+    return f"{name}={quote(value)} (--{name.replace('_', '-')} {argument})"
+
+
+def bad_row(line: int, cause: str, other_remedy: str = "") -> ReadError:
+    """Report a row that the user can correct or have dropped."""
+    return ReadError(
+        f"Line {line}: {cause}; correct it, or pass {option('bad_rows', 'drop')} "
+        f"to leave such rows out{other_remedy}."
+    )

@@ -1,0 +1,71 @@
+"""Whether a column holds prices or returns."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hgmfam._typing import Array
+from hgmfam.reading import vocabulary
+from hgmfam.reading.columns import price_rank
+
+# Prices may have a few slips of sign; returns fall on at least this share of their moves.
+_MOST_NEGATIVE_PRICES = 0.05
+_FEWEST_NEGATIVE_RETURNS = 0.15
+# A step over the spread of the values is about 1.4 for independent draws, and tends to 0 for
+# a random walk. Under 0.6 means an autocorrelation above roughly 0.8.
+_LARGEST_PERSISTENT_STEP = 0.6
+_LARGEST_CALM_MOVE = 0.1
+_FEWEST_TO_JUDGE = 10
+
+
+def detect_kind(values: Array, heading: str, is_percent: bool) -> str | None:
+    """Return "prices" or "returns" for finite values in date order, or None if it is unclear."""
+    found = vocabulary.words(heading)
+    says_returns = is_percent or bool(found & vocabulary.RETURN and not found & vocabulary.LEVEL)
+    # Zeros say little: they are days without trade in returns, and gaps in prices.
+    moves = values[values != 0]
+    positive = moves[moves > 0]
+    negatives = len(moves) - len(positive)
+    if says_returns:
+        is_level = not negatives and len(moves) >= _FEWEST_TO_JUDGE
+        return None if is_level or _persists(moves) or _is_gross_return(moves) else "returns"
+    says_prices = price_rank(heading) > 0
+    if negatives <= max(1, _MOST_NEGATIVE_PRICES * len(moves)):
+        if says_prices:
+            return "prices"
+        if len(positive) > 2 * negatives and (_persists(positive) or _is_calm(positive)):
+            return None if _is_gross_return(positive) or _is_policy_rate(positive) else "prices"
+    if negatives < max(1, _FEWEST_NEGATIVE_RETURNS * len(moves)) or _persists(moves):
+        return None
+    # Prices with minus signs as flags, as CRSP writes them, have steady sizes.
+    if len(moves) >= _FEWEST_TO_JUDGE and _is_calm(np.abs(moves)) and _persists(np.abs(moves)):
+        return None
+    # Returns often keep the heading "Close" of the prices they came from.
+    return None if says_prices and len(moves) < _FEWEST_TO_JUDGE else "returns"
+
+
+def _persists(values: Array) -> bool:
+    if len(values) < _FEWEST_TO_JUDGE:
+        return False
+    # Means of clipped values, so that a wild one neither makes nor breaks the pattern.
+    values = np.clip(values, *np.quantile(values, [0.02, 0.98]))
+    spread = np.abs(values - values.mean()).mean()
+    return bool(np.abs(np.diff(values)).mean() < _LARGEST_PERSISTENT_STEP * spread)
+
+
+def _is_calm(positive: Array) -> bool:
+    """Whether the usual step is small beside the level."""
+    return len(positive) < 2 or bool(
+        np.median(np.abs(np.diff(np.log(positive)))) < _LARGEST_CALM_MOVE
+    )
+
+
+def _is_gross_return(values: Array) -> bool:
+    """Whether values scatter around 1, as 1 + r does, and as a pegged price would."""
+    straddles_one = len(values) > 0 and 0.25 < values.min() < 1 < values.max() < 4
+    return bool(straddles_one and abs(np.median(values) - 1) < 0.05 and not _persists(values))
+
+
+def _is_policy_rate(values: Array) -> bool:
+    """Whether small values stay put for weeks, as a risk-free return does."""
+    return bool(len(values) > 2 and values.max() < 0.1 and (np.diff(values) == 0).mean() > 0.8)

@@ -1,0 +1,202 @@
+"""Where the header ends and the data begin, and what each column is called."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from hgmfam.reading import vocabulary
+from hgmfam.reading.date_columns import (
+    DateColumn,
+    cells_by_column,
+    find_date_columns,
+    refuse_unread_dates,
+)
+from hgmfam.reading.date_shapes import is_date
+from hgmfam.reading.errors import NoTableError, option
+from hgmfam.reading.numerals import is_number
+from hgmfam.reading.options import Options
+from hgmfam.reading.table import Row, Table
+from hgmfam.reading.vocabulary import fold, is_date_name, is_missing, words
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The structure of a table, as far as its first rows show it."""
+
+    body: list[Row]  # the sample from the first row of data on
+    headings: list[str]  # the header's cells by position, empty where it has none
+    qualifiers: list[str]  # tickers from another header row, where headings repeat
+    dates: list[DateColumn]
+    numeric: frozenset[int]
+    has_header: bool
+
+    @cached_property
+    def columns(self) -> dict[int, dict[int, str]]:
+        """The cells of `body` that are not missing, by position and line."""
+        return cells_by_column(self.body)
+
+    def name(self, position: int) -> str:
+        """Return what a column is called in results and messages."""
+        full = f"{self.headings[position]} {self.qualifiers[position]}".strip()
+        return full or f"column_{position + 1}"
+
+
+def find_layout(table: Table, options: Options) -> Layout:
+    """Work out the layout of `table` from its sample."""
+    sample = table.sample
+    dates = find_date_columns(sample, options)
+    rows = [row for row in sample if row.line in dates[0].lines] if dates else sample
+    numeric = _numeric_columns(rows) - {column.position for column in dates}
+    first = _first_dated(sample, dates[0]) if dates else _first_numeric(sample, numeric)
+    if first is None:
+        raise NoTableError(
+            "No table of numbers was found in the first 500 rows; check that the file holds "
+            f"data, or name its delimiter, as in {option('delimiter', ':')}."
+        )
+    date_position = dates[0].position if dates else None
+    header = _choose_header(sample[:first], numeric, date_position)
+    if header is not None:
+        # Rows of data with a fault belong to the body, where the fault is reported.
+        below = range(header + 1, first)
+        first = next((at for at in below if _is_faulty_data(sample[at], numeric, dates)), first)
+    body = sample[first:]
+    headings = _headings(None if header is None else sample[header], body, dates, table)
+    others = [row for at, row in enumerate(sample[:first]) if at != header]
+    qualifiers = _qualifiers(headings, others, numeric)
+    if not dates:
+        refuse_unread_dates(headings, body, options)
+    numeric = frozenset(position for position in numeric if position < len(headings))
+    return Layout(body, headings, qualifiers, dates, numeric, header is not None)
+
+
+def _numeric_columns(rows: list[Row]) -> frozenset[int]:
+    with_numbers = [row for row in rows if any(map(is_number, row.cells.values()))]
+    return frozenset(
+        position
+        for position, cells in cells_by_column(with_numbers).items()
+        if 2 * sum(map(is_number, cells.values())) >= len(cells)
+    )
+
+
+def _first_dated(sample: list[Row], dates: DateColumn) -> int | None:
+    """Skip the dates that titles hold, which stand alone or come before the header."""
+    dated = [at for at, row in enumerate(sample) if row.line in dates.lines]
+    for at, following in pairwise(dated):
+        between = sample[at + 1 : following]
+        has_number = sum(map(is_number, sample[at].cells.values())) > (dates.style != "text")
+        precedes_header = any(_known_words(row) > 1 or _names_dates(row, dates) for row in between)
+        if not between or (has_number and not precedes_header):
+            return at
+    return dated[-1]
+
+
+def _names_dates(row: Row, dates: DateColumn) -> bool:
+    return len(row.cells) > 1 and is_date_name(row.cell(dates.position))
+
+
+def _first_numeric(sample: list[Row], numeric: frozenset[int]) -> int | None:
+    # A column counts only if it runs down the table: "Rows,500" in a title makes none.
+    counts = Counter(at for row in sample for at, cell in row.cells.items() if is_number(cell))
+    most = max(counts.values(), default=0)
+    main = {position for position in numeric if 2 * counts[position] >= most}
+    for at, row in enumerate(sample):
+        cells = [cell for position, cell in row.cells.items() if position in main]
+        is_saved_header = at == 0 and [*row.cells.values()] == ["0"] and 0 not in row.cells
+        is_data = any(map(is_number, cells)) and not any(map(_is_text, cells))
+        if is_data and not is_saved_header:
+            return at
+    return None
+
+
+def _is_text(cell: str) -> bool:
+    return not (is_missing(cell) or is_number(cell) or is_date(cell))
+
+
+def _known_words(row: Row) -> int:
+    """Count the cells that are short and hold a word that headers use."""
+    names = (words(cell) for cell in row.cells.values() if _is_text(cell))
+    return sum(len(found) <= 4 and bool(found & vocabulary.HEADER_WORDS) for found in names)
+
+
+def _choose_header(above: list[Row], numeric: frozenset[int], date_at: int | None) -> int | None:
+    """Among titles, group names, units and notes, pick the row that names the columns."""
+    ranks = {}
+    for at, row in enumerate(above):
+        over_numbers = [
+            cell
+            for position, cell in row.cells.items()
+            if position in numeric or (not numeric and position != date_at)
+        ]
+        date_cell = "" if date_at is None else row.cell(date_at)
+        names_dates = is_date_name(date_cell) and not re.search(r"[\d:]", date_cell)
+        # Numbers can be names too: pandas writes ",0", and Tokyo's tickers are digits.
+        has_codes = date_at is not None and all(map(str.isdecimal, over_numbers))
+        is_coded = bool(over_numbers) and has_codes and (names_dates or not (date_cell or at))
+        is_one_short = len(row.cells) == len(numeric) == 1 and at == len(above) - 1
+        texts = [cell for cell in over_numbers if _is_text(cell)]
+        if is_date(date_cell) or not (texts or is_coded or (is_one_short and _is_text(date_cell))):
+            continue
+        is_full = 2 * len(over_numbers) >= len(numeric)
+        is_units = all(map(_is_unit, texts))
+        known = _known_words(row) + names_dates if over_numbers else 0
+        if is_full or known > 1 or at == len(above) - 1:
+            ranks[at] = (is_full, known, len(over_numbers), not is_units, at)
+    return max(ranks, key=ranks.__getitem__, default=None)
+
+
+def _is_unit(cell: str) -> bool:
+    return cell[0] in "([%" or fold(cell) in vocabulary.CURRENCIES
+
+
+def _is_faulty_data(row: Row, numeric: frozenset[int], dates: list[DateColumn]) -> bool:
+    cells = [cell for position, cell in row.cells.items() if position in numeric]
+    if not dates:
+        return any(map(is_number, cells)) or (bool(cells) and all(map(is_missing, cells)))
+    date_cell = row.cell(dates[0].position)
+    is_label = _is_text(date_cell) and not re.search(r"\d", date_cell)
+    return row.line in dates[0].lines or (any(map(is_number, cells)) and not is_label)
+
+
+def _headings(
+    header: Row | None, body: list[Row], dates: list[DateColumn], table: Table
+) -> list[str]:
+    """Return one heading for each cell that a row of data may have."""
+    data = [row for row in body if row.line in dates[0].lines] if dates else body
+    usual = Counter(max(row.cells) + 1 for row in data).most_common(1)[0][0]
+    if header is None:
+        return [""] * usual
+    headings = [str(header.cell(position)) for position in range(max(header.cells) + 1)]
+    # R leaves out the heading of its row names. Whole numbers in the second column may
+    # instead be the front halves of numbers that an unquoted comma has split.
+    is_split = table.delimiter == "," and not any("." in row.cell(1) for row in data)
+    is_one_short = header.length == usual - 1 and table.delimiter is not None
+    has_row_names = is_one_short and (not dates or dates[0].position == 0)
+    is_named = bool(dates) and is_date_name(headings[0]) and len(headings) > 1
+    if has_row_names and not (is_split and len(headings) > 1) and not is_named:
+        return ["", *headings]
+    width = min(usual, header.length) if table.delimiter == "," else usual
+    return headings + [""] * (width - len(headings))
+
+
+def _qualifiers(headings: list[str], others: list[Row], numeric: frozenset[int]) -> list[str]:
+    """Tell equal headings apart by the header row above or below that differs between them."""
+    counts = Counter(headings)
+    repeated = [at for at, heading in enumerate(headings) if heading and counts[heading] > 1]
+    repeated = [at for at in repeated if at in numeric]
+    qualifiers = [""] * len(headings)
+    if not repeated:
+        return qualifiers
+    for row in reversed(others):
+        # A merged cell names the columns to its right as well.
+        spread = [row.cell(0)]
+        for position in range(1, len(headings)):
+            spread.append(row.cell(position) or spread[-1])
+        if len({(headings[at], spread[at]) for at in repeated}) == len(repeated):
+            return [str(name) if at in numeric else "" for at, name in enumerate(spread)]
+    for at in repeated:
+        qualifiers[at] = f"column_{at + 1}"
+    return qualifiers

@@ -1,0 +1,144 @@
+"""A path or a stream into bytes, and bytes into UTF-8 text."""
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import os
+import re
+from typing import IO, Any, TypeAlias
+
+from hgmfam.reading import vocabulary
+from hgmfam.reading.errors import ReadError, option
+
+PathOrFile: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
+
+MAX_BYTES = 10**9
+_CHUNK = 2**22
+_HEAD = 2**13
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = "cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950"
+_KNOWN_WORDS = vocabulary.HEADER_WORDS | vocabulary.CURRENCIES | set(vocabulary.MONTH_NUMBERS)
+
+_SAVE_AGAIN = "save the table as CSV or .xlsx"
+_OTHER_FORMATS = {
+    rb"\xd0\xcf\x11\xe0": f"an old .xls or a password-protected workbook; {_SAVE_AGAIN}",
+    rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ|7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd": "compressed; unpack it first",
+    rb"%PDF-": f"a PDF document; {_SAVE_AGAIN}",
+    rb"PAR1|ARROW1": "Parquet or Arrow data; load it with pandas, or save it as CSV",
+}
+_MARKUP = {
+    rb"(?i)\s*<(!doctype|!--|\?xml|html|head|body|table|meta|div|script)\b": (
+        f"a web page or XML, which a failed download often leaves; {_SAVE_AGAIN}"
+    ),
+    rb'\s*(\[\s*)?\{\s*"|\s*\[\s*\[': "JSON; load it with pandas.read_json, or save it as CSV",
+    rb"version https://git-lfs": "a Git LFS pointer; fetch the data with 'git lfs pull'",
+}
+
+
+def check_size(size: int, subject: str = "The file is") -> None:
+    """Refuse more than `MAX_BYTES`."""
+    if size > MAX_BYTES:
+        raise ReadError(f"{subject} over the limit of 1 GB; keep only the rows and columns needed.")
+
+
+def load(path: PathOrFile) -> tuple[bytes, bool]:
+    """Return the content, and whether it came as text, in which case it is now UTF-8."""
+    if hasattr(path, "read"):
+        return _drain(path)
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be a path or an open file; got {type(path).__name__}.")
+    name = os.fsdecode(path)
+    if re.match(r"[A-Za-z][A-Za-z0-9+]+://", name):
+        raise ReadError("The path is a URL, which is never fetched; download the file first.")
+    if "\n" in name and not os.path.exists(name):
+        raise ReadError("The path has line breaks; to read text, wrap it in io.StringIO.")
+    with open(os.path.expanduser(name), "rb") as file:
+        return _drain(file)
+
+
+def _drain(file: Any) -> tuple[bytes, bool]:
+    # A pipe has no size, so it is counted as it arrives.
+    known_size = 0
+    with contextlib.suppress(AttributeError, OSError):
+        known_size = os.fstat(file.fileno()).st_size
+    check_size(known_size)
+    chunks, size, is_text = [], 0, False
+    try:
+        while chunk := file.read(max(known_size - size, _CHUNK)):
+            is_text = isinstance(chunk, str)
+            chunks.append(chunk.encode(errors="replace") if is_text else chunk)
+            size += len(chunks[-1])
+            check_size(size)
+    except UnicodeError:
+        raise ReadError(
+            "The file is not in the encoding that it was opened with; open it in binary mode."
+        ) from None
+    return b"".join(chunks), is_text
+
+
+def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str]:
+    """Return the text as UTF-8 with LF line ends, and the encoding that it was in."""
+    _refuse(content, _OTHER_FORMATS)
+    is_ascii = content.isascii()
+    found = encoding or _detect_encoding(content, is_ascii)
+    if found != "utf-8" or not is_ascii:
+        try:
+            content = content.decode(found).replace("\ufeff", "").encode()
+        except UnicodeError:
+            raise ReadError(
+                f"The file is not text in {found}; name its encoding, as in "
+                f"{option('encoding', 'cp1250')}, or {_SAVE_AGAIN}."
+            ) from None
+    # Old DOS programs end a file with Ctrl-Z, and some exports pad it with zeros.
+    content = content.rstrip(b"\0\x1a")
+    if b"\0" in content or len(re.findall(rb"[\x01-\x08\x0e-\x19]", content[:_HEAD])) > 8:
+        raise ReadError(f"The file holds binary data, not text; {_SAVE_AGAIN}.")
+    if not content or content.isspace():
+        raise ReadError("The file is empty; download or export it again.")
+    _refuse(content, _MARKUP)
+    if b"\r" in content:
+        # CR CR LF is what a program writes on Windows when it translates line ends twice.
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return content, found
+
+
+def _refuse(content: bytes, formats: dict[bytes, str]) -> None:
+    for signature, description in formats.items():
+        if re.match(signature, content[:_HEAD]):
+            raise ReadError(f"The file is {description}.")
+
+
+def _detect_encoding(content: bytes, is_ascii: bool) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if content.startswith(mark):
+            return encoding
+    head = content[:_HEAD]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if is_ascii or _decodes(content, "utf-8"):
+        return "utf-8"
+    # Digits are the same in every code page, so only words can tell them apart.
+    ranked = sorted(_CODE_PAGES, key=lambda page: -_count_known_words(head, page))
+    return next((page for page in ranked if _decodes(content, page)), "latin-1")
+
+
+def _count_known_words(head: bytes, encoding: str) -> int:
+    found = set(re.findall(r"[^\W\d_]+", head.decode(encoding, errors="replace")))
+    return sum(not word.isascii() and vocabulary.fold(word) in _KNOWN_WORDS for word in found)
+
+
+def _decodes(content: bytes, encoding: str) -> bool:
+    try:
+        content.decode(encoding)
+    except UnicodeError:
+        return False
+    return True

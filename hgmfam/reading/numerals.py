@@ -1,0 +1,171 @@
+"""Cells into numbers, whatever their decimal mark, grouping, sign or currency."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from hgmfam._typing import Array
+from hgmfam.reading.errors import ReadError, option, quote
+from hgmfam.reading.table import StoredNumber
+from hgmfam.reading.vocabulary import CURRENCIES, fold, is_missing
+
+_LONGEST_NUMBER = 80
+_DASHES = dict.fromkeys([0x2010, 0x2011, 0x2012, 0x2013, 0x2014, 0x2212], "-")
+_PLAIN_MARKS = _DASHES | {0x2019: "'", 0x200B: "", 0x200E: "", 0x200F: ""}
+# Text before the digits, the digits with their marks, an exponent, text after them.
+_PARTS = re.compile(r"(\D*?)([.,]?\d(?:[\d.,' ]*\d)?[.,]?)([eE][-+]?\d+)?(\D*)", re.ASCII)
+_PLAIN = re.compile(r"-?\d{1,30}(\.\d{1,30})?", re.ASCII)
+_DIGIT = re.compile(r"\d")
+_BARE = re.compile(r"-?\d[\d.,]*", re.ASCII)
+_SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
+# By decimal mark. Groups of two digits, as in 1,23,456, are the Indian lakh and crore.
+_DIGITS = {
+    ".": re.compile(r"(\d*|[1-9]\d{0,2}([,' ]\d{3})+|[1-9]\d?(,\d\d)+,\d{3})(\.\d*)?"),
+    ",": re.compile(r"(\d*|[1-9]\d{0,2}([.' ]\d{3})+)(,\d*)?"),
+}
+_GROUPING = {".": str.maketrans("", "", ",' "), ",": str.maketrans(",", ".", ".' ")}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A column of numbers: NaN where a value is missing, infinite where a cell is no number."""
+
+    values: Array
+    decimal: str
+    is_percent: bool
+    # Set when every value may be out by a factor of 1,000, which matters for returns only.
+    scale_doubt: ReadError | None
+
+
+def _split(cell: str) -> tuple[str, str, str] | None:
+    """Return the sign, the digits with their marks, and the exponent."""
+    if len(cell) > _LONGEST_NUMBER:
+        cell = cell.strip()
+        if len(cell) > _LONGEST_NUMBER:
+            return None
+    if _BARE.fullmatch(cell):
+        return ("-", cell[1:], "") if cell[0] == "-" else ("", cell, "")
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN_MARKS)
+    parts = _PARTS.fullmatch(cell.strip().lstrip("'"))
+    if parts is None:
+        return None
+    before, digits, exponent, after = parts.groups("")
+    sign = _SIGNS.get(re.sub(r"[^-+()]", "", before + after))
+    unit = re.sub(r"[-+()\s]", "", before + after)
+    return (sign, digits, exponent) if sign is not None and _is_unit(unit) else None
+
+
+def _is_unit(text: str) -> bool:
+    if text in ("", "%") or fold(text).rstrip(".") in CURRENCIES:
+        return True
+    is_symbol = unicodedata.category(text[-1]) == "Sc"
+    return is_symbol and re.fullmatch(r"[A-Z]{0,3}", text[:-1]) is not None  # $, US$, R$
+
+
+def _possible_marks(cell: str) -> str:
+    """Return the decimal marks under which `cell` is a number."""
+    parts = _split(cell)
+    return "".join(mark for mark in ".," if _DIGITS[mark].fullmatch(parts[1])) if parts else ""
+
+
+@lru_cache(maxsize=2**14)  # the layout asks about each cell of the sample many times
+def is_number(cell: str) -> bool:
+    """Whether `cell` is a number under either decimal mark."""
+    return bool(_PLAIN.fullmatch(cell) or (_DIGIT.search(cell) and _possible_marks(cell)))
+
+
+def is_row_counter(cells: Sequence[str]) -> bool:
+    """Whether `cells` count up by one, as a saved index does."""
+    if len(cells) < 2 or not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
+        return False
+    is_long_enough = len(cells) >= 10 or int(cells[0]) <= 1
+    return is_long_enough and all(int(b) - int(a) == 1 for a, b in pairwise(cells))
+
+
+def to_number(cell: str, decimal: str) -> float:
+    """Return the value of `cell`: NaN if it is missing, infinity if it is not a number."""
+    if isinstance(cell, StoredNumber):
+        return float(cell.rstrip("%"))
+    parts = _split(cell)
+    if parts is None or not _DIGITS[decimal].fullmatch(parts[1]):
+        return math.nan if is_missing(cell) else math.inf
+    sign, digits, exponent = parts
+    return float(sign + digits.translate(_GROUPING[decimal]) + exponent)
+
+
+def parse_numbers(cells: list[str], lines: Array, decimal: str | None, is_csv: bool) -> Numbers:
+    """Read a column under one decimal mark, which is None if nothing in the file shows it."""
+    doubt = None
+    if decimal is None:
+        decimal, doubt = ".", _doubt_about_mark(cells, lines, is_csv)
+    if decimal == ".":
+        try:
+            values = np.fromiter(map(float, cells), float, len(cells))
+            return Numbers(values, decimal, False, doubt)
+        except ValueError:
+            values = np.fromiter(map(_with_point, cells), float, len(cells))
+    else:
+        values = np.array([to_number(cell, decimal) for cell in cells], dtype=float)
+    return Numbers(values, decimal, _is_percent(cells, lines, values), doubt)
+
+
+def _with_point(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return to_number(cell, ".")
+
+
+def evident_mark(cells: Iterable[str]) -> str | None:
+    """Return the decimal mark of the first cell that can be read in one way only."""
+    for cell in cells:
+        if ("." in cell or "," in cell) and not isinstance(cell, StoredNumber):
+            marks = _possible_marks(cell)
+            if len(marks) == 1:
+                return marks
+    return None
+
+
+def _doubt_about_mark(cells: list[str], lines: Array, is_csv: bool) -> ReadError | None:
+    """Weigh a column in which every mark is followed by three digits, as in 1,234."""
+    marks, first, has_unmarked = set(), None, False
+    for row, cell in enumerate(cells):
+        if isinstance(cell, StoredNumber) or cell.isdecimal():
+            has_unmarked = True
+        elif parts := _split(cell):
+            found = set(parts[1]) & {".", ","}
+            marks |= found
+            has_unmarked |= not found
+            if found and first is None:
+                first = row
+    # Where commas part the cells, nobody groups thousands with points.
+    if first is None or (is_csv and marks == {"."}):
+        return None
+    doubt = ReadError(
+        f"Line {lines[first]}: the mark in {quote(cells[first])} could set off decimals or "
+        f"thousands; pass {option('decimal', '.')} or {option('decimal', ',')}."
+    )
+    if has_unmarked or len(marks) > 1:
+        raise doubt
+    return doubt
+
+
+def _is_percent(cells: list[str], lines: Array, values: Array) -> bool:
+    has_sign = np.array(["%" in cell for cell in cells]) & np.isfinite(values)
+    lacks_sign = ~has_sign & np.isfinite(values) & (values != 0) & (values > -99)
+    if has_sign.any() and lacks_sign.any():
+        one, other = has_sign.argmax(), lacks_sign.argmax()
+        raise ReadError(
+            f"Line {lines[other]}: {quote(cells[other])} has no percent sign but "
+            f"{quote(cells[one])} on line {lines[one]} has; write the column in one unit."
+        )
+    return bool(has_sign.any())

@@ -1,0 +1,119 @@
+"""The reader's options, checked before the file is opened."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from hgmfam._checks import check_choice
+
+KINDS = ("prices", "returns")
+DECIMALS = (".", ",")
+DUPLICATES = ("error", "first", "last")
+BAD_ROWS = ("error", "drop")
+
+DateLike: TypeAlias = str | int | datetime.date | np.datetime64 | pd.Period
+
+_TEXT_OPTIONS = "column", "ticker", "sheet", "date_column", "date_format", "delimiter", "encoding"
+# Year first only: 01/02/2020 would be the very ambiguity that the reader refuses in a file.
+_PERIOD = re.compile(r"\d{4}(-?Q[1-4]|[-/]\d\d?([-/]\d\d?([ T]\d\d:\d\d(:[\d.]+)?)?)?|\d{4})?")
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the caller asked for; `read_returns` documents each field."""
+
+    column: str | None
+    kind: str | None
+    start: pd.Timestamp | None
+    end: pd.Timestamp | None
+    ticker: str | None
+    sheet: str | None
+    date_column: str | None
+    date_format: str | None
+    dayfirst: bool | None
+    decimal: str | None
+    delimiter: str | None
+    encoding: str | None
+    duplicates: str
+    bad_rows: str
+
+    def __post_init__(self) -> None:
+        for name in _TEXT_OPTIONS:
+            value = getattr(self, name)
+            if value is not None and not isinstance(value, str):
+                raise TypeError(f"{name} must be a string or None; got {value!r}.")
+        if self.kind is not None:
+            check_choice("kind", self.kind, KINDS)
+        if self.decimal is not None:
+            check_choice("decimal", self.decimal, DECIMALS)
+        check_choice("duplicates", self.duplicates, DUPLICATES)
+        check_choice("bad_rows", self.bad_rows, BAD_ROWS)
+        if self.dayfirst is not None and not isinstance(self.dayfirst, bool | np.bool_):
+            raise TypeError(f"dayfirst must be True, False or None; got {self.dayfirst!r}.")
+        if self.delimiter is not None and not re.fullmatch(r'[^\w"\r\n\0]', self.delimiter):
+            raise ValueError(
+                f"delimiter must be one character, such as ';' or a tab; got {self.delimiter!r}."
+            )
+        if self.start is not None and self.end is not None and self.start > self.end:
+            raise ValueError(
+                f"start must not be after end; got {self.start:%Y-%m-%d} and {self.end:%Y-%m-%d}."
+            )
+        self._check_encoding()
+        self._check_date_format()
+
+    def _check_encoding(self) -> None:
+        try:
+            "a".encode(self.encoding or "ascii")
+        except (LookupError, ValueError):
+            raise ValueError(
+                f"encoding must name a text encoding, such as 'cp1250'; got {self.encoding!r}."
+            ) from None
+
+    def _check_date_format(self) -> None:
+        if self.date_format is None:
+            return
+        try:
+            pd.to_datetime(["?"], format=self.date_format, errors="coerce")
+            example = datetime.datetime(2001, 2, 3, tzinfo=datetime.timezone.utc)
+            parsed = datetime.datetime.strptime(
+                example.strftime(self.date_format), self.date_format
+            )
+        except (ValueError, re.error):
+            parsed = None
+        if parsed is None or parsed.year != 2001:
+            raise ValueError(
+                "date_format must be a strptime format with a year, such as '%d%m%Y'; "
+                f"got {self.date_format!r}."
+            )
+
+
+def window_edge(name: str, value: DateLike | None) -> pd.Timestamp | None:
+    """Return the first instant of `start`, or the last instant of `end`."""
+    if value is None:
+        return None
+    rule = f"{name} must be a date such as '2020-03-16', '2020-03' or '2020'; got {value!r}."
+    if not isinstance(value, str | Integral | datetime.date | np.datetime64 | pd.Period):
+        raise TypeError(rule)
+    if pd.isna(value):
+        raise ValueError(rule)
+    if isinstance(value, datetime.datetime | np.datetime64):
+        instant = pd.Timestamp(value).tz_localize(None)
+        is_whole_month = isinstance(value, np.datetime64) and len(str(value)) <= len("2020-03")
+        if instant != instant.normalize():
+            return instant
+        value = str(value) if is_whole_month else instant.date()
+    text = str(value).strip().upper()
+    if not isinstance(value, pd.Period) and not _PERIOD.fullmatch(text):
+        raise ValueError(rule)
+    try:
+        period = pd.Period(value if isinstance(value, pd.Period) else text)
+        return period.start_time if name == "start" else period.end_time
+    except (ValueError, OverflowError):
+        raise ValueError(rule) from None

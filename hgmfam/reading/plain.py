@@ -1,0 +1,86 @@
+"""
+The short cut for a long, tidy text file: `pandas.read_csv` reads its body in one call.
+
+It gives up at the first sign of anything else, and the reader then goes cell by cell, so
+it decides nothing and reports nothing of its own.
+"""
+
+from __future__ import annotations
+
+import datetime
+import io
+import re
+import warnings
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from hgmfam._typing import Array
+from hgmfam.reading.layout import Layout
+from hgmfam.reading.table import Table
+
+SMALLEST_BYTES = 2**17
+_WIDEST = 64  # pandas pads every row to the full width
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{3}|\.\d{6})?)?)?")
+_MISSING = ["", ".", "NA", "N/A", "NaN", "nan", "null"]
+_EARLIEST, _LATEST = pd.Timestamp("1678-01-01"), pd.Timestamp("2261-12-31")
+
+
+def read_plain(
+    table: Table, layout: Layout, date_at: int, value_at: int
+) -> tuple[Array, Array] | None:
+    """Return nanoseconds and values, a pair for each line of the body, or None."""
+    content, first, width = table.content, layout.body[0], len(layout.headings)
+    is_regular = first.length == width <= _WIDEST and table.delimiter != " "
+    if len(content) < SMALLEST_BYTES or not is_regular or not _is_iso(first.cell(date_at)):
+        return None
+    file = io.BytesIO(content)
+    start = sum(map(len, islice(file, first.line - 1)))
+    # pandas takes "now" and "today" for dates, and one letter is far quicker to look for.
+    if content.find(b"o", start) >= 0:
+        return None
+    frame = _read_csv(file, table.delimiter, date_at, value_at)
+    if frame is None or frame.shape[1] != width:
+        return None
+    dates = frame[date_at]
+    if not pd.api.types.is_datetime64_dtype(dates) or dates.hasnans:
+        return None
+    stamps = dates.to_numpy()
+    counts = stamps.view(np.int64)
+    is_in_range = stamps[counts.argmin()] >= _EARLIEST and stamps[counts.argmax()] <= _LATEST
+    has_quotes = content.find(b'"', start) >= 0
+    spans_lines = has_quotes and content.count(b"\n", start) + table.ends_mid_line != len(frame)
+    may_be_cut = table.ends_mid_line and frame.iloc[-1].hasnans
+    if spans_lines or may_be_cut or not is_in_range:
+        return None
+    tick = pd.Timedelta(1, unit=dates.dt.unit).value
+    return counts * tick, frame[value_at].to_numpy()
+
+
+def _read_csv(
+    file: io.BytesIO, delimiter: str | None, date_at: int, value_at: int
+) -> pd.DataFrame | None:
+    with warnings.catch_warnings():
+        # Whatever pandas has to say about mixed types or formats, the checks above catch.
+        warnings.simplefilter("ignore")
+        try:
+            return pd.read_csv(
+                file,
+                sep=delimiter,
+                header=None,
+                parse_dates=[date_at],
+                dtype={value_at: float},
+                na_values=_MISSING,
+                keep_default_na=False,
+                skip_blank_lines=False,
+            )
+        except (ValueError, OverflowError):
+            return None
+
+
+def _is_iso(cell: str) -> bool:
+    try:
+        return bool(_ISO.fullmatch(cell) and datetime.datetime.fromisoformat(cell))
+    except ValueError:
+        return False

@@ -1,0 +1,98 @@
+"""The wanted cells of every row, and the ledger of the rows that are left out."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from itertools import compress
+from operator import itemgetter
+
+import numpy as np
+
+from hgmfam._typing import Array
+from hgmfam.reading.errors import ReadError
+from hgmfam.reading.layout import Layout
+from hgmfam.reading.numerals import is_number
+from hgmfam.reading.table import Table
+from hgmfam.reading.vocabulary import is_missing
+
+
+@dataclass
+class Rows:
+    """Some columns of the body of a table, with the line of each row."""
+
+    lines: Array
+    cells: dict[int, list[str]]
+    overlong: list[int] = field(default_factory=list)  # lines with more cells than the header
+    last_length: int = 0  # the number of cells in the last row
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def keep(self, wanted: Array) -> None:
+        """Forget the rows where `wanted` is false."""
+        if not wanted.all():
+            flags = wanted.tolist()
+            self.lines = self.lines[wanted]
+            self.cells = {at: list(compress(cells, flags)) for at, cells in self.cells.items()}
+
+
+class Ledger:
+    """Counts the rows that are dropped, by reason, and stops at a bad one unless told not to."""
+
+    def __init__(self, bad_rows: str) -> None:
+        self.dropped: Counter[str] = Counter()
+        self._stops = bad_rows == "error"
+
+    def count(self, reason: str, rows: Array | int) -> None:
+        """Record a number of rows, or those that a mask marks."""
+        if number := rows if isinstance(rows, int) else np.count_nonzero(rows):
+            self.dropped[reason] += int(number)
+
+    def reject(self, reason: str, rows: Array, error: Callable[[int], ReadError]) -> None:
+        """Raise `error` for the first row that the mask marks, or count them all."""
+        if self._stops and rows.any():
+            raise error(int(rows.argmax()))
+        self.count(reason, rows)
+
+
+def collect_rows(table: Table, layout: Layout, positions: set[int]) -> Rows:
+    """Walk the whole table once, keeping the columns at `positions`."""
+    width, needed = len(layout.headings), max(positions) + 1
+    found = Rows(np.empty(0, int), {position: [] for position in positions})
+    numbers = []
+    for lines, rows in table.batches():
+        if skipped := bisect_left(lines, layout.body[0].line):
+            lines, rows = lines[skipped:], rows[skipped:]
+        if not rows:
+            continue
+        numbers.append(_as_array(lines))
+        lengths = set(map(len, rows))
+        found.last_length = len(rows[-1])
+        # In a worksheet a cell cannot slip sideways, so what stands beside the table is harmless.
+        if max(lengths) > width and table.sheet is None:
+            spills = (_spills(row, width, layout) for row in rows)
+            found.overlong.extend(compress(lines, spills))
+        for at, cells in found.cells.items():
+            if min(lengths) >= needed:
+                cells.extend(map(itemgetter(at), rows))
+            else:
+                cells.extend(row[at] if at < len(row) else "" for row in rows)
+    found.lines = np.concatenate(numbers)
+    return found
+
+
+def _as_array(lines: Sequence[int]) -> Array:
+    return np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.array(lines)
+
+
+def _spills(row: list[str], width: int, layout: Layout) -> bool:
+    """Whether numbers have been pushed past their columns; a remark at the end is harmless."""
+    extra = [cell for cell in row[width:] if cell and not is_missing(cell)]
+    if not extra:
+        return False
+    return any(map(is_number, extra)) or (
+        width - 1 not in layout.numeric and is_number(row[width - 1])
+    )

@@ -1,0 +1,68 @@
+"""Rows of text cells: the one form in which text files and worksheets reach the reader."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+Batch: TypeAlias = tuple[Sequence[int], list[list[str]]]  # line numbers and their rows
+
+BATCH_ROWS = 256
+_SAMPLE_ROWS = 500
+_SAMPLE_CELLS = 50_000
+_FEWEST_SAMPLE_ROWS = 20
+
+
+class StoredNumber(str):
+    """A number that a workbook holds as such, so that its point is a decimal point."""
+
+    __slots__ = ()
+
+
+class Row(NamedTuple):
+    """A row of the sample: its line, and its cells that are not empty, by position."""
+
+    line: int
+    cells: dict[int, str]
+    length: int
+
+    def cell(self, position: int) -> str:
+        """Return the cell at `position`, empty if there is none."""
+        return self.cells.get(position, "")
+
+
+@dataclass
+class Table:
+    """Rows that can be walked more than once, so that only the wanted columns are ever kept."""
+
+    batches: Callable[[], Iterator[Batch]]
+    delimiter: str | None = None
+    sheet: str | None = None
+    content: bytes = b""  # the text of a delimited file
+
+    @property
+    def ends_mid_line(self) -> bool:
+        """Whether the text lacks its last line end, as a file that was cut short does."""
+        return self.content[-1:] not in (b"", b"\n")
+
+    @cached_property
+    def sample(self) -> list[Row]:
+        """The first rows that are not empty, from which the layout is worked out."""
+        sample: list[Row] = []
+        size = 0
+        for lines, rows in self.batches():
+            for line, row in zip(lines, rows, strict=True):
+                cells = {at: _trim(cell) for at, cell in enumerate(row) if cell and cell.strip()}
+                if cells:
+                    sample.append(Row(line, cells, len(row)))
+                    size += len(cells)
+                is_large = size > _SAMPLE_CELLS and len(sample) >= _FEWEST_SAMPLE_ROWS
+                if is_large or len(sample) == _SAMPLE_ROWS:
+                    return sample
+        return sample
+
+
+def _trim(cell: str) -> str:
+    return cell if isinstance(cell, StoredNumber) else " ".join(cell.split())

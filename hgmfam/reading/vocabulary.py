@@ -1,0 +1,126 @@
+"""The words that headers, dates and empty cells use in the main European languages."""
+
+# ruff: noqa: RUF001  (letters of other alphabets are the point here)
+
+from __future__ import annotations
+
+import re
+import unicodedata
+
+
+def fold(text: str) -> str:
+    """Lower-case `text` and drop its accents and outer spaces."""
+    if text.isascii():
+        return text.strip().lower()
+    parts = unicodedata.normalize("NFKD", text.casefold())
+    kept = (part for part in parts if unicodedata.category(part) not in ("Mn", "Cf"))
+    return "".join(kept).strip()
+
+
+def words(name: str) -> set[str]:
+    """Split a name such as 'AAPL.adjClose (%)' into folded words."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)
+    # The second split serves names in odd letter case, which the first would cut apart.
+    return set(re.findall(r"[^\W\d_]+|%", f"{fold(spaced)} {fold(name)}"))
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(fold(text).split())
+
+
+DATE = _set(
+    """date dates datetime timestamp time day month year period quarter week dt datum data
+    fecha dato dia jour mois année séance tag monat jahr zeit zeitpunkt giorno mese anno mes año
+    periodo période tarih päivä päivämäärä dátum дата ημερομηνία 日期 日付 날짜 caldt datadate
+    tradedate handelstag unix epoch yyyymm yyyymmdd"""
+)
+CLOCK = _set("time zeit uhrzeit heure hora ora tijd tid czas godzina время")
+YEAR = _set("year yr jahr année año anno jaar rok год")
+MONTH = _set("month monat mois mes mese maand месяц")
+DAY = _set("day tag jour dia giorno dag день")
+
+ADJUSTED = _set(
+    """adj adjusted adjclose adjustedclose ajusté ajustée ajustado aggiustata aggiustato
+    rettificata rettificato bereinigt bereinigter angepasst aangepast aangepaste justerad
+    skorygowane"""
+)
+CLOSE = _set(
+    """close closing adjclose adjustedclose closeprice schluss schlusskurs schlußkurs clôture
+    fermeture cierre chiusura fechamento fecho slot slotkoers sluiting slutkurs stängning
+    stängningskurs sluttkurs lukkekurs päätöskurssi zamknięcie zamkniecia závěr záró záróár
+    kapanış kapanis закрытие закрытия κλείσιμο 收盘 收盘价 收盤價 終値 종가"""
+)
+LAST = _set(
+    """last settle settlement zuletzt letzter dernier último ultima laatste senaste siste
+    ostatnio şimdi"""
+)
+PRICE = _set(
+    """price prices prc nav kurs preis cours prix precio cotización prezzo preço cotação koers
+    prijs pris cena kurz fiyat цена курс τιμή"""
+)
+LEVEL = _set("index level indice")
+# Words that make "Previous close" or "Open price" something other than the close.
+NOT_CLOSE = _set(
+    """open opening high low bid ask prev previous prior factor dividend dividends split erster
+    eröffnung eröffnungskurs hoch tief vortag ouverture haut bas veille apertura abertura
+    máximo mínimo massimo anterior otwarcie otwarcia"""
+)
+VOLUME = _set("volume vol volumen volym wolumen turnover umsatz stück stücke trades shares объем")
+RETURN = _set(
+    """return returns ret rets retx logret logreturn logreturns change chg pct % rendite renditen
+    veränderung änderung rendement rendements variation var variación rendimiento rentabilidad
+    retorno variação rendimento variazione avkastning zmiana доходность"""
+)
+TICKER = _set("ticker symbol tic isin cusip ric permno secid wkn symbole símbolo")
+SUMMARY = _set("total totals sum mean average avg median min max count std summe gesamt moyenne")
+
+MISSING = _set(
+    r"""na n/a n.a. n.a nan -nan nat null none nil missing nd n.d. n/d nc n.v. k.a. <na> \n . ..
+    ... : ? - -- --- #n/a #na #nv #n/d #n/b #div/0! #value! #num! #ref! #name? #null! #wert!
+    #valeur!"""
+) | {"", "#n/a n/a", "\N{EN DASH}", "\N{EM DASH}", "\N{MINUS SIGN}"}
+
+CURRENCIES = _set(
+    """usd eur gbp gbx chf jpy cny hkd cad aud nzd sek nok dkk pln czk huf ron rub try inr krw
+    brl mxn zar sgd zł kč ft kr fr sfr lei tl руб 円 元 원"""
+)
+
+_MONTH_NAMES = """
+    january januar jänner janvier enero gennaio janeiro januari styczeń stycznia январь января
+    february februar février febrero febbraio fevereiro februari luty lutego февраль февраля
+    march märz maerz mrz mär mars marzo março maart mrt marts marzec marca март марта
+    april avril abril aprile kwiecień kwietnia апрель апреля
+    may mai mayo maggio maio mei maj maja май мая
+    june juni juin junio giugno junho czerwiec czerwca июнь июня
+    july juli juillet julio luglio julho lipiec lipca июль июля
+    august août agosto augustus augusti sierpień sierpnia август августа
+    september septembre septiembre settembre setembro wrzesień września сентябрь сентября
+    october oktober octobre octubre ottobre outubro październik października октябрь октября
+    november novembre noviembre novembro listopad listopada ноябрь ноября
+    december dezember décembre diciembre dicembre dezembro desember grudzień grudnia декабрь декабря
+"""
+
+
+def _month_numbers() -> dict[str, int]:
+    """Map each name, and each abbreviation that fits one month only, to its month."""
+    months: dict[str, set[int]] = {}
+    for number, names in enumerate(_MONTH_NAMES.strip().splitlines(), start=1):
+        for name in _set(names):
+            for length in range(3, len(name) + 1):
+                months.setdefault(name[:length], set()).add(number)
+    return {name: min(numbers) for name, numbers in months.items() if len(numbers) == 1}
+
+
+MONTH_NUMBERS = _month_numbers()
+HEADER_WORDS = DATE | CLOSE | LAST | PRICE | NOT_CLOSE | VOLUME | RETURN - {"%"}
+
+
+def is_missing(cell: str) -> bool:
+    """Whether `cell` is empty or a usual spelling of a missing value."""
+    return fold(cell) in MISSING
+
+
+def is_date_name(name: str) -> bool:
+    """Whether `name` heads a column of dates; '1 day return' does not."""
+    found = words(name)
+    return bool(found & DATE) and not found & (RETURN | VOLUME) and len(found) <= 5
