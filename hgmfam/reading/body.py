@@ -40,6 +40,7 @@ class Body:
 def read_body(table: Table, layout: Layout, options: Options, ledger: Ledger) -> Body:
     """Read the chosen column, and account in `ledger` for every row that holds no data."""
     chosen = choose_columns(table, layout, options)
+    ledger.count("note", layout.notes)
     return _read_plain_body(table, layout, chosen, options) or (
         _BodyReader(table, layout, chosen, options, ledger).read()
     )
@@ -192,13 +193,19 @@ class _BodyReader:
             elif self._repeats_header(row):
                 if has_title:
                     return gap_start
+            elif (
+                has_blank and self._heads_dates(row) and not (is_missing(value) or is_number(value))
+            ):
+                return gap_start
             else:
-                date_cell = self._date_cell(row)
-                heads_dates = self.date_column and (not date_cell or is_date_name(date_cell))
-                if has_blank and heads_dates and not (is_missing(value) or is_number(value)):
-                    return gap_start
                 has_title = True
         return len(self.rows)
+
+    def _heads_dates(self, row: int) -> bool:
+        if self.date_column is None:
+            return False
+        cell = self._date_cell(row)
+        return cell == self.layout.headings[self.date_column.position] or is_date_name(cell)
 
     def _has_faulty_date(self, row: int) -> bool:
         """Whether a row below the last good one is data all the same, unlike 'Total,123'."""

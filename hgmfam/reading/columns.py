@@ -52,14 +52,22 @@ def columns_called(layout: Layout, name: str) -> list[int]:
     """Return the columns that answer to `name`, an exact spelling before a loose one."""
     positions = range(len(layout.headings))
     exact = [at for at in positions if layout.name(at) == name]
-    wanted = " ".join(fold(name).split())
+    wanted = _letters(name)
     return exact or [
         at
         for at in positions
-        if wanted in map(fold, (layout.name(at), layout.headings[at], layout.qualifiers[at]))
-        or wanted == f"column_{at + 1}"
-        if wanted
+        for alias in {
+            layout.name(at),
+            layout.headings[at],
+            layout.qualifiers[at],
+            f"column_{at + 1}",
+        }
+        if wanted and _letters(alias) == wanted
     ]
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\s_.^/-]", "", fold(name))
 
 
 def _value_column(table: Table, layout: Layout, parts: set[int], options: Options) -> int:
@@ -156,7 +164,7 @@ def _is_aside(layout: Layout, position: int, cells: list[str]) -> bool:
     if len(layout.numeric) == 1:
         return False
     is_saved_index = position == 0 and layout.has_header and all(map(str.isdecimal, cells))
-    is_time = is_date_name(heading) and not layout.dates
+    is_time = is_date_name(heading) and fold(heading) != "data" and not layout.dates
     numbers = [cell for cell in cells if is_number(cell)]
     return (is_saved_index and not heading) or is_time or is_row_counter(numbers)
 

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hgmfam._typing import Array
 from hgmfam.reading import vocabulary
 from hgmfam.reading.date_shapes import is_compact_date, is_date
-from hgmfam.reading.dates import NOT_A_TIME, SERIAL_RANGE, parse_format
+from hgmfam.reading.dates import NOT_A_TIME, SERIAL_RANGE, is_ordered, parse_format
 from hgmfam.reading.errors import NoTableError, option, quote
-from hgmfam.reading.numerals import is_number, is_row_counter
+from hgmfam.reading.numerals import bare_digits, is_number, is_row_counter
 from hgmfam.reading.options import Options
 from hgmfam.reading.table import Row
 from hgmfam.reading.vocabulary import fold, is_date_name, is_missing, words
@@ -59,6 +60,11 @@ def find_date_columns(sample: list[Row], options: Options) -> list[DateColumn]:
         distinct = len({cells[line] for line in lines})
         rank = (position == wanted, distinct > 1, is_named, distinct, style == "text", -position)
         found.append(DateColumn(position, style, frozenset(lines), rank))
+    if any(column.style == "text" for column in found):
+        # Beside real dates, whole numbers under a heading such as "Data" are values.
+        found = [
+            column for column in found if column.style != "serial" or column.position == wanted
+        ]
     found.sort(key=lambda column: column.rank, reverse=True)
     return found if wanted is None or (found and found[0].position == wanted) else []
 
@@ -87,26 +93,28 @@ def _style(
     numbers = [line for line, cell in cells.items() if is_number(cell)]
     if len(spelled) >= len(numbers):
         return "text", spelled
-    compact = [line for line in numbers if is_compact_date(cells[line])]
+    digits = {line: bare_digits(cells[line]) for line in numbers}
+    compact = [line for line in numbers if is_compact_date(digits[line])]
+    # Years are left aside, as annual rows may follow monthly ones.
+    others = len(numbers) - sum(len(text) == 4 and text.isdecimal() for text in digits.values())
+    if compact and len(compact) >= max(len(numbers) / 4, (0.6 if is_named else 0.9) * others):
+        return "compact", compact
     counts = [line for line in numbers if _COUNT.fullmatch(cells[line])]
     if len(counts) < 0.9 * len(numbers):
         return "text", spelled
-    # Shorter numbers are left aside, as annual rows may follow monthly ones.
-    long_counts = sum(len(cells[line]) > 4 for line in counts)
-    if compact and len(compact) >= (0.6 if is_named else 0.9) * long_counts:
-        return "compact", compact
     values = np.array([float(cells[line].replace(",", ".")) for line in counts])
     for style, (low, high) in _COUNT_RANGES.items():
         if not low <= values.min() <= values.max() <= high:
             continue
-        if style == "year" and (values % 1).any():
+        # Day numbers have fractions only for times of day, and those come in order.
+        if (values % 1).any() and (style == "year" or not is_ordered(values)):
             continue
         if is_named or (not has_header and _steps_like_time(values, style)):
             return style, counts
     return "text", spelled
 
 
-def _steps_like_time(values: np.ndarray, style: str) -> bool:
+def _steps_like_time(values: Array, style: str) -> bool:
     """Whether numbers with no header move one way in small whole steps, as prices do not."""
     steps = np.diff(values) * np.sign(values[-1] - values[0])
     largest = {"year": 1, "serial": 31, "epoch": values[0] / 100}[style]
@@ -145,7 +153,9 @@ def refuse_unread_dates(names: list[str], body: list[Row], options: Options) -> 
         numbers = [cell for cell in cells if is_number(cell)]
         odd = [cell for cell in cells if re.search(r"\d\W+\w+\W+\d", cell) and not is_number(cell)]
         is_asked = fold(options.date_column or "\0") in (fold(name), f"column_{position + 1}")
-        is_named = is_date_name(name) and len(names) > 1
+        # "Data" is a date in several languages, and a column of values in English.
+        is_values = fold(name) == "data" and not all(map(str.isdecimal, numbers))
+        is_named = is_date_name(name) and len(names) > 1 and not is_values
         if not (is_asked or is_named or len(odd) > len(body) / 2 > len(numbers)):
             continue
         is_clock = all(re.fullmatch(r"\d\d?:\d\d[\d:.]*", cell) for cell in cells)

@@ -56,8 +56,8 @@ _SPELLINGS = {
     ],
     # These are also plain numbers, so they count only in a column known to hold dates.
     "compact": [
-        rf"{_COMPACT_DAY}(?:\.0|{_COMPACT_CLOCK})?",
-        r"(?P<year>0000)(?P<month>00)(?:\.0)?",
+        rf"{_COMPACT_DAY}(?:{_COMPACT_CLOCK})?",
+        r"(?P<year>0000)(?P<month>00)",
     ],
     "year": [r"(?P<year>0000)(?:\.0)?"],
 }
@@ -66,7 +66,7 @@ _PATTERNS = {
     for style, spellings in _SPELLINGS.items()
 }
 _COMPACT_DATE = re.compile(
-    r"(1[7-9]|2[01])\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?)?(\.0)?"
+    r"(1[7-9]|2[01])\d\d(0[1-9]|1[0-2])((0[1-9]|[12]\d|3[01])(\d{4}|\d{6})?)?"
 )
 _WORDS = "name", "half", "zone", "sign"
 

@@ -13,7 +13,7 @@ import pandas as pd
 from hgmfam._typing import Array
 from hgmfam.reading.date_shapes import TO_SHAPE, Shape, match_shape
 from hgmfam.reading.errors import ReadError, option, quote
-from hgmfam.reading.numerals import to_number
+from hgmfam.reading.numerals import bare_digits, to_number
 from hgmfam.reading.options import Options
 
 NOT_A_TIME = np.iinfo(np.int64).min
@@ -41,12 +41,14 @@ def parse_dates(cells: list[str], lines: Array, style: str, options: Options) ->
         return Dates(parse_format(cells, options.date_format))
     if style in ("serial", "epoch"):
         return _from_counts(cells, style)
-    fields = _Fields(cells, style)
+    fields = _Fields([*map(bare_digits, cells)] if style == "compact" else cells, style)
     days = _settle_order(fields, cells, lines, options.dayfirst)
     clock = fields.clock()
-    local = np.where((days == NOT_A_TIME) | (clock < 0), NOT_A_TIME, days * DAY + clock)
-    dated = local != NOT_A_TIME
-    if (fields.short_year & ~fields.has_day).any() and not _is_ordered(local[dated]):
+    dated = (days != NOT_A_TIME) & (clock >= 0)
+    if 2 * fields.has_day.sum() > fields.matched.sum():
+        dated &= fields.has_day  # among days, "2024-01" is a subtotal or a date cut short
+    local = np.where(dated, days * DAY + clock, NOT_A_TIME)
+    if (fields.short_year & ~fields.has_day & dated).any() and _runs_like_days(fields, dated):
         raise ReadError(
             f"Line {lines[dated.argmax()]}: {quote(cells[dated.argmax()])} could be a month with "
             "a year or with a day; write the years in four digits."
@@ -65,6 +67,13 @@ def parse_format(cells: list[str], date_format: str) -> Array:
     index = pd.to_datetime(texts, format=date_format, errors="coerce", utc=True).tz_localize(None)
     index = index.where((index.year >= _FIRST_YEAR) & (index.year <= _LAST_YEAR))
     return index.to_numpy().astype("M8[ns]").astype(np.int64)
+
+
+def _runs_like_days(fields: _Fields, dated: Array) -> bool:
+    """Whether dates such as Jan-30 stay in one month for a while and then move to another."""
+    same_month = np.diff(fields["month"][dated]) == 0
+    new_number = np.diff(fields["year"][dated]) != 0
+    return bool((same_month & new_number).any() and not same_month.all())
 
 
 def _from_counts(cells: list[str], style: str) -> Dates:
@@ -199,7 +208,7 @@ def _settle_order(fields: _Fields, cells: list[str], lines: Array, dayfirst: boo
     # A spreadsheet set to the other order converts the days up to 12, wrongly, and no others.
     converted = fields.matched & ~unordered
     is_suspect = converted.any() and (fields["day"][converted] <= 12).all()
-    if is_suspect and not _is_ordered(days[days != NOT_A_TIME]):
+    if is_suspect and not is_ordered(days[days != NOT_A_TIME]):
         raise ReadError(
             f"Line {lines[converted.argmax()]}: a spreadsheet seems to have swapped day and month "
             f"in {quote(cells[converted.argmax()])} and left {quote(cells[row])} as text; read "
@@ -215,17 +224,18 @@ def _weigh_year_first(readings: dict[str, Array], fits: dict[str, Array]) -> lis
     if lead < 0 or not fits["ymd"].any():
         return ["dmy", "mdy"]
     year_first, year_last = readings["ymd"][fits["ymd"]], readings[rival][fits[rival]]
-    if _is_ordered(year_first) and (lead > 0 or not _is_ordered(year_last)):
+    if is_ordered(year_first) and (lead > 0 or not is_ordered(year_last)):
         # Month-first dates within days 1 to 12 also look like this, but are in order themselves.
         others = [readings[order][fits[order]] for order in ("dmy", "mdy")]
-        if not any(len(days) == len(year_first) and _is_ordered(days) for days in others):
+        if not any(len(days) == len(year_first) and is_ordered(days) for days in others):
             return ["ymd"]
     # Taking the day for the year scatters the dates over up to thirty years.
-    is_scattered = lead == 0 and np.ptp(year_first) >= np.ptp(year_last)
-    is_shuffled = not _is_ordered(year_first) and _is_ordered(year_last) and lead == 0
+    is_scattered = lead == 0 and np.ptp(year_first) >= 2 * np.ptp(year_last)
+    is_shuffled = not is_ordered(year_first) and is_ordered(year_last) and lead == 0
     return ["dmy", "mdy"] if is_scattered or is_shuffled else ["dmy", "mdy", "ymd"]
 
 
-def _is_ordered(instants: Array) -> bool:
+def is_ordered(instants: Array) -> bool:
+    """Whether `instants` run one way, oldest or newest first."""
     steps = np.diff(instants)
     return bool((steps >= 0).all() or (steps <= 0).all())

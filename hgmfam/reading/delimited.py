@@ -68,7 +68,7 @@ def _first_lines(rows: list[list[str]], line: int, delimiter: str) -> list[int]:
                     f"Line {line}: a quotation mark is not closed and takes in the rows "
                     "below; close or remove it."
                 )
-        line += len(swallowed)
+        line += 1 + len(swallowed)
     return numbers
 
 

@@ -33,6 +33,7 @@ class Layout:
     dates: list[DateColumn]
     numeric: frozenset[int]
     has_header: bool
+    notes: int  # rows between the header and the data that hold numbers
 
     @cached_property
     def columns(self) -> dict[int, dict[int, str]]:
@@ -54,8 +55,8 @@ def find_layout(table: Table, options: Options) -> Layout:
     first = _first_dated(sample, dates[0]) if dates else _first_numeric(sample, numeric)
     if first is None:
         raise NoTableError(
-            "No table of numbers was found in the first 500 rows; check that the file holds "
-            f"data, or name its delimiter, as in {option('delimiter', ':')}."
+            "No rows of numbers were found at the top of the file; check that it holds data, "
+            f"or name its delimiter, as in {option('delimiter', ':')}."
         )
     date_position = dates[0].position if dates else None
     header = _choose_header(sample[:first], numeric, date_position)
@@ -65,12 +66,17 @@ def find_layout(table: Table, options: Options) -> Layout:
         first = next((at for at in below if _is_faulty_data(sample[at], numeric, dates)), first)
     body = sample[first:]
     headings = _headings(None if header is None else sample[header], body, dates, table)
+    dates = dates[:1] + [column for column in dates[1:] if column.position < len(headings)]
+    if dates:
+        headings += [""] * (dates[0].position + 1 - len(headings))
     others = [row for at, row in enumerate(sample[:first]) if at != header]
     qualifiers = _qualifiers(headings, others, numeric)
     if not dates:
         refuse_unread_dates(headings, body, options)
     numeric = frozenset(position for position in numeric if position < len(headings))
-    return Layout(body, headings, qualifiers, dates, numeric, header is not None)
+    below_header = [] if header is None else sample[header + 1 : first]
+    notes = sum(any(map(is_number, row.cells.values())) for row in below_header)
+    return Layout(body, headings, qualifiers, dates, numeric, header is not None, notes)
 
 
 def _numeric_columns(rows: list[Row]) -> frozenset[int]:
@@ -88,14 +94,15 @@ def _first_dated(sample: list[Row], dates: DateColumn) -> int | None:
     for at, following in pairwise(dated):
         between = sample[at + 1 : following]
         has_number = sum(map(is_number, sample[at].cells.values())) > (dates.style != "text")
-        precedes_header = any(_known_words(row) > 1 or _names_dates(row, dates) for row in between)
+        precedes_header = any(_looks_like_header(row, dates) for row in between)
         if not between or (has_number and not precedes_header):
             return at
     return dated[-1]
 
 
-def _names_dates(row: Row, dates: DateColumn) -> bool:
-    return len(row.cells) > 1 and is_date_name(row.cell(dates.position))
+def _looks_like_header(row: Row, dates: DateColumn) -> bool:
+    names_dates = len(row.cells) > 1 and is_date_name(row.cell(dates.position))
+    return names_dates or _known_words([*row.cells.values()]) > 1
 
 
 def _first_numeric(sample: list[Row], numeric: frozenset[int]) -> int | None:
@@ -116,10 +123,11 @@ def _is_text(cell: str) -> bool:
     return not (is_missing(cell) or is_number(cell) or is_date(cell))
 
 
-def _known_words(row: Row) -> int:
+def _known_words(cells: list[str]) -> int:
     """Count the cells that are short and hold a word that headers use."""
-    names = (words(cell) for cell in row.cells.values() if _is_text(cell))
-    return sum(len(found) <= 4 and bool(found & vocabulary.HEADER_WORDS) for found in names)
+    names = (words(cell) for cell in cells if _is_text(cell))
+    short = (found for found in names if len(found) <= 4 and not found & vocabulary.PROSE)
+    return sum(bool(found & vocabulary.HEADER_WORDS) for found in short)
 
 
 def _choose_header(above: list[Row], numeric: frozenset[int], date_at: int | None) -> int | None:
@@ -140,11 +148,11 @@ def _choose_header(above: list[Row], numeric: frozenset[int], date_at: int | Non
         texts = [cell for cell in over_numbers if _is_text(cell)]
         if is_date(date_cell) or not (texts or is_coded or (is_one_short and _is_text(date_cell))):
             continue
-        is_full = 2 * len(over_numbers) >= len(numeric)
+        share = len(over_numbers) / max(1, len(numeric))
         is_units = all(map(_is_unit, texts))
-        known = _known_words(row) + names_dates if over_numbers else 0
-        if is_full or known > 1 or at == len(above) - 1:
-            ranks[at] = (is_full, known, len(over_numbers), not is_units, at)
+        known = _known_words(over_numbers) + 2 * (names_dates and bool(over_numbers))
+        if share >= 0.5 or known > 1 or at == len(above) - 1:
+            ranks[at] = (share > 0.7, share >= 0.5, known, share, not is_units, at)
     return max(ranks, key=ranks.__getitem__, default=None)
 
 
@@ -158,7 +166,9 @@ def _is_faulty_data(row: Row, numeric: frozenset[int], dates: list[DateColumn]) 
         return any(map(is_number, cells)) or (bool(cells) and all(map(is_missing, cells)))
     date_cell = row.cell(dates[0].position)
     is_label = _is_text(date_cell) and not re.search(r"\d", date_cell)
-    return row.line in dates[0].lines or (any(map(is_number, cells)) and not is_label)
+    # "Decimals,4" is a note, but a row of prices is data whatever stands in place of its date.
+    numbers = [cell for cell in cells if is_number(cell) and not (is_label and cell.isdecimal())]
+    return row.line in dates[0].lines or bool(numbers)
 
 
 def _headings(

@@ -133,7 +133,12 @@ def _detect_encoding(content: bytes, is_ascii: bool) -> str:
 
 def _count_known_words(head: bytes, encoding: str) -> int:
     found = set(re.findall(r"[^\W\d_]+", head.decode(encoding, errors="replace")))
-    return sum(not word.isascii() and vocabulary.fold(word) in _KNOWN_WORDS for word in found)
+    # The exact spelling counts extra, as two code pages may differ in an accent alone.
+    return sum(
+        (vocabulary.fold(word) in _KNOWN_WORDS) + (word.lower() in vocabulary.CLOSE_AS_SPELLED)
+        for word in found
+        if not word.isascii()
+    )
 
 
 def _decodes(content: bytes, encoding: str) -> bool:

@@ -91,6 +91,15 @@ def is_row_counter(cells: Sequence[str]) -> bool:
     return is_long_enough and all(int(b) - int(a) == 1 for a, b in pairwise(cells))
 
 
+def bare_digits(cell: str) -> str:
+    """Undo a number format that a spreadsheet put on a date, as in 20,240,102."""
+    if cell.isascii() and cell.isdecimal():
+        return cell
+    marks = _possible_marks(cell)
+    number = to_number(cell, marks[0]) if marks else math.nan
+    return str(int(number)) if number.is_integer() else cell
+
+
 def to_number(cell: str, decimal: str) -> float:
     """Return the value of `cell`: NaN if it is missing, infinity if it is not a number."""
     if isinstance(cell, StoredNumber):

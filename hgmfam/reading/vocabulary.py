@@ -44,12 +44,13 @@ ADJUSTED = _set(
     rettificata rettificato bereinigt bereinigter angepasst aangepast aangepaste justerad
     skorygowane"""
 )
-CLOSE = _set(
-    """close closing adjclose adjustedclose closeprice schluss schlusskurs schlußkurs clôture
+_CLOSE_NAMES = """
+    close closing adjclose adjustedclose closeprice schluss schlusskurs schlußkurs clôture
     fermeture cierre chiusura fechamento fecho slot slotkoers sluiting slutkurs stängning
     stängningskurs sluttkurs lukkekurs päätöskurssi zamknięcie zamkniecia závěr záró záróár
     kapanış kapanis закрытие закрытия κλείσιμο 收盘 收盘价 收盤價 終値 종가"""
-)
+CLOSE = _set(_CLOSE_NAMES)
+CLOSE_AS_SPELLED = frozenset(_CLOSE_NAMES.split())
 LAST = _set(
     """last settle settlement zuletzt letzter dernier último ultima laatste senaste siste
     ostatnio şimdi"""
@@ -111,6 +112,7 @@ def _month_numbers() -> dict[str, int]:
     return {name: min(numbers) for name, numbers in months.items() if len(numbers) == 1}
 
 
+PROSE = _set("the this is was for from by per")
 MONTH_NUMBERS = _month_numbers()
 HEADER_WORDS = DATE | CLOSE | LAST | PRICE | NOT_CLOSE | VOLUME | RETURN - {"%"}
 
@@ -123,4 +125,7 @@ def is_missing(cell: str) -> bool:
 def is_date_name(name: str) -> bool:
     """Whether `name` heads a column of dates; '1 day return' does not."""
     found = words(name)
-    return bool(found & DATE) and not found & (RETURN | VOLUME) and len(found) <= 5
+    # "Close time" holds dates, and "Month close" does not.
+    of_prices = found & (CLOSE | LAST | PRICE | LEVEL | NOT_CLOSE)
+    date_words = {"date", "time", "datum", "timestamp"} if of_prices else DATE
+    return bool(found & date_words) and not found & (RETURN | VOLUME | PROSE) and len(found) <= 5

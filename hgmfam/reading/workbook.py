@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import datetime
 import io
 import warnings
 import zipfile
@@ -99,6 +100,8 @@ def _texts(row: tuple[Any, ...]) -> list[str]:
 
 def _text(cell: Any) -> str:
     value = cell.value
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")  # the time may have a column of its own
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value)
     # A percentage is read as it is shown, as it would be from the same sheet saved as CSV.
