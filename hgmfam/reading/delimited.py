@@ -21,8 +21,8 @@ _SNIFFED_LINES = 60, 600
 
 
 def split_text(content: bytes, delimiter: str | None) -> Table:
-    """Return the table in UTF-8 text with LF line ends."""
-    if declared := re.match(rb'(?i)"?sep=([\t ,;|:])"?[\t ,;|]*(?=\n)', content):
+    """Return the table in UTF-8 text."""
+    if declared := re.match(rb'(?i)"?sep=([\t ,;|:])"?[\t ,;|]*(?=\r?\n)', content):
         delimiter = delimiter or declared[1].decode()
         content = content[declared.end() :]
     return _table(content, delimiter or _detect_delimiter(content))
@@ -35,7 +35,7 @@ def _table(content: bytes, delimiter: str) -> Table:
 
 def _batches(content: bytes, delimiter: str) -> Iterator[Batch]:
     # pandas.read_csv cannot do this step: it hides the line and the length of a ragged row.
-    text = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="\n")
+    text = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")
     lines = (line.replace("\t", " ").strip() + "\n" for line in text) if delimiter == " " else text
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     while True:

@@ -85,7 +85,7 @@ def _drain(file: Any) -> tuple[bytes, bool]:
 
 
 def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str]:
-    """Return the text as UTF-8 with LF line ends, and the encoding that it was in."""
+    """Return the text as UTF-8 with LF or CR LF line ends, and the encoding that it was in."""
     _refuse(content, _OTHER_FORMATS)
     is_ascii = content.isascii()
     found = encoding or _detect_encoding(content, is_ascii)
@@ -104,10 +104,17 @@ def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, str]:
     if not content or content.isspace():
         raise ReadError("The file is empty; download or export it again.")
     _refuse(content, _MARKUP)
-    if b"\r" in content:
+    return _tidy_line_ends(content), found
+
+
+def _tidy_line_ends(content: bytes) -> bytes:
+    # CR LF is left alone, since rewriting a long file would take longer than parsing it.
+    if re.search(rb"\r[^\n]", content[:_HEAD]):
         # CR CR LF is what a program writes on Windows when it translates line ends twice.
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return content, found
+    if content.endswith((b"\r", b"\n\n", b"\n\r\n")):
+        content = content.rstrip(b"\r\n") + b"\n"
+    return content
 
 
 def _refuse(content: bytes, formats: dict[bytes, str]) -> None:

@@ -52,7 +52,8 @@ def read_plain(
     has_quotes = content.find(b'"', start) >= 0
     spans_lines = has_quotes and content.count(b"\n", start) + table.ends_mid_line != len(frame)
     may_be_cut = table.ends_mid_line and frame.iloc[-1].hasnans
-    if spans_lines or may_be_cut or not is_in_range:
+    starts_right = dates.iloc[0] == pd.Timestamp(first.cell(date_at))
+    if spans_lines or may_be_cut or not (is_in_range and starts_right):
         return None
     tick = pd.Timedelta(1, unit=dates.dt.unit).value
     return counts * tick, frame[value_at].to_numpy()

@@ -49,7 +49,7 @@ LAYOUTS = {
     ),
     "no header": ("column_2", ROWS),
     "title and no header": ("My fund", "My fund\n" + ROWS),
-    "separator line": ("close", "sep=;\ndate;close\n" + rows("{d};{p}")),
+    "separator line": ("close", "sep=;\r\ndate;close\n" + rows("{d};{p}")),
     "spaces": ("close", "date        close\n" + rows("{d}   {p}")),
     "Markdown": ("close", "```\n| date | close |\n|---|---|\n" + rows("| {d} | {p} |") + "```"),
     "export details": ("X1", "Exported,2024-02-01\nRows,3\n2024-02-01,7\n\nDate,X1\n" + ROWS),
@@ -102,7 +102,7 @@ def test_names_of_the_close(read, heading):
      ("utf-16-be", "Close"), ("utf-32", "Close"), ("cp1252", "Clôture"), ("cp932", "終値"),
      ("cp1250", "Zamknięcie"), ("cp1251", "Закрытие")],
 )  # fmt: skip
-@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r", "\r\r\n"])
 def test_encodings_and_line_ends(read, encoding, heading, line_end):
     text = (f"Date\tA\t{heading}\n" + rows("{d}\t7.5\t{p}")).replace("\n", line_end)
     returns = read(text.encode(encoding))

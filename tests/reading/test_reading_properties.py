@@ -87,9 +87,10 @@ def test_damage_gives_returns_or_one_line(read, seed):
      ("2021-02-30,100.5", False), ("2021,100.5", False), ("0021-06-01,100.5", False),
      (",100.5", False), ("2021-06-01 00:00:00+01:00,100.5", False), ("date,close", False)],
 )  # fmt: skip
-def test_the_short_cut_agrees_with_the_long_way(read, monkeypatch, row, is_plain):
+@pytest.mark.parametrize("line_end", ["\n", "\r\n"])
+def test_the_short_cut_agrees_with_the_long_way(read, monkeypatch, row, is_plain, line_end):
     lines = [f"{np.datetime64('2020-01-01') + n},{100.5 + n}" for n in range(30)]
-    text = "\n".join(["Title", "date,close", *lines[:20], row, *lines[20:], ""])
+    text = line_end.join(["Title", "date,close", *lines[:20], row, *lines[20:], "", ""])
 
     def outcome():
         try:
