@@ -1,6 +1,7 @@
 """Fixtures for the tests and the docstring examples."""
 
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -27,3 +28,10 @@ def paper_returns(shared_data):
 
     prices = pd.read_csv(shared_data / "sp500_paper_window.csv", index_col=0, parse_dates=True)
     return 100 * np.log(prices["close"]).diff().dropna()
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

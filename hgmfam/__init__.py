@@ -24,6 +24,7 @@ _EXPORTS = {
         "UpperBoundWarning",
     ],
     "garch.backtesting": ["BacktestResults", "backtest"],
+    "garch.datasets": ["example_returns"],
     "garch.diagnostics": ["GARCHDiagnostics", "garch_diagnostics"],
     "garch.distribution": ["HGMDistribution"],
     "garch.rolling": ["rolling_risk"],
@@ -63,6 +64,7 @@ if TYPE_CHECKING:
     from hgmfam.exceptions import UpperBoundWarning as UpperBoundWarning
     from hgmfam.garch.backtesting import BacktestResults as BacktestResults
     from hgmfam.garch.backtesting import backtest as backtest
+    from hgmfam.garch.datasets import example_returns as example_returns
     from hgmfam.garch.diagnostics import GARCHDiagnostics as GARCHDiagnostics
     from hgmfam.garch.diagnostics import garch_diagnostics as garch_diagnostics
     from hgmfam.garch.distribution import HGMDistribution as HGMDistribution

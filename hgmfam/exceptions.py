@@ -23,23 +23,58 @@ class HGMWarning(UserWarning):
 
 
 class PriceLevelWarning(HGMWarning):
-    """The data look like prices rather than returns."""
+    """
+    The data look like prices rather than returns.
+
+    Examples
+    --------
+    >>> import warnings, hgmfam
+    >>> warnings.simplefilter("ignore", hgmfam.PriceLevelWarning)
+    """
 
 
 class TiesWarning(HGMWarning):
-    """Enough values are equal to distort a test."""
+    """
+    Enough values are equal to distort a test.
+
+    Examples
+    --------
+    >>> import warnings, hgmfam
+    >>> warnings.simplefilter("ignore", hgmfam.TiesWarning)
+    """
 
 
 class UpperBoundWarning(HGMWarning):
-    """The estimate of c stopped at ``c_max``."""
+    """
+    The estimate of c stopped at ``c_max``.
+
+    Examples
+    --------
+    >>> import warnings, hgmfam
+    >>> warnings.simplefilter("ignore", hgmfam.UpperBoundWarning)
+    """
 
 
 class ConvergenceWarning(HGMWarning):
-    """An optimiser stopped before it converged."""
+    """
+    An optimiser stopped before it converged.
+
+    Examples
+    --------
+    >>> import warnings, hgmfam
+    >>> warnings.simplefilter("ignore", hgmfam.ConvergenceWarning)
+    """
 
 
 class ReliabilityWarning(HGMWarning):
-    """A figure rests on an approximation or an assumption that is doubtful here."""
+    """
+    A figure rests on an approximation or an assumption that is doubtful here.
+
+    Examples
+    --------
+    >>> import warnings, hgmfam
+    >>> warnings.simplefilter("ignore", hgmfam.ReliabilityWarning)
+    """
 
 
 def warn(message: str, category: type[HGMWarning]) -> None:

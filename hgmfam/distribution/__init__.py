@@ -1,0 +1,1 @@
+"""Special-function kernels, and the scipy distribution built on them."""

@@ -1,0 +1,168 @@
+"""The family as a scipy distribution."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from scipy.stats._distn_infrastructure import _ShapeInfo
+
+from hgmfam._checks import check_choice, check_number
+from hgmfam._typing import Array
+from hgmfam.distribution import fitting, kernels
+from hgmfam.distribution.likelihood import DEFAULT_C_MAX, LARGEST_C_MAX
+from hgmfam.distribution.order import median_and_iqr_scale
+from hgmfam.distribution.surface import LARGEST_B
+
+
+def _excess(c: Any) -> Array:
+    """c - 3/2, as one number where scipy has broadcast one c over all the points."""
+    c = np.asarray(c, dtype=float)
+    return np.asarray((c.flat[0] if c.size and not any(c.strides) else c) - 1.5)
+
+
+class hgm_gen(stats.rv_continuous):
+    r"""
+    Lawford's hypergeometric distribution, with shape ``c >= 1.5``.
+
+    It has every method of `scipy.stats.rv_continuous`, and takes ``loc`` and ``scale``.
+
+    Notes
+    -----
+    The standard density is
+
+    .. math::
+
+        g_c(z) = \frac{\Gamma(c - 1/2)}{2\sqrt{2}\,\Gamma(c)}\,{}_1F_1(3/2;\, c;\, -z^2/2).
+
+    At ``c = 1.5`` this is the standard normal. For any larger c it falls as
+    :math:`(c - 3/2)|z|^{-3}`, so the mean exists and the variance is infinite: ``scale`` is
+    no standard deviation. An invalid c gives NaN.
+
+    Examples
+    --------
+    >>> from hgmfam import hgm
+    >>> print(f"{hgm.ppf(0.99, 1.5):.3f} {hgm.ppf(0.99, 1.8):.3f}")
+    2.326 4.031
+    >>> law = hgm(2.0, loc=0.05, scale=0.7)
+    >>> print(law.mean(), law.var())
+    0.05 inf
+    """
+
+    def _argcheck(self, c: Array) -> Array:
+        return (c >= 1.5) & (c < np.inf)
+
+    def _shape_info(self) -> list[_ShapeInfo]:
+        return [_ShapeInfo("c", False, (1.5, np.inf), (True, False))]
+
+    def _pdf(self, x: Array, c: Array) -> Array:
+        return kernels.pdf(x, _excess(c))
+
+    def _logpdf(self, x: Array, c: Array) -> Array:
+        return kernels.logpdf(x, _excess(c))
+
+    def _cdf(self, x: Array, c: Array) -> Array:
+        return kernels.sf(-x, _excess(c))
+
+    def _logcdf(self, x: Array, c: Array) -> Array:
+        return kernels.logsf(-x, _excess(c))
+
+    def _sf(self, x: Array, c: Array) -> Array:
+        return kernels.sf(x, _excess(c))
+
+    def _logsf(self, x: Array, c: Array) -> Array:
+        return kernels.logsf(x, _excess(c))
+
+    def _ppf(self, q: Array, c: Array) -> Array:
+        return 0.0 - kernels.isf(q, _excess(c))
+
+    def _isf(self, q: Array, c: Array) -> Array:
+        return kernels.isf(q, _excess(c))
+
+    def _rvs(self, c: Array, size: Any = None, random_state: Any = None) -> Array:
+        return kernels.draw(random_state, _excess(c), size)
+
+    def _stats(self, c: Array) -> tuple[Array, Array, Array, Array]:
+        normal = np.asarray(c) == 1.5
+        undefined = np.where(normal, 0.0, np.nan)
+        return np.zeros(normal.shape), np.where(normal, 1.0, np.inf), undefined, undefined
+
+    def _munp(self, n: int, c: Array) -> Array:
+        heavy = (1.0, 0.0)[int(n)] if n < 2 else np.nan if n % 2 else np.inf
+        normal = 0.0 if n % 2 else math.prod(map(float, range(1, int(n), 2)))
+        return np.where(np.asarray(c) == 1.5, normal, heavy)
+
+    def _entropy(self, c: float) -> float:
+        # In asinh(z) the integrand is smooth and dies fast, which suits the trapezoid rule.
+        step, unit = 0.01, math.sqrt(c - 0.5)
+        angle = np.arange(0, 25, step)
+        logs = kernels.logpdf(unit * np.sinh(angle), c - 1.5)
+        integrand = -logs * np.exp(logs) * unit * np.cosh(angle)
+        return float(step * (2 * integrand.sum() - integrand[0]))
+
+    def _fitstart(self, data: Any, args: Any = None) -> tuple[float, float, float]:
+        values = data._uncensor() if isinstance(data, stats.CensoredData) else data
+        median, spread = median_and_iqr_scale(np.sort(np.ravel(values)))
+        c = 1.75 if args is None else args[0]
+        return c, float(median), float(spread or 1.0) / math.sqrt(c - 0.5)
+
+    def fit(self, data: Any, *args: Any, **kwds: Any) -> tuple[float, float, float]:
+        """
+        Estimate c, loc and scale by maximum likelihood, as `HGMLikelihood` does.
+
+        Parameters
+        ----------
+        data : array_like or scipy.stats.CensoredData
+            Finite observations.
+        *args
+            A starting value for c. The search is global, so it needs none.
+        **kwds
+            ``fc`` (or ``f0``, ``fix_c``), ``floc`` and ``fscale`` hold a parameter fixed.
+            ``c_max`` (default 8) bounds c. Censored data, or an ``optimizer``, go to
+            scipy's local search, which uses the starting values and no ``c_max``.
+
+        Returns
+        -------
+        tuple of float
+            c, loc and scale.
+
+        Examples
+        --------
+        >>> from hgmfam import hgm
+        >>> draws = hgm.rvs(2.0, size=50_000, random_state=1)
+        >>> c, loc, scale = hgm.fit(draws, floc=0)
+        >>> print(f"{c:.1f} {loc:.1f} {scale:.1f}")
+        2.0 0.0 1.0
+        """
+        method = str(kwds.pop("method", "mle")).lower()
+        if check_choice("method", method, ("mle", "mm")) == "mm":
+            raise ValueError("method='MM' needs a finite variance, which hgm lacks. Use 'MLE'.")
+        if isinstance(data, stats.CensoredData) or "optimizer" in kwds:
+            return super().fit(data, *args, **kwds)
+        if len(args) > 1:
+            raise TypeError(f"hgm has one shape parameter; got {len(args)} starting values.")
+        shape_keys = [key for key in ("fc", "f0", "fix_c") if kwds.get(key) is not None]
+        if len(shape_keys) > 1:
+            raise ValueError(f"Fix c with one keyword; got {' and '.join(shape_keys)}.")
+        unknown = set(kwds) - {"fc", "f0", "fix_c", "floc", "fscale", "loc", "scale", "c_max"}
+        if unknown:
+            raise TypeError(f"Unknown arguments: {sorted(unknown)}. Use fc, floc, fscale or c_max.")
+        c = check_number("fc", kwds[shape_keys[0]], 1.5, ends="[)") if shape_keys else None
+        loc = None if kwds.get("floc") is None else check_number("floc", kwds["floc"])
+        scale = None if kwds.get("fscale") is None else check_number("fscale", kwds["fscale"], 0)
+        c_max = check_number("c_max", kwds.pop("c_max", DEFAULT_C_MAX), 1.5, LARGEST_C_MAX, "(]")
+        if None not in (c, loc, scale):
+            raise ValueError("All parameters are fixed, so there is nothing to estimate.")
+        if np.iscomplexobj(data):
+            raise TypeError("data must be real; got complex numbers.")
+        values: Array = np.ma.asarray(data, dtype=float).compressed()
+        if not np.isfinite(values).all():
+            raise ValueError("data contains non-finite values. Drop them first.")
+        if c is not None and c - 1.5 > LARGEST_B:
+            return super().fit(values, c, **kwds)
+        return fitting.fit_sample(values, c, loc, scale, c_max)
+
+
+hgm = hgm_gen(name="hgm", shapes="c")

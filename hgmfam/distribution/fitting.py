@@ -1,0 +1,85 @@
+"""What `hgm.fit` adds to the likelihood estimator: held parameters and its own checks."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from hgmfam._typing import Array
+from hgmfam.distribution import likelihood
+from hgmfam.distribution.newton import Quadratic, maximize
+from hgmfam.distribution.order import mean_and_sd, median_and_iqr_scale
+from hgmfam.exceptions import ConvergenceWarning, UpperBoundWarning, warn
+
+
+def warn_if_doubtful(c: Array | float, converged: Array | bool, c_max: float) -> None:
+    """Warn of estimates that stopped at the bound or did not converge."""
+    if np.any(np.asarray(c) >= c_max):
+        warn(
+            f"The estimate of c stopped at c_max = {c_max:g}: the tails are heavier than the "
+            "range searched. For large c the family is close to its limit, Student's t with 2 "
+            "degrees of freedom, and c and the scale are poorly determined apart. Filter the "
+            "volatility first (garch_diagnostics), check loc and scale, or raise c_max.",
+            UpperBoundWarning,
+        )
+    if not np.all(converged):
+        warn(
+            "The optimiser stopped before it converged, so the estimates may be off. "
+            "Look for ties or separate clusters in the data.",
+            ConvergenceWarning,
+        )
+
+
+def fit_sample(
+    values: Array, c: float | None, loc: float | None, scale: float | None, c_max: float
+) -> tuple[float, float, float]:
+    """Maximise the likelihood over whichever of c, loc and scale are None."""
+    ordered = np.sort(values)
+    if ordered.size < 3:
+        raise ValueError(f"data must have at least 3 values; got {ordered.size}.")
+    if c == 1.5 and (scale is not None or ordered[0] < ordered[-1]):
+        return _fit_normal(ordered, loc, scale)
+    median, spread = map(float, median_and_iqr_scale(ordered))
+    if scale is None:
+        likelihood.check_bounded(ordered)
+        if spread == 0:
+            raise ValueError("data has an interquartile range of zero. Remove the tied values.")
+    if c is None and loc is None and scale is None:
+        found = likelihood.fit(ordered[None], c_max)
+        warn_if_doubtful(found.c, found.converged, c_max)
+        return float(found.c[0]), float(found.loc[0]), float(found.scale[0])
+
+    origin, unit = median if loc is None else loc, spread if scale is None else scale
+    held = np.array([loc is not None, scale is not None, False])
+    if c is None:
+        starts = likelihood.grid_starts(c_max - 1.5, ordered.size).copy()
+    else:
+        starts = likelihood.robust_starts(np.array([c - 1.5]))
+    starts[:, held] = 0
+    data = likelihood.standardize(ordered, origin, unit)[None]
+    free = likelihood.loglikelihood(data, np.ones(ordered.size), np.zeros(len(starts), dtype=int))
+
+    def objective(problems: Array, params: Array, in_shape: bool) -> Quadratic:
+        total = free(problems, params, in_shape)
+        total.gradient[:, held] = total.hessian[:, held] = total.hessian[:, :, held] = 0
+        return total
+
+    peaks = maximize(objective, starts, likelihood.tau_range(c_max) if c is None else None)
+    best = peaks.value.argmax()
+    shift, log_scale, tau = peaks.params[best]
+    if c is None and tau <= likelihood.SMALLEST_TAU:
+        return _fit_normal(ordered, loc, scale)
+    shape = float(likelihood.shape_from_tau(tau, c_max)) if c is None else c
+    warn_if_doubtful(shape if c is None else 1.5, peaks.converged[best], c_max)
+    return shape, float(origin + unit * shift), unit * math.exp(log_scale)
+
+
+def _fit_normal(
+    ordered: Array, loc: float | None, scale: float | None
+) -> tuple[float, float, float]:
+    mean = float(ordered.mean())
+    loc = mean if loc is None else loc
+    if scale is None:
+        scale = math.hypot(float(mean_and_sd(ordered)[1]), mean - loc)
+    return 1.5, loc, scale

@@ -1,0 +1,152 @@
+"""
+Fast interpolants of the family's departure from the normal, computed from `series`.
+
+The density is ``phi(z) + F(x, b)`` and the survival function ``Phi(-z) + z * F(x, b)``, each
+with its own ``F = b * f(v, tau) * v**1.5``. In ``v = KNEE / (x + KNEE)`` and
+``tau = log1p(b)``, ``f`` is smooth out to infinite z, so one table covers the whole line:
+piecewise polynomials in v, with coefficients that are Chebyshev series in tau.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy import special
+
+from hgmfam._typing import Array
+from hgmfam.distribution import series
+
+LARGEST_B = 127.0
+_LARGEST_TAU = math.log1p(LARGEST_B)
+_KNEE = 20.0
+
+
+class Derivatives(NamedTuple):
+    """F and its partial derivatives; the last three only when asked for."""
+
+    value: Array
+    x: Array
+    xx: Array
+    tau: Array | None = None
+    x_tau: Array | None = None
+    tau_tau: Array | None = None
+
+
+class Surface:
+    """One tabulated F. `table` is indexed by Chebyshev order, power of v, and piece."""
+
+    def __init__(self, table: Array) -> None:
+        orders, self._powers, self._pieces = table.shape
+        self._table = np.ascontiguousarray(table).reshape(orders, -1)
+        self._orders = np.arange(orders)
+        self._differentiate = np.zeros((orders, orders))
+        self._differentiate[:-1] = chebyshev.chebder(np.eye(orders), scl=2 / _LARGEST_TAU)
+
+    def _basis(self, tau: Array | float) -> Array:
+        angle = np.arccos(np.minimum(2 * tau / _LARGEST_TAU - 1, 1.0))
+        return np.cos(np.multiply.outer(angle, self._orders))
+
+    def _locate(self, x: Array) -> tuple[Array, Array, Array]:
+        v = _KNEE / (x + _KNEE)
+        offset = v * self._pieces
+        piece = np.minimum(offset.astype(np.intp), self._pieces - 1)
+        offset -= piece
+        return v, piece, offset
+
+    @lru_cache(maxsize=32)  # noqa: B019 - the few surfaces live as long as the process
+    def _slice(self, b: float) -> Array:
+        return (b * self._basis(math.log1p(b)) @ self._table).reshape(self._powers, self._pieces)
+
+    def value(self, x: Array, b: float) -> Array:
+        """F at the points `x`, for one shape."""
+        v, piece, offset = self._locate(x)
+        coefficients = self._slice(b)
+        total = coefficients[-1].take(piece, mode="clip")
+        for row in coefficients[-2::-1]:
+            total *= offset
+            total += row.take(piece, mode="clip")
+        total *= v
+        total *= np.sqrt(v, out=v)
+        return total
+
+    def derivatives(self, x: Array, tau: Array, in_shape: bool) -> Derivatives:
+        """F and its derivatives at a matrix of points, with one shape a row."""
+        v, piece, offset = self._locate(x)
+        piece += (np.arange(len(x)) * self._table.shape[1])[:, None]
+        stretch = v * self._pieces
+        power = v * np.sqrt(v)
+        rate = v / -_KNEE
+
+        def horner(weights: Array, order: int) -> list[Array]:
+            """The polynomial in the offset, and its Taylor coefficients up to `order`."""
+            table = (weights @ self._table).ravel()
+            rows = (table[k * self._pieces :] for k in range(self._powers - 1, -1, -1))
+            sums = [next(rows).take(piece, mode="clip"), *np.zeros((order, *x.shape))]
+            for row in rows:
+                for j in range(order, -1, -1):
+                    sums[j] *= offset
+                    sums[j] += sums[j - 1] if j else row.take(piece, mode="clip")
+            return sums
+
+        b = np.expm1(tau)[:, None]
+        basis = self._basis(tau)
+        f, slope, bend = horner(b * basis, 2)
+        slope *= stretch
+        in_x = (
+            f * power,
+            (1.5 * f + slope) * power * rate,
+            (3.75 * f + 5 * slope + 2 * bend * stretch * stretch) * power * rate * rate,
+        )
+        if not in_shape:
+            return Derivatives(*in_x)
+        first = basis @ self._differentiate
+        f, slope = horner((1 + b) * basis + b * first, 1)
+        (second,) = horner((1 + b) * (basis + 2 * first) + b * first @ self._differentiate, 0)
+        return Derivatives(
+            *in_x, f * power, (1.5 * f + slope * stretch) * power * rate, second * power
+        )
+
+
+class Surfaces(NamedTuple):
+    """The F of the density and the F of the survival function."""
+
+    density: Surface
+    survival: Surface
+
+
+@cache
+def precise_surfaces() -> Surfaces:
+    """The tables behind the distribution's methods, good to about 1e-13."""
+    return _tabulate(pieces=384, powers=6, orders=36)
+
+
+@cache
+def search_surfaces() -> Surfaces:
+    """Small tables for the optimisers, which slice them afresh for every sample and step."""
+    return _tabulate(pieces=40, powers=6, orders=20)
+
+
+def _tabulate(pieces: int, powers: int, orders: int) -> Surfaces:
+    shape_nodes = chebyshev.chebpts1(orders)
+    offsets = (1 + chebyshev.chebpts1(powers)) / 2
+    b = np.expm1((1 + shape_nodes) / 2 * _LARGEST_TAU)[:, None, None]
+    v = (offsets[:, None] + np.arange(pieces)) / pieces
+    z = np.sqrt(2 * _KNEE * (1 - v) / v)
+    flat_z, flat_b = (array.ravel() for array in np.broadcast_arrays(z, b))
+    density, survival, centre = (
+        part.reshape(orders, powers, pieces) for part in series.evaluate(flat_z, flat_b)
+    )
+    normal_centre = 0.5 * special.erf(z / math.sqrt(2))
+    excess = np.where(z < 1, normal_centre - centre, survival - special.ndtr(-z))
+
+    def interpolate(departure: Array) -> Surface:
+        f = (departure / (b * v**1.5)).reshape(orders, -1)
+        in_tau = np.linalg.solve(chebyshev.chebvander(shape_nodes, orders - 1), f)
+        in_v = np.vander(offsets, increasing=True)
+        return Surface(np.linalg.solve(in_v[None], in_tau.reshape(orders, powers, pieces)))
+
+    return Surfaces(interpolate(density - series.normal_density(z)), interpolate(excess / z))
