@@ -1,0 +1,1 @@
+"""Estimators, tests and their calibration: arrays in, arrays out, a sorted sample a row."""

@@ -1,0 +1,160 @@
+"""The minimum-distance statistics in the limit: null constants, p-values and local power."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from hgmfam._checks import check_choice, check_level, check_numbers
+from hgmfam._typing import Array
+from hgmfam.distribution.series import normal_density
+from hgmfam.inference.criterion import Settings, nodes_for
+from hgmfam.inference.standardizations import PLUG_INS, bridge_variance
+
+STANDARDIZATIONS = (*PLUG_INS, "joint")
+# The true p-value is positive however large the statistic; this stands in on underflow.
+SMALLEST_PVALUE = 1e-300
+
+
+class NullConstants(NamedTuple):
+    """
+    The constants that scale a minimum-distance statistic.
+
+    Examples
+    --------
+    >>> from hgmfam import null_constants
+    >>> curvature, variance, scaling = null_constants("fixed")
+    >>> print(f"{curvature:.6f} {variance:.6f} {scaling:.6f}")
+    0.036295 0.001191 60.952944
+    """
+
+    #: The second derivative of the criterion in c: the paper's H.
+    curvature: float
+    #: The variance of its first derivative: the paper's Omega.
+    variance: float
+    #: ``2 * curvature / variance``.
+    scaling: float
+
+
+def shape_score(z: Array) -> Array:
+    """The derivative of the cdf in c at 3/2, by its Poisson series, for |z| up to about 8."""
+    k = np.arange(120)
+    terms = (special.digamma(k + 1) - special.digamma(k + 1.5)) * special.rgamma(k + 1.5)
+    x = 0.5 * z * z
+    return z * np.exp(-x) * np.polynomial.polynomial.polyval(x, terms) / math.sqrt(8)
+
+
+@lru_cache(maxsize=64)
+def constants_for(standardize: str, settings: Settings) -> NullConstants:
+    """The null constants, from their definitions."""
+    _, z, weights = nodes_for(settings)
+    direction = shape_score(z)
+    if standardize == "joint":
+        # Location is orthogonal to the shape by symmetry; the scale must be projected out.
+        scale = z * normal_density(z)
+        direction = direction - scale * (weights @ (scale * direction)) / (weights @ scale**2)
+        variance = 4 * bridge_variance(z, weights * direction)
+    else:
+        variance = 4 * PLUG_INS[standardize].score_variance(z, weights * direction)
+    curvature = 2 * float(weights @ direction**2)
+    return NullConstants(curvature, variance, 2 * curvature / variance)
+
+
+def null_constants(
+    standardize: str = "robust", tail_weight: float = 0.5, nodes: int = 301
+) -> NullConstants:
+    """
+    The constants that give a minimum-distance statistic its limit under normality.
+
+    Parameters
+    ----------
+    standardize : {"robust", "moments", "fixed", "joint"}
+        How location and scale are found.
+    tail_weight : float
+        The criterion's weight on the tails, in [0, 1).
+    nodes : int
+        The number of points at which the criterion compares the cdfs.
+
+    Returns
+    -------
+    NullConstants
+        ``curvature``, ``variance`` and ``scaling``.
+
+    Examples
+    --------
+    >>> from hgmfam import null_constants
+    >>> round(null_constants("robust").scaling, 6)
+    78.469455
+    """
+    check_choice("standardize", standardize, STANDARDIZATIONS)
+    return constants_for(standardize, Settings.checked(tail_weight, nodes))
+
+
+def limit_pvalue(statistic: Array) -> Array:
+    """The p-value under the even mixture of zero and chi-squared with one degree of freedom."""
+    tail = np.maximum(special.ndtr(-np.sqrt(statistic)), SMALLEST_PVALUE)
+    return np.where(statistic > 0, tail, 1.0)
+
+
+def limit_critical_value(alpha: float) -> float:
+    """The critical value under the same mixture."""
+    return float(special.ndtri(alpha) ** 2)
+
+
+def local_power(
+    c: ArrayLike,
+    nobs: ArrayLike,
+    *,
+    standardize: str = "fixed",
+    alpha: float = 0.05,
+    tail_weight: float = 0.5,
+    nodes: int = 301,
+) -> Any:
+    """
+    The asymptotic power of a minimum-distance test against a shape near 3/2.
+
+    Parameters
+    ----------
+    c : array_like
+        True shapes, at least 1.5.
+    nobs : array_like
+        Sample sizes, broadcast against `c`.
+    standardize : {"fixed", "robust", "joint"}
+        The test. For "robust" the result allows for the IQR, which grows with c and hides
+        most of the departure. The mean/SD test has no local power and is refused.
+    alpha : float
+        The significance level.
+    tail_weight, nodes : float, int
+        As for `HGMMinDist`.
+
+    Returns
+    -------
+    float or ndarray
+        Rejection probabilities. They are first-order in ``c - 1.5`` and overstate the power
+        beyond c of about 1.6; `power_study` simulates it for any c.
+
+    Examples
+    --------
+    >>> from hgmfam import local_power
+    >>> local_power(1.55, [100, 200, 400, 800]).round(3)
+    array([0.132, 0.184, 0.277, 0.437])
+    """
+    shapes, sizes = check_numbers("c", c), check_numbers("nobs", nobs)
+    if not np.all((shapes >= 1.5) & np.isfinite(shapes)):
+        raise ValueError(f"c must be finite and at least 1.5; got {c!r}.")
+    if not np.all((sizes >= 1) & np.isfinite(sizes)):
+        raise ValueError(f"nobs must be finite and at least 1; got {nobs!r}.")
+    critical = -special.ndtri(check_level(alpha))
+    curvature, variance, _ = null_constants(standardize, tail_weight, nodes)
+    if standardize in PLUG_INS:
+        _, z, weights = nodes_for(Settings.checked(tail_weight, nodes))
+        drift = PLUG_INS[standardize].drift(shape_score)
+        curvature += 2 * drift * weights @ (z * normal_density(z) * shape_score(z))
+    # numpy's functions keep the labels of pandas arguments.
+    shift = np.multiply(np.sqrt(nobs), np.subtract(c, 1.5))
+    return special.ndtr(shift * curvature / math.sqrt(variance) - critical)

@@ -1,0 +1,107 @@
+"""
+Finite-sample null laws of the five HGM statistics.
+
+Each statistic is pivotal under normality, so standard normal samples give its exact law up
+to simulation error. A law is kept as its share of positive values and the square roots of
+its upper quantiles, which are nearly linear in the probit of the level and in ``n**-0.5``.
+"""
+
+from __future__ import annotations
+
+import csv
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from importlib import resources
+
+import numpy as np
+from scipy import special
+
+from hgmfam._typing import Array
+from hgmfam.inference.criterion import Settings
+from hgmfam.inference.estimators import batch_size, estimate
+
+CALIBRATIONS = ("asymptotic", "finite")
+TABLE_FILE = "null_quantiles.csv"
+TABLE_REPLICATIONS = 200_000
+ON_DEMAND_REPLICATIONS = 20_000
+LARGEST_NOBS = 20_000
+# fmt: off
+LEVELS = np.array([
+    0.65, 0.6, 0.55, 0.5, 0.45, 0.4, 0.35, 0.3, 0.25, 0.2, 0.175, 0.15, 0.135, 0.12, 0.11, 0.1,
+    0.09, 0.08, 0.07, 0.06, 0.05, 0.04, 0.03, 0.025, 0.02, 0.015, 0.01, 0.007, 0.005, 0.003,
+    0.002, 0.001, 0.0005, 0.0002, 0.0001,
+])
+# fmt: on
+_SEED = 150_301
+# A level is resolved when this many simulated statistics lie beyond it.
+_EXCEEDANCES = 20
+_LIMIT_ROW = np.concatenate([[0.5], np.maximum(-special.ndtri(LEVELS), 0.0)])
+
+
+@dataclass(frozen=True)
+class NullLaw:
+    """Knots of the root of a statistic against the probit of its tail probability."""
+
+    roots: Array
+    probits: Array
+    resolution: float
+
+    def pvalue(self, statistic: Array | float) -> Array:
+        """Tail probabilities: 1 at zero, and never below `resolution`."""
+        root = np.sqrt(statistic)
+        tail = special.ndtr(-np.interp(root, self.roots, self.probits))
+        return np.where(root >= self.roots[-1], self.resolution, np.where(root > 0, tail, 1.0))
+
+    def critical_value(self, alpha: float) -> float:
+        """The value that the statistic exceeds with probability `alpha`, or else zero."""
+        if alpha < self.resolution:
+            raise ValueError(
+                f"alpha must be at least {self.resolution:g}, the resolution of the "
+                f"finite-sample calibration; got {alpha:g}."
+            )
+        return float(np.interp(-special.ndtri(alpha), self.probits, self.roots) ** 2)
+
+
+def simulate_row(test: str, nobs: int, settings: Settings, replications: int) -> Array:
+    """The share of positive statistics, then the roots of their quantiles at `LEVELS`."""
+    generator = np.random.default_rng([_SEED, nobs])
+    statistics, size = np.empty(replications), batch_size(nobs)
+    for start in range(0, replications, size):
+        samples = generator.standard_normal((min(size, replications - start), nobs))
+        samples.sort(axis=1)
+        statistics[start : start + size] = estimate(test, samples, settings).statistic
+    return np.concatenate([[np.mean(statistics > 0)], np.quantile(np.sqrt(statistics), 1 - LEVELS)])
+
+
+@cache
+def table() -> dict[str, dict[int, Array]]:
+    """The shipped rows, by test and sample size."""
+    rows: dict[str, dict[int, Array]] = {}
+    lines = resources.files("hgmfam.inference").joinpath(TABLE_FILE).read_text().splitlines()
+    for test, nobs, *values in list(csv.reader(lines))[1:]:
+        rows.setdefault(test, {})[int(nobs)] = np.array(values, dtype=float)
+    return rows
+
+
+@lru_cache(maxsize=512)
+def null_law(test: str, nobs: int, settings: Settings) -> NullLaw:
+    """The law of a statistic: from the table for default settings, otherwise simulated now."""
+    if settings == Settings() and test in table():
+        rows, replications = table()[test], TABLE_REPLICATIONS
+        if test == "robust":  # interpolated quartiles make its law jump with n modulo 4
+            rows = {size: row for size, row in rows.items() if size % 4 == nobs % 4}
+    else:
+        size, replications = min(nobs, LARGEST_NOBS), ON_DEMAND_REPLICATIONS
+        rows = {size: simulate_row(test, size, settings, replications)}
+    sizes = sorted(rows, reverse=True)
+    # The likelihood ratio has no usable limit. Its critical values fall as n grows, so the
+    # last row is conservative beyond it.
+    limit = rows[sizes[0]] if test == "lr" else _LIMIT_ROW
+    positions = [0.0, *(size**-0.5 for size in sizes)]
+    columns = np.column_stack([limit, *(rows[size] for size in sizes)])
+    row = np.array([np.interp(nobs**-0.5, positions, column) for column in columns])
+
+    share, roots, resolution = row[0], row[1:], _EXCEEDANCES / replications
+    keep = (LEVELS < share) & (LEVELS >= resolution) & (roots > 0)  # noqa: SIM300
+    levels = np.concatenate([[share], LEVELS[keep]])
+    return NullLaw(np.concatenate([[0.0], roots[keep]]), -special.ndtri(levels), resolution)

@@ -1,0 +1,125 @@
+"""The minimum-distance criterion: its nodes, its weights, and its minimum over c."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from hgmfam._checks import check_count, check_number
+from hgmfam._typing import Array
+from hgmfam.distribution import kernels
+from hgmfam.distribution.likelihood import DEFAULT_C_MAX, LARGEST_C_MAX, shape_from_tau
+from hgmfam.distribution.newton import Terms
+from hgmfam.distribution.series import normal_density
+from hgmfam.distribution.surface import search_surfaces
+
+_GRID_POINTS = 129
+_STENCIL = np.arange(-4, 5)
+_TO_POLYNOMIAL = np.linalg.inv(np.vander(_STENCIL, increasing=True)).T
+_DIFFERENTIATE = np.diag(np.arange(1.0, _STENCIL.size), -1)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What defines the criterion and the range of c. The defaults are the paper's."""
+
+    tail_weight: float = 0.5
+    nodes: int = 301
+    c_max: float = DEFAULT_C_MAX
+
+    @classmethod
+    def checked(
+        cls, tail_weight: Any = 0.5, nodes: Any = 301, c_max: Any = DEFAULT_C_MAX
+    ) -> Settings:
+        """Build settings from a user's arguments."""
+        return cls(
+            check_number("tail_weight", tail_weight, 0, 1, "[)"),
+            check_count("nodes", nodes, 11, 10_001),
+            check_number("c_max", c_max, 1.5, LARGEST_C_MAX, "(]"),
+        )
+
+
+class Nodes(NamedTuple):
+    """Equally spaced probabilities, their normal quantiles, and weights that sum to one."""
+
+    u: Array
+    z: Array
+    weights: Array
+
+
+@lru_cache(maxsize=16)
+def nodes_for(settings: Settings) -> Nodes:
+    """The paper's quadrature rule."""
+    u = (np.arange(settings.nodes) + 0.5) / settings.nodes
+    weights = (u * (1 - u)) ** -settings.tail_weight
+    return Nodes(u, special.ndtri(u), weights / weights.sum())
+
+
+def empirical_cdf(ordered: Array, loc: Array, scale: Array, z: Array) -> Array:
+    """The share of each sorted row at or below ``loc + scale * z``."""
+    thresholds = loc[:, None] + scale[:, None] * z
+    counts = np.empty(thresholds.shape)
+    for i, row in enumerate(ordered):
+        counts[i] = row.searchsorted(thresholds[i], "right")
+    counts /= ordered.shape[1]
+    return counts
+
+
+def cdf_terms(z: Array, tau: Array, in_shape: bool = True) -> Terms:
+    """The standard cdf and its derivatives, with one tau for each row of `z`."""
+    square = z * z
+    f = search_surfaces().survival.derivatives(0.5 * square, tau, in_shape)
+    normal = normal_density(z)
+    in_z = (
+        special.ndtr(z) - z * f.value,
+        normal - f.value - square * f.x,
+        -z * (normal + 3 * f.x + square * f.xx),
+    )
+    if f.tau is None or f.x_tau is None or f.tau_tau is None:
+        return Terms(*in_z)
+    return Terms(*in_z, -z * f.tau, -f.tau - square * f.x_tau, -z * f.tau_tau)
+
+
+@lru_cache(maxsize=16)
+def _gain_table(settings: Settings) -> tuple[Array, Array, float]:
+    """On a grid in tau, the fall in the criterion is ``residual @ slope - offset``."""
+    _, z, weights = nodes_for(settings)
+    tau, spacing = np.linspace(0, math.log1p(settings.c_max - 1.5), _GRID_POINTS, retstep=True)
+    half = settings.nodes // 2
+    shift = np.array([kernels.sf(-z[:half], b) - special.ndtr(z[:half]) for b in np.expm1(tau)]).T
+    return 2 * weights[:half, None] * shift, 2 * weights[:half] @ shift**2, float(spacing)
+
+
+def minimize_over_shape(cdf: Array, settings: Settings) -> tuple[Array, Array]:
+    """
+    The c that brings the family nearest each row of `cdf`, and the fall from c = 3/2.
+
+    The best grid point finds the global minimum; Newton's method on the polynomial through
+    its neighbours then places it to about ten digits.
+    """
+    slope, offset, spacing = _gain_table(settings)
+    residual = cdf - nodes_for(settings).u
+    # The family departs from the normal by an odd function, so only the odd part counts.
+    odd = residual[:, : len(slope)] - residual[:, : -len(slope) - 1 : -1]
+    gains = odd @ slope - offset
+    best = gains.argmax(axis=1)
+    middle = np.minimum(np.maximum(best, -_STENCIL[0]), _GRID_POINTS - 1 - _STENCIL[-1])
+    polynomial = gains[np.arange(len(cdf))[:, None], middle[:, None] + _STENCIL] @ _TO_POLYNOMIAL
+    first = polynomial @ _DIFFERENTIATE
+    second = first @ _DIFFERENTIATE
+    at = (best - middle).astype(float)
+    low, high = np.maximum(at - 1, _STENCIL[0]), np.minimum(at + 1, _STENCIL[-1])
+    for _ in range(3):
+        powers = np.vander(at, _STENCIL.size, increasing=True)
+        step = (first * powers).sum(axis=1) / (np.abs((second * powers).sum(axis=1)) + 1e-300)
+        at = np.minimum(np.maximum(at + step, low), high)
+    gain = (polynomial * np.vander(at, _STENCIL.size, increasing=True)).sum(axis=1)
+    position = middle + at
+    inside = (position > 1e-7) & (gain > 0)
+    tau = np.where(position < _GRID_POINTS - 1, position * spacing * inside, np.inf)
+    return shape_from_tau(tau, settings.c_max), np.where(inside, gain, 0.0)

@@ -1,0 +1,25 @@
+"""A check for volatility clustering that needs no moments."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from hgmfam._typing import Array
+from hgmfam.distribution.order import median_and_iqr_scale
+
+
+def clustering_pvalue(values: Array, ordered: Array) -> float:
+    """Ljung-Box on distances from the median, capped so that no outlier decides it."""
+    median, spread = median_and_iqr_scale(ordered)
+    if spread == 0:
+        return 1.0
+    size = np.minimum(np.abs(values - median), 4 * spread) / spread
+    size -= size.mean()
+    nobs, total = size.size, size @ size
+    if total < 1e-20:
+        return 1.0
+    lags = np.arange(1, min(10, nobs // 5) + 1)
+    correlations = np.array([size[lag:] @ size[:-lag] for lag in lags]) / total
+    statistic = nobs * (nobs + 2) * np.sum(correlations**2 / (nobs - lags))
+    return float(special.chdtrc(lags.size, statistic))

@@ -1,0 +1,107 @@
+"""
+Influence functions of the estimators, and covariances from them.
+
+Each function takes the sample `z`, standardised by the fitted location and scale and in its
+original order. It returns one row for each point, with its influence on the location (in
+units of the scale), the log of the scale, and c. None assumes that the data are HGM.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from hgmfam._typing import Array
+from hgmfam.distribution import likelihood
+from hgmfam.distribution.kernels import BLOCK
+from hgmfam.distribution.order import median_and_iqr_scale
+from hgmfam.inference.criterion import Settings, cdf_terms, nodes_for
+from hgmfam.inference.standardizations import Standardization, step_sum
+
+
+def plug_in_influence(
+    z: Array, ordered: Array, c: float, standardization: Standardization, settings: Settings
+) -> Array:
+    """Minimum distance after standardising, whose errors move the empirical cdf too."""
+    _, nodes, weights = nodes_for(settings)
+    nobs, b = z.size, c - 1.5
+    spread = float(median_and_iqr_scale(ordered)[1]) or 1.0
+    half_width = 1.5 * spread * nobs**-0.2
+
+    def density(at: Array) -> Array:
+        count = ordered.searchsorted(at + half_width) - ordered.searchsorted(at - half_width)
+        return np.maximum(count, 0.5) / (2 * half_width * nobs)
+
+    def quantile(q: Array) -> Array:
+        return ordered[(q * (nobs - 1)).astype(int)]
+
+    _, _, _, slope, _, bend = fitted = cdf_terms(nodes[None], np.log1p([b]))
+    assert slope is not None and bend is not None
+    loadings = weights * slope[0]
+    curvature = loadings @ slope[0]
+    if 1.5 < c < settings.c_max:
+        miss = ordered.searchsorted(nodes, "right") / nobs - fitted.value[0]
+        curvature -= (weights * miss) @ bend[0]
+    nuisance = standardization.influence(z, quantile, density)
+    moved = loadings * density(nodes)
+    score = step_sum(nodes, loadings, z) + nuisance @ [moved.sum(), moved @ nodes]
+    return np.column_stack([nuisance, (1 + b) * score / curvature])
+
+
+def joint_influence(z: Array, ordered: Array, c: float, settings: Settings) -> Array:
+    """The sandwich of least squares on the nodes that the median and IQR placed."""
+    _, nodes, weights = nodes_for(settings)
+    median, spread = median_and_iqr_scale(ordered)
+    at = median + spread * nodes
+    _, g, gz, gt, gzt, gtt = fitted = cdf_terms(at[None], np.log1p([c - 1.5]))
+    assert gt is not None and gzt is not None
+    gradient = np.vstack([-g, -at * g, gt])
+    hessian = (gradient * weights) @ gradient.T
+    if 1.5 < c < settings.c_max:
+        miss = ordered.searchsorted(at, "right") / z.size - fitted.value[0]
+        mixed = g + at * gz
+        second = [[gz, mixed, -gzt], [mixed, at * mixed, -at * gzt], [-gzt, -at * gzt, gtt]]
+        hessian -= np.array(second)[:, :, 0] @ (weights * miss)
+    loadings = np.linalg.solve(hessian, gradient * weights).T
+    return step_sum(at, loadings * [1, 1, c - 0.5], z)
+
+
+def likelihood_influence(z: Array, c: float, c_max: float) -> tuple[Array, float]:
+    """
+    Scores over the observed information; also the variance of c that the information implies.
+
+    On either bound c has no score equation, so it is held and its influence is zero.
+    """
+    influence = np.zeros((z.size, 3))
+    if c == 1.5:
+        influence[:, 0], influence[:, 1] = z, (z * z - 1) / 2
+        return influence, math.nan
+    z, tau = likelihood.standardize(z, 0.0, 1.0), np.log1p([c - 1.5])
+    for start in range(0, z.size, BLOCK):
+        part = z[None, start : start + BLOCK]
+        h = likelihood.log_density_terms(part, tau)
+        assert h.tau is not None
+        influence[start : start + BLOCK] = np.vstack([-h.z, -1 - part * h.z, h.tau]).T
+    first = np.zeros(1, dtype=int)
+    objective = likelihood.loglikelihood(z[None], np.ones(z.size), first)
+    information = -objective(first, np.array([[0.0, 0.0, tau[0]]]), True).hessian[0]
+    free = slice(0, 3 if c < c_max else 2)
+    inverse = np.zeros((3, 3))
+    inverse[free, free] = np.linalg.inv(information[free, free])
+    return influence @ (z.size * inverse * [1, 1, c - 0.5]), inverse[2, 2] * (c - 0.5) ** 2
+
+
+def default_lags(nobs: int) -> int:
+    """1.3 sqrt(n): volatility clusters for months, which the usual handful of lags would miss."""
+    return int(1.3 * math.sqrt(nobs))
+
+
+def covariance(influence: Array, lags: int = 0) -> Array:
+    """The covariance of the mean influence, with Newey-West's weights over `lags` lags."""
+    sums = influence - influence.mean(axis=0)
+    if lags:
+        # Bartlett's estimator is the mean outer product of moving sums, which costs O(n).
+        running = np.cumsum(np.pad(sums, ((lags + 1, lags), (0, 0))), axis=0)
+        sums = running[lags + 1 :] - running[: -lags - 1]
+    return sums.T @ sums / ((lags + 1) * len(influence) ** 2)

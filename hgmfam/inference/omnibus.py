@@ -1,0 +1,81 @@
+"""Jarque-Bera, Anderson-Darling and Shapiro-Wilk, for sorted samples held as rows."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from scipy import special, stats
+
+from hgmfam._typing import Array
+from hgmfam.distribution.order import mean_and_sd
+from hgmfam.inference.asymptotics import SMALLEST_PVALUE
+
+# Royston fitted his p-value approximation up to this size.
+SHAPIRO_LARGEST_NOBS = 5000
+# D'Agostino and Stephens (1986): from each start, log p (or log(1 - p), in the first two
+# pieces) is a quadratic in the adjusted statistic.
+_AD_STARTS = np.array([0.2, 0.34, 0.6])
+_AD_PIECES = np.array(
+    [
+        [-13.436, 101.14, -223.73],
+        [-8.318, 42.796, -59.938],
+        [0.9177, -4.279, -1.38],
+        [1.2937, -5.709, 0.0186],
+    ]
+)
+_AD_FITTED_TO = 13.0
+
+
+def _standardized(ordered: Array) -> Array:
+    mean, sd = mean_and_sd(ordered)
+    return (ordered - mean[:, None]) / sd[:, None]
+
+
+def skewness_and_kurtosis(ordered: Array) -> tuple[Array, Array]:
+    """The plain moment estimators of skewness and excess kurtosis."""
+    z = _standardized(ordered)
+    squares = z * z
+    return (squares * z).mean(axis=1), (squares * squares).mean(axis=1) - 3
+
+
+def jarque_bera(ordered: Array) -> tuple[Array, Array]:
+    """The statistic and its chi-squared p-value."""
+    skewness, kurtosis = skewness_and_kurtosis(ordered)
+    statistic = ordered.shape[1] / 6 * (skewness**2 + kurtosis**2 / 4)
+    return statistic, np.maximum(np.exp(-statistic / 2), SMALLEST_PVALUE)
+
+
+def anderson_darling(ordered: Array) -> tuple[Array, Array]:
+    """The statistic with Stephens' small-sample factor, and its p-value."""
+    n = ordered.shape[1]
+    z = _standardized(ordered) * np.sqrt((n - 1) / n)
+    near = special.log_ndtr(-np.abs(z))
+    far = np.log1p(-np.exp(near))
+    weights = (2 * np.arange(n) + 1) / n
+    below = np.where(z < 0, weights, 2 - weights)
+    total = (below * near + (2 - below) * far).sum(axis=1)
+    statistic = (-n - total) * (1 + 0.75 / n + 2.25 / n**2)
+
+    piece = np.searchsorted(_AD_STARTS, statistic, "right")
+    constant, slope, bend = _AD_PIECES[piece].T
+    # The last quadratic turns upwards, so past its range it goes on as a straight line.
+    tail = np.exp(constant + statistic * (slope + bend * np.minimum(statistic, _AD_FITTED_TO)))
+    return statistic, np.maximum(np.where(piece < 2, 1 - tail, tail), SMALLEST_PVALUE)
+
+
+def shapiro_wilk(ordered: Array) -> tuple[Array, Array]:
+    """scipy's statistic and p-value, on standardised data since scipy fails on tiny scales."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*N > 5000.*")
+        statistic, pvalue = stats.shapiro(_standardized(ordered), axis=1)
+    return statistic, np.maximum(pvalue, SMALLEST_PVALUE)
+
+
+OMNIBUS_TESTS: dict[str, Callable[[Array], tuple[Array, Array]]] = {
+    "jb": jarque_bera,
+    "ad": anderson_darling,
+    "sw": shapiro_wilk,
+}
+OMNIBUS_LABELS = {"jb": "Jarque-Bera", "ad": "Anderson-Darling", "sw": "Shapiro-Wilk"}
