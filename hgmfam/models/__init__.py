@@ -1,0 +1,1 @@
+"""The statsmodels face of the package: models, results, tests, summaries and comparison."""

@@ -1,0 +1,193 @@
+"""The HGM fits beside the Gaussian, the Laplace and Student's t."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special, stats
+
+from hgmfam._checks import check_numbers, check_tail_probability
+from hgmfam._typing import Array
+from hgmfam.distribution.family import hgm
+from hgmfam.distribution.fitting import warn_if_doubtful
+from hgmfam.distribution.likelihood import standardize
+from hgmfam.distribution.order import mean_and_sd, median_and_iqr_scale
+from hgmfam.inference.criterion import Settings
+from hgmfam.inference.estimators import estimate
+from hgmfam.inference.risk import empirical_risk
+from hgmfam.models.sample import Sample, prepare
+from hgmfam.models.tables import Summary, Table, percent
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LARGEST_DF = 1e6
+
+
+class DistributionComparison:
+    """
+    What `compare_distributions` returns.
+
+    Attributes
+    ----------
+    params : DataFrame
+        ``loc``, ``scale`` and ``shape`` (degrees of freedom, or c) of each model.
+    goodness_of_fit : DataFrame
+        The mean log density ``log_score``, the paper's ``ks``, ``cvm`` and ``tail_cvm``
+        distances, ``aic`` and ``bic``; the best log score first.
+    quantiles : DataFrame
+        Signed lower quantiles, a column for each probability.
+    tail_probabilities : DataFrame
+        The ``lower``, ``upper`` and ``two_sided`` probability of lying more than z IQR scales
+        from the median, by model and z.
+    distributions : dict
+        The fitted laws, as frozen scipy distributions.
+
+    Examples
+    --------
+    >>> from hgmfam import compare_distributions, hgm
+    >>> comparison = compare_distributions(hgm.rvs(1.7, size=20_000, random_state=0))
+    >>> comparison.goodness_of_fit.index[0]
+    'HGM likelihood'
+    """
+
+    def __init__(self, sample: Sample, laws: dict[str, Any], p: Array, z: Array) -> None:
+        self._sample, self.distributions = sample, laws
+        ordered, models = sample.ordered, pd.Index(list(laws), name="model")
+        self.params = pd.DataFrame(
+            [{**law.kwds, "shape": (*law.args, math.nan)[0]} for law in laws.values()], models
+        )
+        scores = pd.DataFrame([_goodness_of_fit(ordered, law) for law in laws.values()], models)
+        self.goodness_of_fit = scores.sort_values("log_score", ascending=False, kind="stable")
+
+        models = pd.Index([*laws, "Empirical"], name="model")
+        quantiles = [*(law.ppf(p) for law in laws.values()), -empirical_risk(ordered, p)[0]]
+        self.quantiles = pd.DataFrame(quantiles, models, pd.Index(p, name="p"))
+
+        median, spread = median_and_iqr_scale(ordered)
+        low, high = median - z * spread, median + z * spread
+        tails = [(law.cdf(low), law.sf(high)) for law in laws.values()]
+        below, not_above = ordered.searchsorted(low), ordered.searchsorted(high, "right")
+        lower, upper = np.hstack([*tails, (below / ordered.size, 1 - not_above / ordered.size)])
+        self.tail_probabilities = pd.DataFrame(
+            {"lower": lower, "upper": upper, "two_sided": lower + upper},
+            pd.MultiIndex.from_product([models, z], names=["model", "z"]),
+        )
+
+    def summary(self) -> Summary:
+        """The four tables, and which model has the lowest AIC."""
+        fit = self.goodness_of_fit
+        scores = (
+            [model, *(f"{value:.5f}" for value in row[:4]), *(f"{value:.1f}" for value in row[4:])]
+            for model, *row in fit.itertuples()
+        )
+        two_sided = self.tail_probabilities["two_sided"].to_numpy().reshape(len(self.quantiles), -1)
+        distances = self.tail_probabilities.loc["Empirical"].index
+        tails = pd.DataFrame(two_sided, self.quantiles.index, [f"z = {z:g}" for z in distances])
+        tables = [
+            Table.from_frame(self.params, "Parameters"),
+            Table(scores, ["model", "log score", "KS", "CvM", "tail CvM", "AIC", "BIC"], "Fit"),
+            Table.from_frame(self.quantiles.rename(columns=percent), "Lower quantiles"),
+            Table.from_frame(tails, "Beyond z IQR scales from the median", "{:.5f}".format),
+        ]
+        notes = [
+            *self._sample.notes,
+            "The robust HGM fit does not maximise the likelihood, which its AIC and BIC assume.",
+        ]
+        title = f"Distributions fitted to {self._sample.label} ({self._sample.values.size} values)"
+        return Summary(title, tables, f"{fit['aic'].idxmin()} has the lowest AIC.", notes)
+
+    def plot(self, axes: Any = None) -> Figure:
+        """Plot the fitted densities and tails, on two `axes` or a new figure, and return it."""
+        from hgmfam import plotting
+
+        figure, (density, tail) = plotting.panels(axes, 1, 2)
+        data = self._sample.ordered
+        plotting.plot_density(data, self.distributions, ax=density, label=self._sample.label)
+        plotting.plot_tail(data, self.distributions, ax=tail)
+        return figure
+
+
+def compare_distributions(
+    x: Any, *, p: Any = (0.01, 0.005, 0.001), z: Any = (2, 3, 4)
+) -> DistributionComparison:
+    """
+    Fit the Gaussian, the Laplace, Student's t, and HGM by the robust plug-in and likelihood.
+
+    Parameters
+    ----------
+    x : array_like or fitted model
+        One series, or a statsmodels or arch result. Missing values are dropped.
+    p : array_like
+        The tail probabilities of the quantile table.
+    z : array_like
+        The thresholds of the tail-probability table, in IQR scales from the median.
+
+    Returns
+    -------
+    DistributionComparison
+        The paper's tables, with AIC and BIC added.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hgmfam import compare_distributions
+    >>> x = np.random.default_rng(0).standard_t(6, size=5000)
+    >>> compare_distributions(x).summary().verdict
+    'Student t has the lowest AIC.'
+    """
+    levels, distances = check_tail_probability(p).ravel(), check_numbers("z", z).ravel()
+    if not (levels.size and distances.size and np.all(distances > 0)):
+        raise ValueError(f"p and z must each hold positive numbers; got p={p!r} and z={z!r}.")
+    sample = prepare(x, ["robust", "lr"])
+    ordered = sample.ordered
+    mean, sd = map(float, mean_and_sd(ordered))
+    median = float(np.median(ordered))
+    laws = {
+        "Gaussian": stats.norm(loc=mean, scale=sd),
+        "Laplace": stats.laplace(loc=median, scale=float(np.abs(ordered - median).mean())),
+        "Student t": _fit_student(ordered),
+    }
+    for name, test in (("HGM robust", "robust"), ("HGM likelihood", "lr")):
+        found = estimate(test, ordered[None], Settings())
+        warn_if_doubtful(found.c, found.converged, Settings().c_max)
+        laws[name] = hgm(float(found.c[0]), loc=float(found.loc[0]), scale=float(found.scale[0]))
+    return DistributionComparison(sample, laws, levels, distances)
+
+
+def _fit_student(ordered: Array) -> Any:
+    """Maximum likelihood with exact slopes: scipy's simplex search depends on the units."""
+    median, spread = map(float, median_and_iqr_scale(ordered))
+    data = standardize(ordered, median, spread)
+
+    def loss(params: Array) -> tuple[float, Array]:
+        loc, scale, df = params[0], math.exp(params[1]), 1 / params[2]
+        z = (data - loc) / scale
+        logs, pull = np.log1p(z * z / df).mean(), (df + 1) * z / (df + z * z)
+        value = special.betaln(df / 2, 0.5) + math.log(scale * df**0.5) + (df + 1) / 2 * logs
+        in_scale = 1 - (pull * z).mean()
+        in_df = special.digamma(df / 2) - special.digamma((df + 1) / 2) + logs + in_scale / df
+        return value, np.array([-pull.mean() / scale, in_scale, -df * df * in_df / 2])
+
+    bounds = [(None, None), (-30, 30), (1 / _LARGEST_DF, 5)]
+    options = {"ftol": 1e-15, "gtol": 1e-9}
+    found = optimize.minimize(loss, [0, -0.1, 0.2], jac=True, bounds=bounds, options=options)
+    loc, log_scale, inverse_df = map(float, found.x)
+    return stats.t(1 / inverse_df, loc=median + spread * loc, scale=spread * math.exp(log_scale))
+
+
+def _goodness_of_fit(ordered: Array, law: Any) -> dict[str, float]:
+    nobs, count = ordered.size, 2 + len(law.args)
+    positions = (np.arange(nobs) + 0.5) / nobs
+    miss, llf = law.cdf(ordered) - positions, law.logpdf(ordered).sum()
+    return {
+        "log_score": llf / nobs,
+        "ks": np.abs(miss).max(),
+        "cvm": np.mean(miss**2),
+        "tail_cvm": np.average(miss**2, weights=(positions * (1 - positions)) ** -0.5),
+        "aic": 2 * count - 2 * llf,
+        "bic": math.log(nobs) * count - 2 * llf,
+    }

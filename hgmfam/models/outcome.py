@@ -1,0 +1,118 @@
+"""The result of a test, and the step from an HGM statistic to its p-value."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hgmfam._checks import check_choice
+from hgmfam._typing import Array
+from hgmfam.inference.asymptotics import SMALLEST_PVALUE, limit_critical_value, limit_pvalue
+from hgmfam.inference.calibration import CALIBRATIONS, null_law
+from hgmfam.inference.criterion import Settings
+from hgmfam.inference.estimators import LABELS
+
+REPORTED_LEVELS = (0.10, 0.05, 0.01)
+
+
+@dataclass(frozen=True, repr=False)
+class NormalityTestResult:
+    """
+    The result of any test of normality. It unpacks as ``statistic, pvalue``.
+
+    For a table of series, the numbers are Series or arrays with an element for each.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hgmfam import hgm_test
+    >>> result = hgm_test(np.random.default_rng(0).laplace(size=500))
+    >>> statistic, pvalue = result
+    >>> result.name, pvalue < 0.01
+    ('HGM robust', True)
+    """
+
+    #: The test statistic.
+    statistic: Any
+    #: Its p-value, which is never 0.
+    pvalue: Any
+    #: The name of the test.
+    name: str
+    #: True where the real p-value is smaller than the method can resolve.
+    pvalue_is_bound: Any = False
+    #: "asymptotic" or "finite", for the HGM tests.
+    calibration: str | None = None
+    #: The estimate of c, for the HGM tests.
+    c: Any = None
+    #: Critical values by level, for an HGM test of one series.
+    critical_values: dict[float, float] | None = None
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.statistic, self.pvalue))
+
+    def __len__(self) -> int:
+        return 2
+
+    def __getitem__(self, position: int) -> Any:
+        return (self.statistic, self.pvalue)[position]
+
+    def __repr__(self) -> str:
+        if np.ndim(self.statistic):
+            table = pd.DataFrame({"statistic": self.statistic, "pvalue": self.pvalue})
+            return f"{self.name}\n{table}"
+        relation = "<" if self.pvalue_is_bound else "="
+        return f"{self.name}: statistic = {self.statistic:.4f}, pvalue {relation} {self.pvalue:.4g}"
+
+
+def check_calibration(test: str, calibration: str | None) -> str:
+    """The calibration to use; None stands for the test's default."""
+    if calibration is None:
+        return "finite" if test == "lr" else "asymptotic"
+    if check_choice("calibration", calibration, CALIBRATIONS) == "asymptotic" and test == "lr":
+        raise ValueError(
+            "The likelihood-ratio test has no asymptotic p-value: its null law is not the "
+            "chi-squared mixture. Use calibration='finite'."
+        )
+    return calibration
+
+
+def pvalues(
+    test: str, statistic: Array, nobs: int, settings: Settings, calibration: str
+) -> tuple[Array, Array]:
+    """The p-values of HGM statistics, and which of them are only bounds."""
+    if calibration == "asymptotic":
+        pvalue = limit_pvalue(statistic)
+        return pvalue, pvalue <= SMALLEST_PVALUE
+    law = null_law(test, nobs, settings)
+    pvalue = law.pvalue(statistic)
+    return pvalue, pvalue <= law.resolution
+
+
+def critical_value(
+    test: str, alpha: float, nobs: int, settings: Settings, calibration: str
+) -> float:
+    """The value above which an HGM statistic rejects at level `alpha`."""
+    if calibration == "asymptotic":
+        return limit_critical_value(alpha)
+    return null_law(test, nobs, settings).critical_value(alpha)
+
+
+def boundary_result(
+    test: str, statistic: float, c: float, nobs: int, settings: Settings, calibration: str
+) -> NormalityTestResult:
+    """The result of an HGM test of one series."""
+    pvalue, is_bound = pvalues(test, np.asarray(statistic), nobs, settings, calibration)
+    critical = {a: critical_value(test, a, nobs, settings, calibration) for a in REPORTED_LEVELS}
+    return NormalityTestResult(
+        float(statistic),
+        float(pvalue),
+        LABELS[test],
+        bool(is_bound),
+        calibration,
+        float(c),
+        critical,
+    )

@@ -1,0 +1,98 @@
+"""Numbers and labels to and from data that strict JSON can hold."""
+
+from __future__ import annotations
+
+import contextlib
+import datetime
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hgmfam.exceptions import ReliabilityWarning, warn
+
+
+def plain(value: Any) -> Any:
+    """Nested dicts and lists of plain values. A frame becomes records, and NaN becomes None."""
+    if isinstance(value, pd.DataFrame):
+        unlabelled = isinstance(value.index, pd.RangeIndex) and value.index.name is None
+        return plain(value.reset_index(drop=unlabelled).to_dict("records"))
+    if isinstance(value, Mapping | pd.Series):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def encode_label(label: Any) -> Any:
+    """A name or an index entry, tagged with its type where JSON has none for it."""
+    if isinstance(label, np.generic):
+        label = label.item()
+    if isinstance(label, tuple):
+        return {"tuple": [encode_label(part) for part in label]}
+    if isinstance(label, datetime.date):
+        return {"time" if isinstance(label, datetime.datetime) else "date": label.isoformat()}
+    if isinstance(label, float) and not math.isfinite(label):
+        return {"float": str(label)}
+    if label is None or isinstance(label, int | float | str):
+        return label
+    warn(f"Labels of type {type(label).__name__} are saved as text.", ReliabilityWarning)
+    return str(label)
+
+
+def decode_label(data: Any) -> Any:
+    """The inverse of `encode_label`."""
+    if not isinstance(data, dict):
+        return data
+    ((kind, value),) = data.items()
+    if kind == "tuple":
+        return tuple(map(decode_label, value))
+    readers = {"time": pd.Timestamp, "date": datetime.date.fromisoformat, "float": float}
+    return readers[kind](value)
+
+
+def encode_index(index: pd.Index) -> dict[str, Any]:
+    """An index with its type, time zone, frequency and names."""
+    if isinstance(index, pd.MultiIndex):
+        levels = (index.get_level_values(i) for i in range(index.nlevels))
+        return {"kind": "multi", "levels": [encode_index(level) for level in levels]}
+    data: dict[str, Any] = {"name": encode_label(index.name)}
+    if isinstance(index, pd.RangeIndex):
+        return data | {"kind": "range", "values": [index.start, index.stop, index.step]}
+    if isinstance(index, pd.PeriodIndex):
+        return data | {"kind": "period", "freq": index.freqstr, "values": list(map(str, index))}
+    if isinstance(index, pd.DatetimeIndex):
+        data |= {"zone": None if index.tz is None else str(index.tz), "freq": index.freqstr}
+        return data | {"kind": "datetime", "unit": index.unit, "values": index.asi8.tolist()}
+    if isinstance(index, pd.TimedeltaIndex):
+        return data | {"kind": "timedelta", "unit": index.unit, "values": index.asi8.tolist()}
+    return data | {"kind": "labels", "values": [encode_label(label) for label in index]}
+
+
+def decode_index(data: Mapping[str, Any]) -> pd.Index:
+    """The inverse of `encode_index`."""
+    kind = data["kind"]
+    if kind == "multi":
+        return pd.MultiIndex.from_arrays([decode_index(level) for level in data["levels"]])
+    name, values = decode_label(data["name"]), data["values"]
+    if kind == "range":
+        return pd.RangeIndex(*values, name=name)
+    if kind == "period":
+        return pd.PeriodIndex(values, freq=data["freq"], name=name)
+    if kind == "labels":
+        return pd.Index([decode_label(value) for value in values], name=name, tupleize_cols=False)
+    index = pd.Index(np.array(values, dtype="int64").view(f"{kind}64[{data['unit']}]"), name=name)
+    if data.get("zone"):
+        index = index.tz_localize("UTC").tz_convert(data["zone"])
+    # A custom calendar, or an alias that another pandas spells differently, costs only `freq`.
+    with contextlib.suppress(ValueError):
+        index.freq = data.get("freq")
+    return index

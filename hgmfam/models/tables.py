@@ -1,0 +1,217 @@
+"""statsmodels tables and summaries in which text stays text, in every output format."""
+
+from __future__ import annotations
+
+import csv
+import html
+import io
+import math
+import re
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import pandas as pd
+from statsmodels.iolib.summary import Summary as StatsmodelsSummary
+from statsmodels.iolib.table import SimpleTable
+
+WIDTH = 79
+_LATEX = str.maketrans(
+    {
+        **{character: "\\" + character for character in "#$%&_{}"},
+        **{character: "{" + character + "}" for character in "[]*"},
+        "\\": r"\textbackslash{}",
+        "^": r"\textasciicircum{}",
+        "~": r"\textasciitilde{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+    }
+)
+_NUMBER = re.compile(r"-|[-+]?\d+\.?\d*(e[-+]?\d+)?%?")
+
+
+def number(value: float, decimals: int = 4) -> str:
+    """Fixed decimals for ordinary sizes, significant digits for the rest, a dash for NaN."""
+    if math.isnan(value):
+        return "-"
+    return f"{value:.{decimals}f}" if 0.01 <= abs(value) < 1e7 or value == 0 else f"{value:#.3g}"
+
+
+def probability(value: float, is_bound: bool = False) -> str:
+    """A p-value, shown as a bound where it is one or is too small to mean more."""
+    if is_bound or value < 1e-16:
+        return f"< {max(value, 1e-16):g}"
+    return f"{value:.1e}" if value < 1e-4 else "-" if math.isnan(value) else f"{value:.4f}"
+
+
+def percent(share: float) -> str:
+    """A level such as 0.025, as 2.5%."""
+    return f"{100 * share:g}%"
+
+
+def span(index: pd.Index) -> str:
+    """The first and last date of an index, or nothing if it holds no dates."""
+    if isinstance(index, pd.DatetimeIndex) and not index[[0, -1]].hasnans:
+        return f"{index[0].date()} to {index[-1].date()}"
+    return f"{index[0]} to {index[-1]}" if isinstance(index, pd.PeriodIndex) else ""
+
+
+def printable(text: Any) -> str:
+    """Text on one line, without characters that a terminal would act on."""
+    text = str(text)
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def csv_text(rows: Iterable[Iterable[Any]]) -> str:
+    """CSV in which a spreadsheet runs no cell as a formula."""
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    return buffer.getvalue()
+
+
+def _inert(cell: Any) -> str:
+    text = str(cell)
+    runs = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
+    return "'" + text if runs else text
+
+
+class Table(SimpleTable):
+    """Rows of text under an optional header. The first `labels` columns are left-aligned."""
+
+    def __init__(
+        self,
+        rows: Iterable[Sequence[Any]],
+        header: Sequence[Any] = (),
+        title: str = "",
+        labels: int = 1,
+    ) -> None:
+        self._head = [printable(cell) for cell in header]
+        self._body = [[printable(cell) for cell in row] for row in rows]
+        self._labels = labels
+        super().__init__(self._body, headers=self._head or None, title=printable(title))
+
+    @classmethod
+    def from_frame(
+        cls, frame: pd.DataFrame, title: str = "", show: Callable[[float], str] = number
+    ) -> Table:
+        """A table of a frame's index and values, with floats formatted by `show`."""
+        levels = frame.index.nlevels
+        rows = (
+            [
+                *(key if levels > 1 else [key]),
+                *(show(v) if isinstance(v, float) else v for v in row),
+            ]
+            for key, *row in frame.itertuples()
+        )
+        return cls(rows, [*(name or "" for name in frame.index.names), *frame], title, levels)
+
+    @property
+    def _lines(self) -> list[list[str]]:
+        return [self._head, *self._body] if self._head else self._body
+
+    def as_text(self, **_: Any) -> str:
+        """Aligned columns, spread to the width of a terminal."""
+        widths = [max(map(len, column)) for column in zip(*self._lines, strict=True)]
+        gaps = len(widths) - 1
+        width = max(WIDTH, sum(widths) + gaps)
+        spare = width - sum(widths)
+        if not self._head:
+            spare = min(spare, 2 * gaps)
+        lines = []
+        for row in self._lines:
+            line = row[0].ljust(widths[0])
+            for i, cell in enumerate(row[1:], start=1):
+                line += " " * (spare * i // gaps - spare * (i - 1) // gaps)
+                line += cell.ljust(widths[i]) if i < self._labels else cell.rjust(widths[i])
+            lines.append(line.rstrip())
+        rule = f"-- {self.title} ".ljust(width, "-") if self.title else "-" * width
+        return "\n".join([rule, *lines])
+
+    def as_html(self, **_: Any) -> str:
+        """An HTML table with all text escaped."""
+
+        def line(row: list[str], tag: str) -> str:
+            cells = (
+                f'<{tag} style="text-align: {"left" if i < self._labels else "right"}">'
+                f"{html.escape(cell)}</{tag}>"
+                for i, cell in enumerate(row)
+            )
+            return f"<tr>{''.join(cells)}</tr>"
+
+        parts = [f"<caption>{html.escape(self.title)}</caption>"] if self.title else []
+        parts += [line(self._head, "th")] if self._head else []
+        parts += [line(row, "td") for row in self._body]
+        return "\n".join(['<table class="simpletable">', *parts, "</table>"])
+
+    def as_latex_tabular(self, center: bool = True, **_: Any) -> str:
+        """A booktabs tabular with all text escaped."""
+        count = len(self._lines[0])
+        lines = [" & ".join(c.translate(_LATEX) for c in row) + r" \\" for row in self._lines]
+        if self._head:
+            lines.insert(1, r"\midrule")
+        aligns = "".join("l" if i < self._labels else "r" for i in range(count))
+        lines = [rf"\begin{{tabular}}{{{aligns}}}", r"\toprule", *lines, r"\bottomrule"]
+        title = [self.title.translate(_LATEX) + r"\par\nopagebreak"] if self.title else []
+        text = "\n".join([*title, *lines, r"\end{tabular}"])
+        return f"\\begin{{center}}\n{text}\n\\end{{center}}" if center else text
+
+    def as_csv(self, **_: Any) -> str:
+        """CSV that is safe to open in a spreadsheet."""
+        return csv_text([*([[self.title]] if self.title else []), *self._lines])
+
+
+class Summary(StatsmodelsSummary):
+    """A title, tables, a verdict and notes, as text, HTML, LaTeX or CSV."""
+
+    def __init__(
+        self, title: str, tables: Iterable[Table], verdict: str = "", notes: Iterable[str] = ()
+    ) -> None:
+        super().__init__()
+        self.title, self.verdict = printable(title), printable(verdict)
+        self.tables = list(tables)
+        self.notes = [printable(note) for note in notes if note]
+        opening = [f"Verdict: {self.verdict}"] if verdict else []
+        self.extra_txt = "\n".join([*opening, *self.notes])
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    @property
+    def _paragraphs(self) -> list[str]:
+        return (self.extra_txt or "").splitlines()
+
+    def as_text(self) -> str:
+        """The summary for a terminal."""
+        wrapped = (
+            textwrap.fill(
+                text,
+                WIDTH,
+                initial_indent="" if text.startswith("Verdict:") else "* ",
+                subsequent_indent="  ",
+                break_on_hyphens=False,
+            )
+            for text in self._paragraphs
+        )
+        tables = "\n".join(table.as_text() for table in self.tables)
+        if self.tables and not self.tables[0].title:
+            tables = tables.split("\n", 1)[1]
+        rule = "=" * WIDTH
+        return "\n".join([self.title.center(WIDTH).rstrip(), rule, tables, rule, *wrapped])
+
+    def as_html(self) -> str:
+        """The summary as an HTML fragment."""
+        parts = [f"<p><strong>{html.escape(self.title)}</strong></p>"]
+        parts += [table.as_html() for table in self.tables]
+        return "\n".join([*parts, *(f"<p>{html.escape(text)}</p>" for text in self._paragraphs)])
+
+    def as_latex(self) -> str:
+        """The summary as LaTeX, for a document that loads booktabs."""
+        parts = [rf"\noindent\textbf{{{self.title.translate(_LATEX)}}}"]
+        parts += [table.as_latex_tabular() for table in self.tables]
+        return "\n\n".join([*parts, *(text.translate(_LATEX) for text in self._paragraphs)])
+
+    def as_csv(self) -> str:
+        """The summary as CSV."""
+        parts = [csv_text([[self.title]]), *(table.as_csv() for table in self.tables)]
+        return "\n".join([*parts, csv_text([text] for text in self._paragraphs)])

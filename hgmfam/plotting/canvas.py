@@ -1,0 +1,79 @@
+"""Axes to draw on, and the look that the plots share."""
+
+from __future__ import annotations
+
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, with dashes as well so that the lines survive printing in grey.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_DASHES = ("--", "-", "-.", ":")
+DATA_COLOUR = "0.55"
+
+
+def line_style(position: int) -> dict[str, Any]:
+    """The colour and dashes of the line at `position` in a legend."""
+    return {"color": _COLOURS[position % len(_COLOURS)], "linestyle": _DASHES[position % 4]}
+
+
+def literal(text: Any) -> str:
+    """A user's text, kept from being read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def panels(axes: Any, rows: int, columns: int) -> tuple[Figure, list[Axes]]:
+    """
+    The axes given, or a new grid of them, with their figure.
+
+    Parameters
+    ----------
+    axes : Axes, sequence of Axes or None
+        Exactly ``rows * columns`` axes, or None for a new figure.
+    rows, columns : int
+        The shape of a new grid.
+
+    Returns
+    -------
+    figure : matplotlib.figure.Figure
+    axes : list of Axes
+
+    Examples
+    --------
+    >>> from hgmfam.plotting import panels
+    >>> figure, (left, right) = panels(None, 1, 2)
+    """
+    if axes is None:
+        from matplotlib import pyplot
+
+        size = (max(7.0, 5.0 * columns), 3.6 * rows + 0.4)
+        _, axes = pyplot.subplots(rows, columns, figsize=size, layout="constrained")
+    flat = list(np.ravel(axes))
+    if len(flat) != rows * columns or not all(isinstance(ax, Axes) for ax in flat):
+        raise ValueError(f"This plot needs {rows * columns} matplotlib Axes; got {axes!r}.")
+    return flat[0].figure.figure, flat
+
+
+def off_screen(count: int) -> list[Axes]:
+    """`count` axes, two to a row, on a figure that needs no display and no closing."""
+    rows, columns = (count + 1) // 2, min(count, 2)
+    figure = Figure(figsize=(6 + 2.2 * columns, 3.6 * rows + 0.6), layout="constrained")
+    return [figure.add_subplot(rows, columns, place + 1) for place in range(count)]
+
+
+def as_png(figure: Figure) -> bytes:
+    """The figure as the content of a PNG file."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130)
+    return buffer.getvalue()
+
+
+def finish(ax: Axes, title: str, xlabel: str, ylabel: str, legend: Any = "best") -> None:
+    """Label the axes and add the legend."""
+    ax.set(title=literal(title), xlabel=literal(xlabel), ylabel=literal(ylabel))
+    ax.spines[["top", "right"]].set_visible(False)
+    if legend:
+        ax.legend(frameon=False, fontsize="small", loc=legend)

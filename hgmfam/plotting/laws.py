@@ -1,0 +1,181 @@
+"""A sample against fitted laws, and the profile of a fit in c."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from hgmfam._typing import Array
+from hgmfam.distribution.order import median_and_iqr_scale
+from hgmfam.plotting.canvas import DATA_COLOUR, finish, line_style, literal, panels
+
+
+def _sorted(data: ArrayLike) -> tuple[Array, float, float]:
+    values = np.asarray(data, dtype=float).ravel()
+    ordered = np.sort(values[~np.isnan(values)])
+    median, spread = map(float, median_and_iqr_scale(ordered))
+    return ordered, median, spread or float(ordered.std())
+
+
+def _thinned(nobs: int) -> Array:
+    """Ranks that keep every extreme point and enough of the rest for the eye."""
+    ranks = np.geomspace(1, nobs / 2 + 1, 600).astype(int) - 1
+    return np.unique(np.concatenate([ranks, nobs - 1 - ranks]))
+
+
+def plot_density(
+    data: ArrayLike, laws: Mapping[str, Any], *, ax: Axes | None = None, label: str = "value"
+) -> Figure:
+    """
+    Fitted densities over a histogram of the centre of the data.
+
+    Parameters
+    ----------
+    data : array_like
+        The sample.
+    laws : dict
+        Frozen scipy distributions by name.
+    ax : Axes, optional
+        Where to draw.
+    label : str
+        The name of the horizontal axis.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from hgmfam import hgm, plotting
+    >>> figure = plotting.plot_density(hgm.rvs(2, size=500, random_state=0), {"HGM": hgm(2)})
+    """
+    figure, (ax,) = panels(ax, 1, 1)
+    ordered, median, spread = _sorted(data)
+    low, high = max(ordered[0], median - 6 * spread), min(ordered[-1], median + 6 * spread)
+    counts, edges = np.histogram(ordered, int(np.clip(2 * ordered.size**0.45, 8, 90)), (low, high))
+    # Heights are shares of the whole sample, so that cutting the tails does not raise them.
+    heights = counts / (ordered.size * np.diff(edges))
+    ax.stairs(heights, edges, fill=True, color="0.85", label="Data")
+    grid = np.linspace(low, high, 400)
+    for position, (name, law) in enumerate(laws.items()):
+        ax.plot(grid, law.pdf(grid), label=literal(name), **line_style(position))
+    finish(ax, "Fitted densities", label, "density", "upper left")
+    return figure
+
+
+def plot_tail(data: ArrayLike, laws: Mapping[str, Any], *, ax: Axes | None = None) -> Figure:
+    """
+    The probability of lying farther from the median than each distance, on a log scale.
+
+    Parameters
+    ----------
+    data : array_like
+        The sample.
+    laws : dict
+        Frozen scipy distributions by name.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from hgmfam import hgm, plotting
+    >>> figure = plotting.plot_tail(hgm.rvs(2, size=500, random_state=0), {"HGM": hgm(2)})
+    """
+    figure, (ax,) = panels(ax, 1, 1)
+    ordered, median, spread = _sorted(data)
+    distances, ranks = np.sort(np.abs(ordered - median))[::-1] / spread, _thinned(ordered.size)
+    ax.plot(distances[ranks], (ranks + 1) / ordered.size, ".", color=DATA_COLOUR, label="Data")
+    grid = np.sinh(np.linspace(0, np.arcsinh(1.05 * distances[0]), 400))
+    for position, (name, law) in enumerate(laws.items()):
+        beyond = law.cdf(median - spread * grid) + law.sf(median + spread * grid)
+        ax.plot(grid, beyond, label=literal(name), **line_style(position))
+    ax.set(yscale="log", ylim=(0.2 / ordered.size, 1.3))
+    if distances[0] > 30:
+        ax.set(xscale="log", xlim=(0.5, grid[-1]))
+    finish(ax, "Tails", "distance from the median, in IQR scales", "probability beyond")
+    return figure
+
+
+def plot_qq(data: ArrayLike, laws: Mapping[str, Any], *, ax: Axes | None = None) -> Figure:
+    """
+    The sample's quantiles against each law's; a good fit follows the diagonal.
+
+    Parameters
+    ----------
+    data : array_like
+        The sample.
+    laws : dict
+        Frozen scipy distributions by name.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from hgmfam import hgm, plotting
+    >>> figure = plotting.plot_qq(hgm.rvs(2, size=500, random_state=0), {"HGM": hgm(2)})
+    """
+    figure, (ax,) = panels(ax, 1, 1)
+    ordered, _, _ = _sorted(data)
+    ranks = _thinned(ordered.size)
+    ax.plot(ordered[[0, -1]], ordered[[0, -1]], color=DATA_COLOUR, linewidth=1)
+    for position, (name, law) in enumerate(laws.items()):
+        fitted, colour = law.ppf((ranks + 0.5) / ordered.size), line_style(position)["color"]
+        ax.plot(fitted, ordered[ranks], "+."[position % 2], color=colour, label=literal(name))
+    finish(ax, "Quantiles", "fitted", "observed", "upper left")
+    return figure
+
+
+def plot_profile(
+    c: ArrayLike,
+    gain: ArrayLike,
+    estimate: float,
+    interval: ArrayLike,
+    *,
+    ax: Axes | None = None,
+    name: str = "criterion",
+) -> Figure:
+    """
+    How much better than the normal each c fits.
+
+    Parameters
+    ----------
+    c, gain : array_like
+        Shapes, and a result's ``profile`` at them.
+    estimate : float
+        The estimate of c.
+    interval : pair of float
+        Its confidence interval.
+    ax : Axes, optional
+        Where to draw.
+    name : str
+        What is profiled, for the title.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from hgmfam import plotting
+    >>> figure = plotting.plot_profile([1.5, 1.6, 1.7], [0, 9, 2], 1.6, (1.55, 1.66))
+    """
+    figure, (ax,) = panels(ax, 1, 1)
+    lower, upper = np.asarray(interval)
+    ax.axvspan(lower, upper, color="0.9", label="Confidence interval")
+    ax.axvline(estimate, color=DATA_COLOUR, linewidth=1, label=f"Estimate {estimate:.3f}")
+    ax.plot(c, gain, **line_style(1))
+    finish(ax, f"Profile of the {name}", "c", "gain over the normal")
+    return figure

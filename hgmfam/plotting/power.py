@@ -1,0 +1,50 @@
+"""Rejection rates against the sample size."""
+
+from __future__ import annotations
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hgmfam.plotting.canvas import DATA_COLOUR, finish, line_style, literal, panels
+
+
+def plot_rejection_rates(
+    rates: pd.DataFrame, alpha: float, *, ax: Axes | None = None, title: str = "Power"
+) -> Figure:
+    """
+    One curve for each column of rejection rates.
+
+    Parameters
+    ----------
+    rates : DataFrame
+        Rates indexed by sample size.
+    alpha : float
+        The nominal level, drawn as a line.
+    ax : Axes, optional
+        Where to draw.
+    title : str
+        The title.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from hgmfam import plotting
+    >>> rates = pd.DataFrame({"lr": [0.35, 0.55]}, index=[50, 100])
+    >>> figure = plotting.plot_rejection_rates(rates, 0.05)
+    """
+    figure, (ax,) = panels(ax, 1, 1)
+    ax.axhline(alpha, color=DATA_COLOUR, linewidth=0.8)
+    for position, (name, curve) in enumerate(rates.sort_index().items()):
+        marker = "os^vDP*X"[position % 8]
+        ax.plot(curve, marker=marker, markersize=4, label=literal(name), **line_style(position))
+    ax.set_xscale("log")
+    ax.set_xticks(rates.index, labels=map(str, rates.index))
+    ax.set_xticks([], minor=True)
+    ax.set_ylim(0, min(1.02, 1.25 * max(rates.to_numpy().max(), 1.6 * alpha)))
+    finish(ax, title, "sample size", "rejection rate")
+    return figure

@@ -1,0 +1,88 @@
+"""Volatility and Value-at-Risk through time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+from matplotlib import dates
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hgmfam.plotting.canvas import DATA_COLOUR, finish, line_style, literal, panels
+
+
+def _time_axis(ax: Axes, index: pd.Index) -> Any:
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        locator = dates.AutoDateLocator(maxticks=9)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        return index.tz_localize(None).to_numpy()
+    return index.to_numpy() if index.dtype.kind in "iuf" else pd.RangeIndex(len(index)).to_numpy()
+
+
+def plot_volatility(volatility: Any, *, ax: Axes | None = None) -> Figure:
+    """
+    Conditional volatility through time.
+
+    Parameters
+    ----------
+    volatility : Series or array_like
+        The conditional scale.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from hgmfam import plotting
+    >>> figure = plotting.plot_volatility([1.0, 1.4, 1.2, 1.1])
+    """
+    figure, (ax,) = panels(ax, 1, 1)
+    series = pd.Series(volatility)
+    colour = line_style(0)["color"]
+    ax.plot(_time_axis(ax, series.index), series.to_numpy(), color=colour, linewidth=0.9)
+    ax.set_ylim(bottom=0)
+    finish(ax, "Conditional volatility", "", "scale", None)
+    return figure
+
+
+def plot_exceptions(
+    returns: Any, var: Any, *, ax: Axes | None = None, label: str = "VaR"
+) -> Figure:
+    """
+    Returns with their VaR, and the days on which the loss exceeded it.
+
+    Parameters
+    ----------
+    returns, var : Series or array_like
+        Returns, and the VaR for the same days as positive losses.
+    ax : Axes, optional
+        Where to draw.
+    label : str
+        The VaR's name in the legend.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> from hgmfam import plotting
+    >>> figure = plotting.plot_exceptions([0.4, -2.6, 1.0], [2.0, 2.0, 2.4])
+    """
+    figure, (ax,) = panels(ax, 1, 1)
+    days = pd.DataFrame({"returns": returns, "floor": var}).dropna()
+    times, (values, limit) = _time_axis(ax, days.index), days.to_numpy().T
+    hit = -values > limit
+    ax.plot(times, values, color=DATA_COLOUR, linewidth=0.5, label="Returns")
+    ax.plot(times, -limit, color=line_style(0)["color"], linewidth=0.9, label=literal(label))
+    colour = line_style(1)["color"]
+    ax.plot(times[hit], values[hit], ".", color=colour, label=f"Exceptions ({hit.sum()})")
+    finish(ax, "Returns and Value-at-Risk", "", "return", "upper left")
+    return figure

@@ -1,0 +1,76 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+from statsmodels.stats.diagnostic import normal_ad
+
+import hgmfam
+from hgmfam import anderson_darling, hgm_lr_test, hgm_test, jarque_bera, shapiro_wilk
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_classical_tests_match_scipy_and_statsmodels(seed):
+    rng = np.random.default_rng(seed)
+    x = rng.standard_t(rng.choice([6, 100]), rng.integers(10, 300))
+    statistic, pvalue = normal_ad(x)
+    assert_allclose(tuple(jarque_bera(x)), tuple(stats.jarque_bera(x)), rtol=1e-9)
+    assert_allclose(tuple(shapiro_wilk(x * 1e-100)), tuple(stats.shapiro(x)), rtol=1e-7)
+    adjusted = statistic * (1 + 0.75 / x.size + 2.25 / x.size**2)
+    assert_allclose(tuple(anderson_darling(x)), (adjusted, pvalue), rtol=1e-7)
+
+
+def test_anderson_darling_stays_finite_and_monotone():
+    x = np.random.default_rng(0).standard_normal(3000)
+    results = [anderson_darling(np.r_[x, outlier]) for outlier in (9, 30, 100, 300, 1e3, 1e200)]
+    statistics, pvalues = np.array([tuple(result) for result in results]).T
+    assert np.isfinite(statistics).all()
+    assert (np.diff(statistics) > 0).all()
+    assert (np.diff(pvalues) <= 0).all()
+    assert pvalues[-1] > 0
+
+
+def test_shapiro_wilk_warns_where_its_pvalue_is_extrapolated():
+    with pytest.warns(hgmfam.ReliabilityWarning, match="5000"):
+        shapiro_wilk(np.random.default_rng(0).standard_normal(6000))
+
+
+@pytest.mark.parametrize("test", [hgm_test, hgm_lr_test])
+def test_columns_are_tested_one_by_one(test):
+    frame = pd.DataFrame(np.random.default_rng(0).standard_t(9, (400, 3)), columns=list("abc"))
+    frame.iloc[:50, 1] = np.nan
+    result = test(frame)
+    for name, column in frame.items():
+        assert (result.statistic[name], result.pvalue[name]) == pytest.approx(tuple(test(column)))
+    assert_allclose(test(frame.to_numpy().T, axis=1).pvalue, result.pvalue)
+    assert list(test(frame.T, axis=-1).c.index) == list("abc")
+    with pytest.raises(ValueError, match="'d' is constant"):
+        test(frame.assign(d=1.0))
+    with pytest.raises(ValueError, match="axis"):
+        test(frame, axis=2)
+
+
+@pytest.mark.parametrize("standardize", ["robust", "moments", "fixed", "joint"])
+@pytest.mark.parametrize("calibration", ["asymptotic", "finite"])
+def test_the_function_is_the_models_test(standardize, calibration):
+    x = np.random.default_rng(1).standard_t(7, 200)
+    res = hgmfam.HGMMinDist(x, standardize=standardize).fit()
+    assert hgm_test(x, standardize=standardize, calibration=calibration) == res.boundary_test(
+        calibration
+    )
+
+
+def test_the_asymptotic_law():
+    result = hgm_test(np.random.default_rng(1).laplace(size=200))
+    assert result.pvalue == pytest.approx(stats.chi2.sf(result.statistic, 1) / 2)
+    assert [round(v, 6) for v in result.critical_values.values()] == [1.642374, 2.705543, 5.411894]
+    with pytest.raises(ValueError, match="no asymptotic p-value"):
+        hgm_lr_test(np.arange(-9, 9), calibration="asymptotic")
+
+
+def test_one_table_of_all_tests():
+    x = np.random.default_rng(1).standard_t(7, 200)
+    table = hgmfam.normality_tests(x)
+    assert list(table.columns) == ["statistic", "pvalue"]
+    for test in (hgm_test, hgm_lr_test, jarque_bera, anderson_darling, shapiro_wilk):
+        assert tuple(table.loc[test(x).name]) == tuple(test(x))
