@@ -1,0 +1,44 @@
+"""Running tasks through joblib, in order, behind a progress bar."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from joblib import Parallel
+from tqdm import tqdm
+
+_QUIET_SECONDS = 2.0
+
+
+def run_tasks(
+    tasks: Iterable[Any], total: int, n_jobs: int, progress: bool | None, label: str
+) -> Iterator[Any]:
+    """Yield each task's result. With `progress` None, the bar appears only on a long run."""
+    delay = _QUIET_SECONDS if progress is None else 0
+    try:
+        workers = Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # a back end that cannot stream its results, such as "multiprocessing"
+        workers = partial(_in_rounds, n_jobs=n_jobs)
+    results = workers(iter(tasks))
+    try:
+        with tqdm(
+            total=total, desc=label, disable=progress is False, delay=delay, leave=False
+        ) as bar:
+            for result in results:
+                yield result
+                bar.update()
+    finally:
+        # After Ctrl-C this stops the workers; joblib's remark on the lost work is no news.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module="joblib")
+            results.close()
+
+
+def _in_rounds(tasks: Iterator[Any], n_jobs: int) -> Iterator[Any]:
+    with Parallel(n_jobs=n_jobs) as workers:
+        while some := list(islice(tasks, 64)):
+            yield from workers(some)

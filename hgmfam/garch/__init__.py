@@ -1,0 +1,1 @@
+"""Everything that touches arch: its distribution, diagnostics, rolling forecasts, backtests."""

@@ -1,0 +1,42 @@
+"""The daily price series that ship with arch."""
+
+from __future__ import annotations
+
+import io
+from importlib import import_module
+
+import pandas as pd
+
+from hgmfam._checks import check_choice
+from hgmfam.reading import read_returns
+
+EXAMPLES = ("sp500", "nasdaq", "wti")
+
+
+def example_file(name: str) -> io.StringIO:
+    """One of the series as CSV, so that it is read and selected from as any file is."""
+    module = import_module(f"arch.data.{check_choice('name', name, EXAMPLES)}")
+    return io.StringIO(module.load().to_csv())
+
+
+def example_returns(name: str = "sp500") -> pd.Series:
+    """
+    Daily returns to try the package on, from the data that ships with arch.
+
+    Parameters
+    ----------
+    name : {"sp500", "nasdaq", "wti"}
+        The S&P 500 or the NASDAQ from 1999 to 2018, or West Texas crude oil from 1986 to 2019.
+
+    Returns
+    -------
+    Series
+        100 times the log returns, indexed by date.
+
+    Examples
+    --------
+    >>> from hgmfam import example_returns
+    >>> len(example_returns("sp500"))
+    5030
+    """
+    return read_returns(example_file(name)).rename(name)

@@ -1,0 +1,139 @@
+"""The family as an innovation distribution for arch."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from arch.univariate.distribution import Distribution, Normal
+
+from hgmfam._checks import check_count, check_number, check_numbers
+from hgmfam._typing import Array
+from hgmfam.distribution import kernels
+from hgmfam.distribution.family import hgm
+from hgmfam.distribution.likelihood import DEFAULT_C_MAX, LARGEST_C_MAX
+
+
+class HGMDistribution(Distribution):
+    """
+    HGM innovations for arch's models: ``model.distribution = HGMDistribution()``.
+
+    Parameters
+    ----------
+    seed : int, Generator or RandomState, optional
+        The source of simulated innovations.
+    c_max : float
+        The largest c that a fit may reach.
+
+    Notes
+    -----
+    The innovations have unit scale, not unit variance, which is infinite for c > 1.5. So
+    ``conditional_volatility`` is a scale, alpha + beta < 1 does not give stationarity, and
+    variance forecasts beyond one step have no finite target. At c = 1.5 this is `Normal`.
+
+    The p-value beside c in arch's summary tests c = 0 and means nothing; `garch_diagnostics`
+    tests c = 1.5. When c is on that boundary its standard error means nothing either.
+
+    Examples
+    --------
+    >>> from arch import arch_model
+    >>> from arch.data import sp500
+    >>> from hgmfam import HGMDistribution
+    >>> model = arch_model(100 * sp500.load()["Adj Close"].pct_change().dropna())
+    >>> model.distribution = HGMDistribution()
+    >>> print(f"{model.fit(disp='off').params['c']:.2f}")
+    1.59
+    """
+
+    def __init__(self, seed: Any = None, *, c_max: float = DEFAULT_C_MAX) -> None:
+        super().__init__(seed=seed)
+        self._name = "HGM"
+        self.num_params = 1
+        self.c_max = check_number("c_max", c_max, 1.5, LARGEST_C_MAX, "(]")
+
+    def parameter_names(self) -> list[str]:
+        """The one shape parameter, c."""
+        return ["c"]
+
+    def constraints(self) -> tuple[Array, Array]:
+        """The bounds on c, as ``A @ [c] - b >= 0``."""
+        return np.array([[1.0], [-1.0]]), np.array([1.5, -self.c_max])
+
+    def bounds(self, resids: Any) -> list[tuple[float, float]]:
+        """From 1.5 to ``c_max``."""
+        return [(1.5, self.c_max)]
+
+    def starting_values(self, std_resid: Any) -> Array:
+        """A c just inside the boundary, where the likelihood's slope can be enormous."""
+        return np.array([min(1.52, (1.5 + self.c_max) / 2)])
+
+    def loglikelihood(
+        self, parameters: Any, resids: Any, sigma2: Any, individual: bool = False
+    ) -> Any:
+        """The log-likelihood of `resids` with squared scales `sigma2`: the sum, or each term."""
+        if np.size(parameters) != 1:
+            raise ValueError(f"parameters must have 1 element, c; got {parameters!r}.")
+        c = float(np.asarray(parameters).item())
+        # arch's numerical Hessian steps just below the boundary, and must find it finite.
+        if not c >= 1.499:
+            raise ValueError(f"c must be at least 1.5; got {c}.")
+        scale = np.sqrt(np.asarray(sigma2, dtype=float))
+        terms = kernels.logpdf(np.asarray(resids) / scale, max(c - 1.5, 0.0)) - np.log(scale)
+        return terms if individual else float(terms.sum())
+
+    def _shape(self, parameters: Any) -> float:
+        if parameters is None or np.size(parameters) != 1:
+            raise ValueError(f"parameters must have 1 element, c; got {parameters!r}.")
+        c = float(np.asarray(parameters).item())
+        # The optimiser may end a rounding error outside its bounds.
+        return check_number("c", 1.5 if 1.5 - 1e-9 < c < 1.5 else c, 1.5, ends="[)")
+
+    def simulate(self, parameters: Any) -> Callable[[Any], Array]:
+        """A function from a size to that many draws; later calls do not change its c."""
+        c = self._shape(parameters)
+        self._parameters = np.array([c])
+        return partial(kernels.draw, self._generator, c - 1.5)
+
+    def _simulator(self, size: Any) -> Array:
+        return self.simulate(self._parameters)(size)
+
+    def cdf(self, resids: Any, parameters: Any = None) -> Any:
+        """The cdf at standardised residuals."""
+        values = check_numbers("resids", resids)
+        if np.isnan(values).any():
+            raise ValueError("resids must not contain NaN; drop the missing values.")
+        return hgm.cdf(values, self._shape(parameters))
+
+    def ppf(self, pits: Any, parameters: Any = None) -> Any:
+        """The quantiles of the innovations."""
+        levels = check_numbers("pits", pits)
+        if not np.all((levels >= 0) & (levels <= 1)):
+            raise ValueError(f"pits must be probabilities in [0, 1]; got {pits!r}.")
+        return hgm.ppf(levels, self._shape(parameters))
+
+    def moment(self, n: int, parameters: Any = None) -> float:
+        """The moment of order n: for c > 1.5, infinite or undefined from the second on."""
+        c = self._shape(parameters)
+        return math.nan if check_count("n", n, -(2**31)) < 0 else float(hgm.moment(n, c))
+
+    def partial_moment(self, n: int, z: float = 0.0, parameters: Any = None) -> float:
+        """
+        The integral of ``x**n`` times the density, up to z.
+
+        For c > 1.5 it diverges from the second order on, with one exception: order 2 at
+        z = 0 gives 1/2. arch's forecasts ask for that as the share of the second moment
+        below zero, which is a half by symmetry.
+        """
+        c = self._shape(parameters)
+        if z not in (math.inf, -math.inf):
+            check_number("z", z)
+        if c == 1.5 or check_count("n", n, -(2**31)) < 0 or z == -math.inf:
+            return float(Normal().partial_moment(n, z))
+        if z == math.inf:
+            return self.moment(n, parameters)
+        if n < 2:
+            return float(-kernels.partial_mean(z, c - 1.5) if n else hgm.cdf(z, c))
+        return 0.5 if (n, z) == (2, 0) else (-1) ** n * math.inf
