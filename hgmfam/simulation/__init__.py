@@ -1,0 +1,1 @@
+"""Size and power studies, and the replication of the paper."""

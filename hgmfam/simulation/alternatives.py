@@ -1,0 +1,123 @@
+"""The laws that a study draws from."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Mapping
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from hgmfam._checks import check_choice, check_number
+from hgmfam._typing import Array
+from hgmfam.distribution import kernels
+
+Shape = tuple[int, int]
+Sampler = Callable[[np.random.Generator, Shape], Array]
+
+
+def _normal(generator: np.random.Generator, shape: Shape) -> Array:
+    return generator.standard_normal(shape)
+
+
+def _laplace(generator: np.random.Generator, shape: Shape) -> Array:
+    return generator.laplace(0, math.sqrt(0.5), shape)
+
+
+def _contaminated(generator: np.random.Generator, shape: Shape) -> Array:
+    """95% N(0, 1) and 5% N(0, 9), with unit variance."""
+    scale = np.where(generator.random(shape) < 0.05, 3.0, 1.0) / math.sqrt(1.4)
+    return scale * generator.standard_normal(shape)
+
+
+def _chi_squared(generator: np.random.Generator, shape: Shape) -> Array:
+    return (generator.chisquare(3, shape) - 3) / math.sqrt(6)
+
+
+def _student(df: float, generator: np.random.Generator, shape: Shape) -> Array:
+    return generator.standard_t(df, shape) * math.sqrt((df - 2) / df)
+
+
+def _hgm(c: float, generator: np.random.Generator, shape: Shape) -> Array:
+    return kernels.draw(generator, c - 1.5, shape)
+
+
+def _frozen(law: Any, generator: np.random.Generator, shape: Shape) -> Array:
+    return np.asarray(law.rvs(size=shape, random_state=generator), dtype=float)
+
+
+def _one_at_a_time(function: Any, generator: np.random.Generator, shape: Shape) -> Array:
+    return np.array([function(generator, shape[1]) for _ in range(shape[0])], dtype=float)
+
+
+_NAMED: dict[str, Sampler] = {
+    "normal": _normal,
+    "laplace": _laplace,
+    "contaminated": _contaminated,
+    "chi2_3": _chi_squared,
+}
+_OTHER_NAMES = {"gaussian": "normal", "contaminated_normal": "contaminated", "chi2": "chi2_3"}
+
+
+def _by_name(name: str) -> Sampler:
+    key = re.sub(r"[ -]+", "_", name.strip().lower())
+    match = re.fullmatch(r"(hgm|t)[_(]?(\d+\.?\d*)\)?", key)
+    if match and match[1] == "hgm":
+        return partial(_hgm, check_number(f"The c of {name!r}", float(match[2]), 1.5, ends="[)"))
+    if match:
+        return partial(
+            _student, check_number(f"The degrees of freedom of {name!r}", float(match[2]), 2)
+        )
+    examples = [*_NAMED, "t3", "t5", "t10", "hgm(1.75)"]
+    return _NAMED[check_choice("An alternative's name", _OTHER_NAMES.get(key, key), examples)]
+
+
+def _labelled(alternative: Any) -> tuple[str, Sampler]:
+    if isinstance(alternative, str):
+        return alternative, _by_name(alternative)
+    if isinstance(alternative, Real):
+        c = check_number("An alternative's c", alternative, 1.5, ends="[)")
+        return f"hgm({c:g})", partial(_hgm, c)
+    if hasattr(alternative, "rvs"):
+        arguments = [*map(str, getattr(alternative, "args", ()))]
+        arguments += [f"{key}={value}" for key, value in getattr(alternative, "kwds", {}).items()]
+        name = getattr(getattr(alternative, "dist", alternative), "name", "law")
+        return f"{name}({', '.join(arguments)})", partial(_frozen, alternative)
+    if callable(alternative):
+        return getattr(alternative, "__name__", "custom"), partial(_one_at_a_time, alternative)
+    raise TypeError(
+        "An alternative must be a name, a value of c, a frozen scipy distribution or a "
+        f"function of (rng, nobs); got {alternative!r}."
+    )
+
+
+def resolve(alternatives: Any) -> dict[str, Sampler]:
+    """Samplers by label, each tried once so that a bad one fails before the study starts."""
+    if isinstance(alternatives, Mapping):
+        pairs = [(str(label), _labelled(item)[1]) for label, item in alternatives.items()]
+    else:
+        several = isinstance(alternatives, list | tuple | np.ndarray)
+        pairs = [_labelled(item) for item in (alternatives if several else [alternatives])]
+    samplers = dict(pairs)
+    if not pairs or len(samplers) < len(pairs):
+        raise ValueError(
+            "alternatives must hold at least one law, each under its own label; got "
+            f"{[label for label, _ in pairs]}. Pass a dict to name them."
+        )
+    for label, sampler in samplers.items():
+        rule = (
+            f"The alternative {label!r} must be a frozen distribution, or a function of "
+            "(rng, nobs) that returns nobs finite numbers"
+        )
+        try:
+            trial = sampler(np.random.default_rng(0), (2, 30))
+        except (TypeError, ValueError, AttributeError) as error:
+            raise ValueError(f"{rule}; it raised {error!r}.") from error
+        if trial.shape != (2, 30) or not np.isfinite(trial).all():
+            raise ValueError(
+                f"{rule}; for nobs = 30 it gave {np.array2string(trial[0], threshold=5)}."
+            )
+    return samplers

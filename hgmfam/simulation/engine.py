@@ -1,0 +1,156 @@
+"""
+Running tests on common samples, in seeded tasks of bounded size.
+
+How the work is cut, and each task's seed, depend on the design alone. Totals are added in
+task order. So the number of workers and the back end cannot change a result.
+"""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from joblib import delayed
+
+from hgmfam._parallel import run_tasks
+from hgmfam._typing import Array
+from hgmfam.inference.calibration import null_law
+from hgmfam.inference.criterion import Settings
+from hgmfam.inference.estimators import batch_size, estimate
+from hgmfam.inference.omnibus import OMNIBUS_TESTS
+from hgmfam.models.outcome import pvalues
+from hgmfam.models.screening import refuse_unusable
+from hgmfam.simulation.alternatives import Sampler
+
+# The paper counts an estimate this close to 3/2 as on the boundary.
+BOUNDARY = 1.5001
+_BATCHES_A_TASK = 8
+
+
+class Rule(NamedTuple):
+    """When a test rejects: by its p-value, or beyond `critical` values by sample size."""
+
+    label: str
+    test: str
+    calibration: str = "asymptotic"
+    critical: Mapping[int, Sequence[float]] | None = None
+
+
+class Job(NamedTuple):
+    """The samples of one task."""
+
+    label: str
+    sampler: Sampler
+    nobs: int
+    samples: int
+    seed: np.random.SeedSequence
+
+    def batches(self) -> Iterator[Array]:
+        """Sorted samples, a few at a time."""
+        generator, size = np.random.default_rng(self.seed), batch_size(self.nobs)
+        for start in range(0, self.samples, size):
+            samples = self.sampler(generator, (min(size, self.samples - start), self.nobs))
+            samples.sort(axis=1)
+            yield samples
+
+
+def task_size(nobs: int) -> int:
+    """The number of samples in a task."""
+    return _BATCHES_A_TASK * batch_size(nobs)
+
+
+def jobs(label: str, sampler: Sampler, nobs: int, replications: int, entropy: int) -> Iterator[Job]:
+    """Cut one cell of a study into tasks. A cell's draws do not depend on the other cells."""
+    size = task_size(nobs)
+    for start in range(0, replications, size):
+        key = (zlib.crc32(label.encode()), nobs, start // size)
+        seed = np.random.SeedSequence(entropy, spawn_key=key)
+        yield Job(label, sampler, nobs, min(size, replications - start), seed)
+
+
+def evidence(test: str, statistic: Array) -> Array:
+    """A statistic turned so that large values reject."""
+    return -statistic if test == "sw" else statistic
+
+
+def _tally(job: Job, rules: Sequence[Rule], alphas: Array) -> tuple[str, int, Array]:
+    """For each rule: the boundary count, sums of c, the statistic and their squares, rejections."""
+    settings, totals = Settings(), np.zeros((len(rules), 5 + alphas.size))
+    tests = dict.fromkeys(rule.test for rule in rules)
+    for ordered in job.batches():
+        names = [f"A sample from {job.label!r}"] * len(ordered)
+        if np.isnan(ordered[:, -1]).any():
+            raise ValueError(f"{names[0]} contains NaN. Make the alternative return numbers.")
+        refuse_unusable(ordered, names, tests)
+        classical = {test: OMNIBUS_TESTS[test](ordered) for test in tests if test in OMNIBUS_TESTS}
+        fits = {test: estimate(test, ordered, settings) for test in tests if test not in classical}
+        for total, rule in zip(totals, rules, strict=True):
+            if rule.test in classical:
+                statistic, pvalue = classical[rule.test]
+                total[:3] = np.nan
+            else:
+                statistic, b = fits[rule.test].statistic, fits[rule.test].c - 1.5
+                pvalue, _ = pvalues(rule.test, statistic, job.nobs, settings, rule.calibration)
+                total[:3] += np.sum(b <= BOUNDARY - 1.5), b.sum(), np.sum(b * b)
+            total[3:5] += statistic.sum(), np.sum(statistic * statistic)
+            if rule.critical is None:
+                total[5:] += (pvalue[:, None] <= alphas).sum(axis=0)
+            else:
+                beyond = evidence(rule.test, statistic)[:, None] > rule.critical[job.nobs]
+                total[5:] += beyond.sum(axis=0)
+    return job.label, job.nobs, totals
+
+
+def simulate(
+    samplers: Mapping[str, Sampler],
+    sizes: Sequence[int],
+    rules: Sequence[Rule],
+    alphas: Array,
+    replications: int,
+    entropy: int,
+    n_jobs: int,
+    progress: bool | None,
+) -> pd.DataFrame:
+    """The tidy table of a study."""
+    for rule in rules:
+        if rule.calibration == "finite":  # a level too small to resolve is refused at once
+            null_law(rule.test, sizes[0], Settings()).critical_value(alphas.min())
+    cells = [(label, nobs) for label in samplers for nobs in sizes]
+    tasks = (
+        delayed(_tally)(job, rules, alphas)
+        for label, nobs in cells
+        for job in jobs(label, samplers[label], nobs, replications, entropy)
+    )
+    count = sum(-(-replications // task_size(nobs)) for _, nobs in cells)
+    totals = {cell: np.zeros((len(rules), 5 + alphas.size)) for cell in cells}
+    for label, nobs, part in run_tasks(tasks, count, n_jobs, progress, "Simulating"):
+        totals[label, nobs] += part
+
+    def error(mean: float, mean_square: float) -> float:
+        return float(np.sqrt(np.maximum(mean_square - mean * mean, 0) / replications))
+
+    rows = []
+    for label in samplers:
+        for position, rule in enumerate(rules):
+            for nobs in sizes:
+                boundary, b, b2, mean, square, *rates = totals[label, nobs][position] / replications
+                rows += [
+                    {
+                        "alternative": label,
+                        "test": rule.label,
+                        "nobs": nobs,
+                        "alpha": alpha,
+                        "rejection_rate": rate,
+                        "mcse": error(rate, rate),
+                        "boundary_rate": boundary,
+                        "mean_c": 1.5 + b,
+                        "mean_c_mcse": error(b, b2),
+                        "mean_statistic": mean,
+                        "mean_statistic_mcse": error(mean, square),
+                    }
+                    for alpha, rate in zip(alphas, rates, strict=True)
+                ]
+    return pd.DataFrame(rows)

@@ -1,0 +1,5 @@
+"""The paper's 25 numerical tables and 7 figures, recomputed beside the published values."""
+
+from hgmfam.simulation.replication.run import Replication, replicate
+
+__all__ = ["Replication", "replicate"]

@@ -1,0 +1,77 @@
+"""The thirteen tables on the S&P 500 and its GARCH residuals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from arch.univariate import GARCH, ConstantMean
+
+from hgmfam._typing import Array
+from hgmfam.models.comparison import DistributionComparison
+from hgmfam.models.descriptive import descriptive_statistics
+from hgmfam.models.normality import normality_tests
+from hgmfam.models.tables import percent
+from hgmfam.reading import read_returns
+from hgmfam.simulation.replication.cells import Cell
+
+HOW_TO_GET = (
+    "Download the series SP500 as CSV from https://fred.stlouisfed.org/series/SP500, covering "
+    "2021-06-01 to 2026-06-01, and pass the file as sp500 (--sp500 FILE)."
+)
+_NOBS = 1255
+
+
+def papers_returns(path: Any) -> pd.Series:
+    """The paper's sample, cut from a file of closing levels."""
+    returns = read_returns(path, kind="prices", start="2021-06-02", end="2026-06-01")
+    if len(returns) != _NOBS:
+        raise ValueError(
+            f"sp500 must give the paper's {_NOBS} returns from 2021-06-02 to 2026-06-01; "
+            f"got {len(returns)}. {HOW_TO_GET}"
+        )
+    return returns
+
+
+class _StartedAtBackcast(GARCH):
+    """The paper's recursion: the first variance is the backcast, not one step on from it."""
+
+    def compute_variance(
+        self, parameters: Array, resids: Any, sigma2: Array, backcast: Any, var_bounds: Array
+    ) -> Array:
+        before = (backcast - parameters[0]) / max(parameters[1] + parameters[2], 1e-8)
+        return super().compute_variance(parameters, resids, sigma2, before, var_bounds)
+
+
+def papers_garch(returns: pd.Series) -> Any:
+    """The Gaussian GARCH(1,1), fitted to as many digits as the paper prints."""
+    model = ConstantMean(returns, volatility=_StartedAtBackcast(), rescale=False)
+    return model.fit(disp="off", backcast=float(returns.var(ddof=0)), tol=1e-11)
+
+
+def garch_cells(garch: Any) -> Iterator[Cell]:
+    """The table of GARCH parameters."""
+    mu, omega, alpha, beta = garch.params
+    values = {"mu": mu, "omega": omega, "alpha": alpha, "beta": beta, "persistence": alpha + beta}
+    values |= {"variance": omega / (1 - alpha - beta), "log-likelihood": garch.loglikelihood}
+    return (Cell("garch_parameters", "GARCH", name, value) for name, value in values.items())
+
+
+def series_cells(
+    name: str, series: pd.Series, comparison: DistributionComparison
+) -> Iterator[Cell]:
+    """The six tables of one series."""
+    tails = comparison.tail_probabilities
+    tables = {
+        "descriptive": pd.DataFrame({"value": descriptive_statistics(np.sort(series))}),
+        "parameters": comparison.params,
+        "tests": normality_tests(series),
+        "fit": comparison.goodness_of_fit,
+        "quantiles": comparison.quantiles.rename(columns=percent),
+        "tails": tails.set_axis([f"{model} z={z:g}" for model, z in tails.index]),
+    }
+    for title, table in tables.items():
+        for row, values in table.iterrows():
+            yield from (Cell(f"{name}_{title}", row, column, v) for column, v in values.items())

@@ -1,0 +1,168 @@
+"""The tables that need no data: the simulations, the constants and the tail ratios."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from joblib import delayed
+from scipy import stats
+
+from hgmfam._parallel import run_tasks
+from hgmfam._typing import Array
+from hgmfam.distribution.family import hgm
+from hgmfam.distribution.properties import quantile_ratio, tail_ratio
+from hgmfam.inference.asymptotics import STANDARDIZATIONS, limit_critical_value, null_constants
+from hgmfam.inference.criterion import Settings
+from hgmfam.inference.estimators import estimate
+from hgmfam.models.tables import percent
+from hgmfam.simulation import engine
+from hgmfam.simulation.alternatives import resolve
+from hgmfam.simulation.replication.cells import Cell
+from hgmfam.simulation.replication.nested_grid import exact_profiled
+
+LEVELS = np.array([0.10, 0.05, 0.01])
+SIZES = (25, 50, 100, 200, 400, 800, 1600)
+FAMILIES = {
+    "hgm": (1.55, 1.6, 1.75, 2.0, 3.0),
+    "standard": ("chi2_3", "t10", "t3", "t5", "contaminated", "laplace"),
+}
+# The paper's 5% point for Anderson-Darling. Its true size is 4.1%; elsewhere we use 0.752.
+_PAPERS_AD_CRITICAL = 0.787
+
+
+class Counts(NamedTuple):
+    """The replications of the size, power and exact-profile experiments."""
+
+    size: int
+    power: int
+    profile: int
+
+
+PAPER = Counts(100_000, 10_000, 1000)
+QUICK = Counts(25_000, 3000, 300)
+
+
+class Run(NamedTuple):
+    """How to run the simulations."""
+
+    counts: Counts
+    entropy: int
+    n_jobs: int
+    progress: bool | None
+
+    def simulate(
+        self,
+        laws: object,
+        sizes: tuple[int, ...],
+        rules: list[engine.Rule],
+        alphas: Array,
+        count: int,
+    ) -> pd.DataFrame:
+        """The tidy table of one experiment."""
+        options = (self.entropy, self.n_jobs, self.progress)
+        return engine.simulate(resolve(laws), sizes, rules, alphas, count, *options)
+
+
+def exact_cells() -> Iterator[Cell]:
+    """The scaling constants and the two tables of ratios."""
+    for name in STANDARDIZATIONS:
+        for column, value in null_constants(name)._asdict().items():
+            yield Cell("scaling_constants", name, column, value)
+    for alpha in LEVELS:
+        yield Cell("scaling_constants", percent(alpha), "critical", limit_critical_value(alpha))
+    for z in (2, 2.5, 3, 3.5, 4):
+        for c in (1.55, 1.6, 1.7, 1.8):
+            yield Cell("tail_ratio", f"z={z:g}", f"c={c:g}", tail_ratio(z, c))
+    for q in (0.99, 0.995, 0.999):
+        values = {
+            "Gaussian": hgm.ppf(q, 1.5),
+            "HGM": hgm.ppf(q, 1.8),
+            "ratio": quantile_ratio(q, 1.8),
+        }
+        yield from (Cell("var_ratio", f"q={q:g}", name, value) for name, value in values.items())
+
+
+def size_cells(run: Run) -> Iterator[Cell]:
+    """The null-size table and the check under N(3, 4)."""
+    rules = [engine.Rule(test, test) for test in ("fixed", "moments", "robust")]
+    counts = (run.counts.size, PAPER.size)
+    standard = run.simulate("normal", SIZES, rules, LEVELS, counts[0])
+    shifted = run.simulate(stats.norm(3, 2), (100, 400, 1600), rules[2:], LEVELS, counts[0])
+    parts = (
+        ("null_size", None, standard),
+        ("invariance", "standard", standard[standard["test"] == "robust"]),
+        ("invariance", "shifted", shifted),
+    )
+    for name, law, table in parts:
+        for (test, nobs), group in table.groupby(["test", "nobs"]):
+            row, first = f"{law or test} n={nobs}", group.iloc[0]
+            for alpha, rate in zip(group["alpha"], group["rejection_rate"], strict=True):
+                yield Cell(name, row, percent(alpha), rate, "rejection", *counts)
+            yield Cell(name, row, "boundary rate", first["boundary_rate"], "rate", *counts)
+            for what in ("c", "statistic"):
+                mean, error = first[f"mean_{what}"], first[f"mean_{what}_mcse"]
+                yield Cell(name, row, f"mean {what}", mean, "mean", *counts, error)
+
+
+def power_cells(run: Run) -> Iterator[Cell]:
+    """The six power tables, from common samples."""
+    rules = [engine.Rule(test, test) for test in ("fixed", "moments", "robust", "jb", "sw")]
+    rules.append(engine.Rule("adjusted", "robust", "finite"))
+    rules.append(engine.Rule("ad", "ad", critical=dict.fromkeys(SIZES, (_PAPERS_AD_CRITICAL,))))
+    counts = (run.counts.power, PAPER.power)
+    for family, laws in FAMILIES.items():
+        for cell in run.simulate(laws, SIZES[:-1], rules, np.array([0.05]), counts[0]).itertuples():
+            prefix = f"{cell.test}_" if cell.test in ("moments", "adjusted") else ""
+            place = (f"{prefix}power_{family}", f"{cell.alternative} {cell.test}", f"n={cell.nobs}")
+            yield Cell(*place, cell.rejection_rate, "rejection", *counts)
+
+
+def _both_joint_tests(job: engine.Job) -> tuple[int, Array]:
+    parts: list[Any] = []
+    for ordered in job.batches():
+        ours = estimate("joint", ordered, Settings())
+        parts.append(
+            [np.array([exact_profiled(row) for row in ordered]).T, [ours.c, ours.statistic]]
+        )
+    return job.nobs, np.concatenate(parts, axis=2)
+
+
+def profile_cells(run: Run) -> tuple[list[Cell], list[Cell]]:
+    """The exact-profiled table by the paper's grid, and by our joint test on the same samples."""
+    count, normal = run.counts.profile, resolve("normal")["normal"]
+    jobs = [job for n in SIZES[1:] for job in engine.jobs("profile", normal, n, count, run.entropy)]
+    tasks = (delayed(_both_joint_tests)(job) for job in jobs)
+    parts: dict[int, list[Array]] = {nobs: [] for nobs in SIZES[1:]}
+    for nobs, part in run_tasks(tasks, len(jobs), run.n_jobs, run.progress, "Nested grid"):
+        parts[nobs].append(part)
+    grid, joint = [], []
+    for nobs, found in parts.items():
+        by_grid, by_joint = np.concatenate(found, axis=2)
+        grid += _profile_row(nobs, *by_grid)
+        joint += _profile_row(nobs, *by_joint)
+    return grid, joint
+
+
+def _profile_row(nobs: int, c: Array, statistic: Array) -> list[Cell]:
+    def cell(column: str, value: Any, kind: str, error: float = math.nan) -> Cell:
+        return Cell("exact_profile", f"n={nobs}", column, value, kind, c.size, PAPER.profile, error)
+
+    # A quantile's standard error: a quarter of its two-sigma binomial interval.
+    reach = 2 * math.sqrt(0.05 * 0.95 / c.size)
+    below, quantile, above = np.quantile(
+        statistic, np.clip([0.95 - reach, 0.95, 0.95 + reach], 0, 1)
+    )
+    return [
+        *(
+            cell(percent(a), np.mean(statistic > limit_critical_value(a)), "rejection")
+            for a in LEVELS
+        ),
+        cell("boundary rate", np.mean(c <= engine.BOUNDARY), "rate"),
+        cell("mean c", c.mean(), "mean", stats.sem(c)),
+        cell("mean statistic", statistic.mean(), "mean", stats.sem(statistic)),
+        cell("95% quantile", quantile, "mean", (above - below) / 4),
+    ]

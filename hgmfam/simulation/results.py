@@ -1,0 +1,129 @@
+"""The results of a size or power study."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from hgmfam.models.plain import plain
+from hgmfam.models.storage import FORMAT_VERSION
+from hgmfam.models.tables import Summary, Table, number, percent
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(eq=False, repr=False)
+class StudyResults:
+    """
+    What `size_study` and `power_study` return.
+
+    Examples
+    --------
+    >>> from hgmfam import size_study
+    >>> list(size_study(50, replications=100, seed=0).table.columns[:6])
+    ['alternative', 'test', 'nobs', 'alpha', 'rejection_rate', 'mcse']
+    """
+
+    #: A row for each alternative, test, sample size and level: the ``rejection_rate`` with its
+    #: ``mcse``, the ``boundary_rate`` (c within 0.0001 of 1.5), ``mean_c`` and ``mean_statistic``.
+    table: pd.DataFrame
+    #: "size" or "power".
+    kind: str
+    #: The number of samples behind each row.
+    replications: int
+    #: The seed that repeats the study, even if none was given.
+    seed: int
+    #: The calibration of the minimum-distance tests.
+    calibration: str
+    #: Whether every test was given its true size.
+    size_adjusted: bool
+
+    def __repr__(self) -> str:
+        return f"<StudyResults: {self.kind}, {len(self.table)} rows; see table or summary()>"
+
+    def summary(self) -> Summary:
+        """The rejection rates as tables, for text, HTML or LaTeX."""
+        tables = [self._size_table()] if self.kind == "size" else self._power_tables()
+        if self.size_adjusted:
+            sizes = "Every test is adjusted to its true size."
+        elif self.calibration == "finite":
+            sizes = "The HGM tests have their true size; jb, ad and sw use their usual p-values."
+        else:
+            sizes = "Only lr is calibrated to the sample size; other true sizes may be off."
+        notes = [
+            f"{self.replications} replications, seed {self.seed}; Monte Carlo standard errors "
+            f"of the rates are at most {self.table['mcse'].max():.4f}.",
+            sizes,
+        ]
+        return Summary(f"{self.kind.capitalize()} study: rejection rates", tables, notes=notes)
+
+    def _size_table(self) -> Table:
+        rows = []
+        for (test, nobs), cell in self.table.groupby(["test", "nobs"], sort=False):
+            extras = cell.iloc[0][["boundary_rate", "mean_c", "mean_statistic"]]
+            rates = (f"{rate:.4f}" for rate in cell["rejection_rate"])
+            rows.append([test, nobs, *rates, *map(number, extras)])
+        levels = map(percent, self.table["alpha"].unique())
+        return Table(
+            rows, ["test", "n", *levels, "boundary", "mean c", "mean stat"], "Normal samples"
+        )
+
+    def _power_tables(self) -> list[Table]:
+        sizes = [f"n={nobs}" for nobs in self.table["nobs"].unique()]
+        return [
+            Table(
+                (
+                    [*key, *(f"{rate:.3f}" for rate in curve["rejection_rate"])]
+                    for key, curve in level.groupby(["alternative", "test"], sort=False)
+                ),
+                ["alternative", "test", *sizes],
+                f"At the {percent(alpha)} level",
+                labels=2,
+            )
+            for alpha, level in self.table.groupby("alpha", sort=False)
+        ]
+
+    def to_latex(self) -> str:
+        """The summary as LaTeX, for a document that loads booktabs."""
+        return self.summary().as_latex()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The study as plain data that is valid JSON."""
+        return plain({"format_version": FORMAT_VERSION, **vars(self)})
+
+    def plot(self, axes: Any = None, alpha: float | None = None) -> Figure:
+        """
+        Plot each test's rejection rate against the sample size, a panel for each alternative.
+
+        Parameters
+        ----------
+        axes : Axes or sequence of Axes, optional
+            One for each alternative; by default a new figure.
+        alpha : float, optional
+            The level to show; by default the study's nearest to 5%.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure drawn on.
+        """
+        from hgmfam import plotting
+
+        levels = self.table["alpha"].unique().tolist()
+        alpha = min(levels, key=lambda level: abs(level - 0.05)) if alpha is None else alpha
+        if alpha not in levels:
+            raise ValueError(f"alpha must be one of the study's levels {levels}; got {alpha!r}.")
+        groups = self.table[self.table["alpha"] == alpha].groupby("alternative", sort=False)
+        columns = len(groups) if axes is not None else min(len(groups), 3)
+        figure, panels = plotting.panels(axes, math.ceil(len(groups) / columns), columns)
+        for (label, cell), ax in zip(groups, panels, strict=False):
+            rates = cell.pivot(index="nobs", columns="test", values="rejection_rate")
+            title = f"{self.kind.capitalize()} at {percent(alpha)}: {label}"
+            plotting.plot_rejection_rates(rates[cell["test"].unique()], alpha, ax=ax, title=title)
+        for ax in panels[len(groups) :]:
+            ax.remove()
+        return figure
