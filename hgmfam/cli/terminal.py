@@ -1,0 +1,102 @@
+"""Running a command, and all that it says to the terminal."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+
+from hgmfam import __version__
+from hgmfam._files import write_whole
+from hgmfam.cli import commands, page
+from hgmfam.cli.arguments import build_parser
+from hgmfam.exceptions import HGMWarning
+
+JSON_FORMAT_VERSION = 1
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """
+    Run the ``hgmfam`` command.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments; by default those of the process.
+
+    Returns
+    -------
+    int
+        The exit status: 0, 1 for bad data or options, or 130 after Ctrl-C. Arguments that
+        cannot be parsed exit with 2.
+
+    Examples
+    --------
+    >>> from hgmfam.cli import main
+    >>> status = main(["power", "--nobs", "20", "--tests", "lr", "--replications", "100"])
+                              Power study: rejection rates
+    ...
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show is no error
+            stream.reconfigure(errors="backslashreplace")
+    arguments = build_parser().parse_args(argv)
+    try:
+        _run(arguments)
+    except KeyboardInterrupt:
+        _say("hgmfam: interrupted")
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, TypeError, OSError, MemoryError) as error:
+        _say(f"hgmfam: error: {_explain(error)}")
+        return 1
+    return 0
+
+
+def _run(arguments: Namespace) -> None:
+    if arguments.report is not None:
+        source = getattr(arguments, "file", None) or getattr(arguments, "sp500", None)
+        page.check_destination(arguments.report, source)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", HGMWarning)
+        outcome = getattr(commands, arguments.command)(arguments)
+        summary = outcome.result.summary()
+    doubts = list(dict.fromkeys(str(warning.message) for warning in caught))
+    read = outcome.source.describe() if outcome.source else ""
+    if arguments.report is not None:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+            pictures = outcome.pictures()
+        write_whole(arguments.report, page.render(summary, pictures, read, doubts))
+
+    for line in filter(None, [read, *(f"hgmfam: warning: {doubt}" for doubt in doubts)]):
+        _say(line)
+    if arguments.json:
+        document = {
+            "format_version": JSON_FORMAT_VERSION,
+            "hgmfam_version": __version__,
+            "command": arguments.command,
+            "source": outcome.source and outcome.source.to_dict(),
+            "warnings": doubts,
+            "result": outcome.result.to_dict(),
+        }
+        print(json.dumps(document, indent=2, allow_nan=False), flush=True)
+    else:
+        print(summary, flush=True)
+
+
+def _explain(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return "Out of memory. Use fewer rows (--start, --end) or smaller samples."
+    if isinstance(error, OSError) and error.strerror and error.filename:
+        return f"{error.filename}: {error.strerror}. Check the name and the folder."
+    return str(error)
+
+
+def _say(line: str) -> None:
+    print("".join(c if c.isprintable() else " " for c in line), file=sys.stderr)

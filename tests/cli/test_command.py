@@ -1,0 +1,173 @@
+import json
+import os
+import subprocess
+import sys
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hgmfam
+from hgmfam import reading
+from hgmfam.cli import arguments, main
+from hgmfam.garch import datasets, rolling
+from hgmfam.inference.asymptotics import STANDARDIZATIONS
+from hgmfam.simulation.studies import TESTS
+
+NAME = "Kurs <script>alert(1)</script> € 株"
+
+
+@pytest.fixture
+def prices(tmp_path):
+    steps = np.random.default_rng(0).standard_t(5, 400) / 100
+    days = pd.bdate_range("2022", periods=400, name="date")
+    path = tmp_path / "prices.csv"
+    pd.Series(100 * np.exp(steps.cumsum()), days, name=NAME).to_csv(path)
+    return path
+
+
+def command(*words, **options):
+    return subprocess.run([sys.executable, "-m", "hgmfam", *words], capture_output=True, **options)
+
+
+def strict(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+def test_fit_prints_the_summary_and_says_what_it_read(prices, capsys):
+    assert main(["fit", str(prices)]) == 0
+    out, err = capsys.readouterr()
+    assert out == f"{hgmfam.HGMMinDist(hgmfam.read_returns(prices)).fit().summary()}\n"
+    (line,) = err.splitlines()
+    assert all(
+        part in line for part in ("as prices", "2022-01-04", "400 rows used", "none dropped")
+    )
+
+
+@pytest.mark.parametrize("method", arguments.METHODS)
+def test_json(method, prices, capsys):
+    assert main(["fit", str(prices), "--method", method, "--json", "--start", "2022-03"]) == 0
+    document = strict(capsys.readouterr().out)
+    returns = hgmfam.read_returns(prices)["2022-03":]
+    test = (
+        hgmfam.hgm_lr_test
+        if method == "likelihood"
+        else lambda x: hgmfam.hgm_test(x, standardize=method)
+    )
+    assert (document["format_version"], document["source"]["column"]) == (1, NAME)
+    assert document["result"]["statistic"] == test(returns).statistic
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.links, self.text = [], [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["fit", "FILE"],
+        ["garch", "FILE", "--volatility", "gjr", "--ar", "1"],
+        ["backtest", "FILE", "--window", "300", "--refit-every", "50", "--p", "0.05"],
+        ["power", "--alternatives", "2", "t5", "--nobs", "20", "40", "--replications", "50"],
+    ],
+    ids=lambda words: words[0],
+)
+def test_every_job_gives_json_and_a_self_contained_page(words, prices, capsys):
+    report = prices.with_name("out.html")
+    words = [str(prices) if word == "FILE" else word for word in words]
+    assert main([*words, "--json", "--report", str(report)]) == 0
+    assert strict(capsys.readouterr().out)["command"] == words[0]
+    page = Page(report.read_text(encoding="utf-8"))
+    assert {"table", "img"} <= set(page.tags)
+    assert "script" not in page.tags
+    assert all(link.startswith("data:image/png") for link in page.links)
+    assert words[0] == "power" or (NAME in page.text and "Verdict" in page.text)
+
+
+def test_examples_take_the_same_selection(capsys):
+    assert main(["fit", "--example", "nasdaq", "--column", "open", "--end", "1999", "--json"]) == 0
+    source = strict(capsys.readouterr().out)["source"]
+    assert (source["column"], source["last_date"]) == ("Open", "1999-12-31")
+
+
+def test_standard_input_and_an_ascii_terminal(prices):
+    done = command(
+        "fit", "-", input=prices.read_bytes(), env={**os.environ, "PYTHONIOENCODING": "ascii"}
+    )
+    assert done.returncode == 0
+    assert b"Verdict" in done.stdout
+    assert rb"\u20ac" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ([], "COMMAND"),
+        (["fit"], "FILE --example is required"),
+        (["fit", "missing.csv"], "missing.csv"),
+        (["fit", "."], "."),
+        (["fit", "prices.csv", "--example", "wti"], "not allowed"),
+        (["fit", "prices.csv", "--method", "best"], "invalid choice"),
+        (["fit", "prices.csv", "--column", "Close"], "Close"),
+        (["fit", "prices.csv", "--start", "soon"], "start"),
+        (["fit", "prices.csv", "--end", "2022-01-07"], "at least 10"),
+        (["fit", "prices.csv", "--loc", "1"], "--method fixed"),
+        (["fit", "prices.csv", "--report", "./prices.csv"], "is the input"),
+        (["fit", "prices.csv", "--report", "link.html"], "is the input"),
+        (["fit", "--example", "wti", "--report", "prices.csv"], "not an HTML page"),
+        (["fit", "prices.csv", "--report", "no/out.html"], "missing or read-only"),
+        (["backtest", "prices.csv", "--report", "out.html"], "smaller window"),
+        (["backtest", "prices.csv", "--p", "0.99"], "did you mean 0.01?"),
+        (["power", "--alternatives", "cauchy"], "must be one of"),
+        (["replicate", "prices.csv"], "is a file"),
+    ],
+)
+def test_a_mistake_gives_one_line_and_touches_nothing(words, message, prices, capsys, monkeypatch):
+    monkeypatch.chdir(prices.parent)
+    os.link(prices, "link.html")
+    before = {path: path.read_bytes() for path in prices.parent.iterdir()}
+    try:
+        status = main(words)
+    except SystemExit as stop:
+        status = stop.code
+    out, err = capsys.readouterr()
+    (line,) = err.splitlines()
+    assert status in (1, 2)
+    assert (out, line[:14]) == ("", "hgmfam: error:")
+    assert message in line
+    assert {path: path.read_bytes() for path in prices.parent.iterdir()} == before
+
+
+def test_a_report_never_replaces_redirected_input(prices):
+    page = prices.rename(prices.with_suffix(".html"))
+    with page.open("rb") as file:
+        assert b"is the input" in command("fit", "-", "--report", str(page), stdin=file).stderr
+
+
+def test_warnings_take_one_line(prices, capsys):
+    assert main(["fit", str(prices), "--kind", "returns", "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert err.splitlines()[1] == f"hgmfam: warning: {strict(out)['warnings'][0]}"
+    assert "looks like prices" in err
+
+
+def test_the_choices_kept_apart_for_speed_match_the_librarys():
+    assert (*STANDARDIZATIONS, "likelihood") == arguments.METHODS
+    assert arguments.EXAMPLES == datasets.EXAMPLES
+    assert arguments.DISTRIBUTIONS == rolling.DISTRIBUTIONS
+    assert set(arguments.TESTS) == set(TESTS)
+    choices = [
+        options["choices"] for options in arguments.READER_OPTIONS.values() if "choices" in options
+    ]
+    assert choices == [reading.KINDS, reading.DECIMALS, reading.DUPLICATES, reading.BAD_ROWS]
