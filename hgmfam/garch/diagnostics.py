@@ -21,10 +21,12 @@ from hgmfam.garch.distribution import HGMDistribution
 from hgmfam.garch.report import NOT_CONVERGED, NOT_STATIONARY, describe, diagnostics_summary
 from hgmfam.garch.stationarity import persistence, strict_stationarity
 from hgmfam.inference.risk import empirical_risk
+from hgmfam.models.convergence import has_converged, working_scale
 from hgmfam.models.conversion import like, to_column
+from hgmfam.models.fitted import GARCH, is_arch_result
 from hgmfam.models.likelihood import HGMLikelihood, HGMLikelihoodResults
 from hgmfam.models.mindist import HGMMinDist, HGMMinDistResults
-from hgmfam.models.sample import GARCH, Sample, is_arch_result, prepare
+from hgmfam.models.sample import Sample, prepare
 from hgmfam.models.tables import Summary
 
 if TYPE_CHECKING:
@@ -269,7 +271,7 @@ def garch_diagnostics(returns: Any, **options: Any) -> GARCHDiagnostics:
         series = fitted_returns(returns)
         fitting.check_time_order(series.index, "The model's data")
         raw = HGMMinDist(prepare(series, ["robust", "lr"], argument="returns")).fit()
-        return GARCHDiagnostics(returns, raw, fitting.has_converged(returns))
+        return GARCHDiagnostics(returns, raw, has_converged(returns))
 
     sample = prepare(returns, ["robust", "lr"], argument="returns")
     fitting.check_time_order(sample.index, "returns")
@@ -280,7 +282,7 @@ def garch_diagnostics(returns: Any, **options: Any) -> GARCHDiagnostics:
         )
     if options.get("x") is not None:
         options["x"] = _rows_kept(options["x"], returns)
-    scale = fitting.working_scale(sample.values)
+    scale = working_scale(sample.values)
     model = fitting.build_model(sample.series(), scale, options)
     garch, converged = fitting.fit_model(model, backcast=float(np.var(scale * sample.values)))
     return GARCHDiagnostics(garch, HGMMinDist(sample).fit(), converged)

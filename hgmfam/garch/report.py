@@ -92,7 +92,10 @@ def diagnostics_summary(diag: GARCHDiagnostics) -> Summary:
     ]
     if (risk := _next_day(diag)) is not None:
         risk = risk.rename(index=percent, columns={"var": "VaR", "es": "ES"})
-        tables.append(Table.from_frame(risk, f"Next day's risk, with c = {diag._law.c:.4f}"))
+        # A model fitted up to `last_obs` has filtered on to the end of its data.
+        last = span(pd.Series(diag.garch.resid).index).rpartition(" ")[2] or "the last return"
+        title = f"Risk for the day after {last}, with c = {diag._law.c:.4f}"
+        tables.append(Table.from_frame(risk, title))
     notes = [*_notes(diag), shapiro_caveat(diag.filtered.nobs, filtered[-1].pvalue)]
     return Summary("GARCH diagnostics", tables, _verdict(diag, raw[1], *filtered[:2]), notes)
 

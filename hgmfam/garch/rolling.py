@@ -15,6 +15,7 @@ from hgmfam._typing import Array
 from hgmfam.exceptions import ConvergenceWarning, warn
 from hgmfam.garch import fitting
 from hgmfam.inference.risk import empirical_risk
+from hgmfam.models.convergence import working_scale
 from hgmfam.models.sample import prepare
 
 DISTRIBUTIONS = ("hgm", "normal", "t", "skewt", "empirical")
@@ -135,7 +136,7 @@ def rolling_risk(
 def _refit(values: Array, options: Mapping[str, Any]) -> _Refit | None:
     if values.min() == values.max():
         return None
-    scale = fitting.working_scale(values)
+    scale = working_scale(values)
     try:
         result, converged = fitting.fit_model(fitting.build_model(values, scale, options))
     except (ValueError, np.linalg.LinAlgError):  # a degenerate window; the options were checked

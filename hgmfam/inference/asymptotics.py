@@ -13,6 +13,7 @@ from scipy import special
 from hgmfam._checks import check_choice, check_level, check_numbers
 from hgmfam._typing import Array
 from hgmfam.distribution.series import normal_density
+from hgmfam.exceptions import ReliabilityWarning, warn
 from hgmfam.inference.criterion import Settings, nodes_for
 from hgmfam.inference.standardizations import PLUG_INS, bridge_variance
 
@@ -136,7 +137,7 @@ def local_power(
     -------
     float or ndarray
         Rejection probabilities. They are first-order in ``c - 1.5`` and overstate the power
-        beyond c of about 1.6; `power_study` simulates it for any c.
+        beyond c of about 1.6, with a warning beyond 1.75; `power_study` simulates it for any c.
 
     Examples
     --------
@@ -155,6 +156,12 @@ def local_power(
         _, z, weights = nodes_for(Settings.checked(tail_weight, nodes))
         drift = PLUG_INS[standardize].drift(shape_score)
         curvature += 2 * drift * weights @ (z * normal_density(z) * shape_score(z))
+    if np.any(shapes > 1.75):
+        warn(
+            f"c = {shapes.max():g} is not near 1.5, so the local formula may overstate the power "
+            "several times over. power_study simulates it.",
+            ReliabilityWarning,
+        )
     # numpy's functions keep the labels of pandas arguments.
     shift = np.multiply(np.sqrt(nobs), np.subtract(c, 1.5))
     return special.ndtr(shift * curvature / math.sqrt(variance) - critical)

@@ -13,8 +13,10 @@ from hgmfam._checks import check_choice, check_count
 from hgmfam._typing import Array
 from hgmfam.distribution.fitting import warn_if_doubtful
 from hgmfam.inference.influence import covariance, default_lags
+from hgmfam.models.fitted import REGRESSION
 from hgmfam.models.method import Method
-from hgmfam.models.sample import REGRESSION, Sample, prepare
+from hgmfam.models.sample import Sample, prepare
+from hgmfam.models.screening import screen_known_scale
 
 _Model = TypeVar("_Model", bound="HGMModel")
 
@@ -41,8 +43,11 @@ class HGMModel(Model):
     def __init__(self, endog: Any, exog: Any, missing: str, method: Method) -> None:
         self._method = method
         # A saved result brings back a sample that was screened when it was fitted.
-        restored = isinstance(endog, Sample)
-        self._sample = endog if restored else prepare(endog, [method.test], exog, missing, "endog")
+        if isinstance(endog, Sample):
+            self._sample = endog
+        else:
+            self._sample = prepare(endog, [method.test], exog, missing, "endog")
+            self._sample.notes += screen_known_scale(self._sample.ordered[None], method.plug_in)
         self.c_max = method.settings.c_max
         super().__init__(self._sample.series().rename(self._sample.label))
 

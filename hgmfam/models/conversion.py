@@ -57,8 +57,10 @@ def to_labelled(data: Any, argument: str) -> Labelled:
     except ValueError:
         raise ValueError(f"{argument} must have rows of equal length.") from None
     if array.ndim == 0:
+        remedy = " Call its fit() first." if hasattr(data, "fit") else ""
         raise TypeError(
-            f"{argument} must be a list, array or Series of numbers; got {type(data).__name__}."
+            f"{argument} must be a list, array or Series of numbers; "
+            f"got {type(data).__name__}.{remedy}"
         )
     if array.ndim > 2:
         raise ValueError(f"{argument} must have one or two dimensions; got shape {array.shape}.")

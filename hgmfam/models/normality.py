@@ -17,10 +17,11 @@ from hgmfam.inference.criterion import Settings
 from hgmfam.inference.estimators import LABELS
 from hgmfam.inference.omnibus import OMNIBUS_LABELS, OMNIBUS_TESTS, SHAPIRO_LARGEST_NOBS
 from hgmfam.models.conversion import to_labelled
+from hgmfam.models.fitted import is_fitted_model, residuals_of
 from hgmfam.models.method import Method
 from hgmfam.models.outcome import NormalityTestResult, boundary_result, check_calibration, pvalues
-from hgmfam.models.sample import is_fitted_model, prepare, residuals_of
-from hgmfam.models.screening import screen
+from hgmfam.models.sample import prepare
+from hgmfam.models.screening import screen, screen_known_scale
 
 
 def hgm_test(
@@ -131,6 +132,7 @@ def _test_each(x: Any, method: Method, calibration: str, axis: int) -> Normality
         at = np.flatnonzero(sizes == nobs)
         group = ordered[:, :nobs] if at.size == sizes.size else ordered[at, :nobs]
         screen(group, [series[i] for i in at], [name(i) for i in at.tolist()], [test])
+        screen_known_scale(group, method.plug_in)
         _, _, c[at], statistic[at], converged[at] = method.estimate(group)
         pvalue[at], is_bound[at] = pvalues(test, statistic[at], nobs, settings, calibration)
     warn_if_doubtful(c, converged, settings.c_max)

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 
 from hgmfam.inference.dependence import clustering_pvalue
 from hgmfam.inference.omnibus import OMNIBUS_TESTS
+from hgmfam.models.fitted import GARCH
 from hgmfam.models.normality import omnibus_result, shapiro_caveat
 from hgmfam.models.outcome import REPORTED_LEVELS, NormalityTestResult
-from hgmfam.models.sample import GARCH, OBSERVED
+from hgmfam.models.sample import OBSERVED
 from hgmfam.models.tables import Summary, Table, number, percent, probability, span
 
 if TYPE_CHECKING:
@@ -104,6 +105,11 @@ def _verdict(finite: NormalityTestResult, omnibus: list[NormalityTestResult], al
     evidence = f"at {percent(alpha)} (finite-sample {pvalue_phrase(finite)})"
     if finite.pvalue <= alpha:
         return f"Normality is rejected {evidence}: the tails are heavier than the normal's."
+    if finite.pvalue_is_bound:
+        return (
+            f"The finite-sample {pvalue_phrase(finite)} is strong evidence of heavy tails, but "
+            f"too coarse a bound for a verdict at {percent(alpha)}."
+        )
     verdict = f"Normality is not rejected {evidence}."
     if others := [test.name for test in omnibus if test.pvalue <= alpha]:
         verdict += (

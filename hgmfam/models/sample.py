@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hgmfam._checks import check_choice
 from hgmfam._typing import Array
-from hgmfam.exceptions import ConvergenceWarning, ReliabilityWarning, warn
 from hgmfam.models.conversion import Labelled, to_column, to_labelled
+from hgmfam.models.fitted import REGRESSION, is_fitted_model, refuse_perfect_fit, residuals_of
 from hgmfam.models.screening import FEWEST_VALUES, screen
 
-OBSERVED, REGRESSION, GARCH = "observed values", "regression residuals", "standardised residuals"
+OBSERVED = "observed values"
 
 
 @dataclass
@@ -43,42 +43,6 @@ class Sample:
         """A labelled copy of the sample, or of `values` that run alongside it."""
         values = self.values if values is None else values
         return pd.Series(values, index=self.index, name=self.name, copy=True)
-
-
-def is_arch_result(data: Any) -> bool:
-    """Whether `data` is a fitted or fixed arch model, told without importing arch."""
-    return hasattr(type(data), "conditional_volatility") and hasattr(type(data), "std_resid")
-
-
-def is_fitted_model(data: Any) -> bool:
-    """Whether `data` is an arch or statsmodels result."""
-    return is_arch_result(data) or (
-        not isinstance(data, pd.Series | pd.DataFrame | np.ndarray)
-        and hasattr(data, "model")
-        and hasattr(data, "resid")
-    )
-
-
-class Residuals(NamedTuple):
-    """What a fitted model gives to be tested."""
-
-    series: pd.Series
-    source: str
-    coefficients: pd.Series | None
-    notes: list[str]
-
-
-def residuals_of(result: Any, tests: Collection[str]) -> Residuals:
-    """The standardised residuals of an arch result, or the residuals of a regression."""
-    if is_arch_result(result):
-        series = pd.Series(result.std_resid).rename(getattr(result.model.y, "name", None))
-        # arch pads with NaN outside the fitted sample; those rows are not missing data.
-        return Residuals(series.dropna(), GARCH, None, _arch_notes(result, tests))
-    _refuse_perfect_fit(np.asarray(result.resid), np.asarray(result.model.endog))
-    # The whitened residuals of WLS or GLS are the ones that the model takes to be normal.
-    residuals = result.wresid if hasattr(result, "wresid") else result.resid
-    series = pd.Series(residuals).rename(result.model.endog_names)
-    return Residuals(series, REGRESSION, pd.Series(result.params), [])
 
 
 def prepare(
@@ -118,23 +82,6 @@ def prepare(
     return sample
 
 
-def _arch_notes(result: Any, tests: Collection[str]) -> list[str]:
-    notes = []
-    if getattr(result, "convergence_flag", 0) != 0:
-        notes.append(
-            "The arch model did not converge, so its residuals may not be standardised. "
-            "Refit it on percent returns, or let garch_diagnostics fit it."
-        )
-        warn(notes[-1], ConvergenceWarning)
-    if "fixed" in tests:
-        notes.append(
-            "The fixed-scale test almost never rejects on GARCH residuals, whose scale was "
-            "estimated. Use standardize='robust' or hgm_lr_test."
-        )
-        warn(notes[-1], ReliabilityWarning)
-    return notes
-
-
 def _regressors(exog: Any, endog: Array, index: pd.Index | None) -> Labelled:
     if isinstance(exog, pd.DataFrame):  # dummies are booleans in pandas
         exog = exog.astype(dict.fromkeys(exog.select_dtypes(bool).columns, float))
@@ -162,13 +109,5 @@ def _least_squares(y: Array, x: Array, names: pd.Index | None) -> tuple[Array, p
     units[units == 0] = 1
     coefficients = np.linalg.lstsq(x / units, y, rcond=None)[0] / units
     residuals = y - x @ coefficients
-    _refuse_perfect_fit(residuals, y)
+    refuse_perfect_fit(residuals, y)
     return residuals, pd.Series(coefficients, index=names)
-
-
-def _refuse_perfect_fit(residuals: Array, y: Array) -> None:
-    if np.abs(residuals).max() <= 1e-13 * np.abs(y).max():
-        raise ValueError(
-            "The regression fits perfectly, so its residuals are constant but for rounding. "
-            "Check that the dependent variable is not among the regressors."
-        )

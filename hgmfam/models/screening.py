@@ -10,7 +10,8 @@ import numpy as np
 from hgmfam._typing import Array
 from hgmfam.distribution.likelihood import check_bounded
 from hgmfam.distribution.order import median_and_iqr_scale
-from hgmfam.exceptions import PriceLevelWarning, TiesWarning, warn
+from hgmfam.exceptions import PriceLevelWarning, ReliabilityWarning, TiesWarning, warn
+from hgmfam.inference.standardizations import Fixed, Standardization
 
 FEWEST_VALUES = 10
 _NEED_SPREAD = {"robust", "joint", "lr"}
@@ -48,6 +49,26 @@ def screen(
         )
         warn(notes[-1], TiesWarning)
     return notes
+
+
+def screen_known_scale(ordered: Array, plug_in: Standardization | None) -> list[str]:
+    """Warn if the location and scale that a fixed fit takes as known cannot be the data's."""
+    if not isinstance(plug_in, Fixed):
+        return []
+    quartiles = ordered[:, [ordered.shape[1] // 4, -1 - ordered.shape[1] // 4]]
+    with np.errstate(over="ignore"):
+        reach = np.abs(quartiles - plug_in.loc).max(axis=1) / plug_in.scale
+    # The family's quartiles lie from 0.67 (the normal) to 8 (c = 100) scales out.
+    off = reach[(reach < 0.05) | (reach > 20)]
+    if not off.size:
+        return []
+    note = (
+        f"standardize='fixed' takes loc = {plug_in.loc:g} and scale = {plug_in.scale:g} as known, "
+        f"but the data's quartiles lie {off[0]:.2g} such scales from that location, against the "
+        "normal's 0.67. Give loc and scale in the data's units, or use another standardisation."
+    )
+    warn(note, ReliabilityWarning)
+    return [note]
 
 
 def _and_others(count: int) -> str:

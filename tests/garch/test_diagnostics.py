@@ -101,7 +101,7 @@ def test_gaussian_garch_loses_its_tails():
 def test_regressors_in_the_mean(returns):
     x = pd.DataFrame({"x": np.random.default_rng(0).standard_normal(1500)}, returns.index)
     diag = garch_diagnostics((returns + 2 * x["x"]).where(np.arange(1500) > 0), x=x, mean="LS")
-    assert "Next day" not in str(diag.summary())
+    assert "Risk for the day" not in str(diag.summary())
     assert diag.value_at_risk(x=[0.0]) - diag.value_at_risk(x=[1.0]) == pytest.approx(2, abs=0.05)
 
 
@@ -114,9 +114,18 @@ def test_a_fit_that_did_not_converge_is_never_passed_off(returns, unit, options)
     text = str(diag.summary())
     assert "DID NOT CONVERGE" in text
     assert "survive" not in text
-    assert "Next day" not in text
+    assert "Risk for the day" not in text
     with pytest.warns(hgmfam.ConvergenceWarning):
         diag.value_at_risk()
+    with pytest.warns(hgmfam.ConvergenceWarning):
+        hgmfam.hgm_lr_test(res)
+
+
+def test_the_risk_table_names_its_day_when_the_fit_stops_early(returns):
+    res = arch_model(returns).fit(disp="off", last_obs=returns.index[-200])
+    assert f"Risk for the day after {returns.index[-1].date()}" in str(
+        garch_diagnostics(res).summary()
+    )
 
 
 def test_alpha_plus_beta_below_one_is_not_enough(returns):

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from statsmodels.stats.sandwich_covariance import S_hac_simple
 
+import hgmfam
 from hgmfam import HGMMinDist, hgm, local_power, null_constants, power_study
 from hgmfam.inference.asymptotics import shape_score
 from hgmfam.inference.influence import covariance
@@ -93,6 +94,11 @@ def test_the_joint_fit_matches_scipys_least_squares(seed):
     assert res.statistic == pytest.approx(
         355.448213 * 800 * 2 * (normal.cost - free.cost), rel=1e-6
     )
+
+
+def test_local_power_warns_far_from_the_normal():
+    with pytest.warns(hgmfam.ReliabilityWarning, match="power_study"):
+        local_power([1.55, 3], 100, standardize="robust")
 
 
 def test_the_papers_local_power():

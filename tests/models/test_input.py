@@ -188,3 +188,24 @@ def test_ties_get_a_warning_where_they_distort():
             test(data)
     assert hgm_lr_test(rounded).pvalue > 0.001
     assert hgm_test(normal.round(3)).pvalue > 0.001
+
+
+def test_an_integrated_models_start_up_is_no_outlier():
+    steps = np.random.default_rng(1).standard_normal(300)
+    res = HGMLikelihood(sm.tsa.ARIMA(1000 + steps.cumsum(), order=(0, 1, 0)).fit()).fit()
+    assert res.nobs == 299
+    assert res.statistic == pytest.approx(hgm_lr_test(steps[1:]).statistic, abs=1e-4)
+
+
+def test_models_that_give_no_residuals():
+    with pytest.raises(TypeError, match=r"Call its fit\(\)"):
+        HGMMinDist(sm.OLS(X, np.ones(300)))
+    with pytest.raises(TypeError, match="resid_pearson"):
+        HGMMinDist(sm.GLM(X, np.ones(300)).fit())
+
+
+@pytest.mark.parametrize("entry", [HGMMinDist, hgm_test])
+def test_a_fixed_scale_in_the_wrong_units(entry):
+    entry(X / 100, standardize="fixed", scale=0.01)
+    with pytest.warns(hgmfam.ReliabilityWarning, match="in the data's units"):
+        entry(X / 100, standardize="fixed")

@@ -70,3 +70,9 @@ def test_a_users_text_stays_text(make):
     cells = [cell for row in csv.reader(io.StringIO(summary.as_csv())) for cell in row]
     assert any("S&P_500" in cell for cell in cells)
     assert not any(cell.startswith(("=", "@", "'-")) for cell in cells)
+
+
+def test_a_level_below_the_resolution_is_not_called_an_acceptance():
+    verdict = HGMMinDist(example_returns()).fit().summary(alpha=1e-6).verdict
+    assert "too coarse" in verdict
+    assert "not rejected" not in verdict

@@ -1,0 +1,54 @@
+"""Whether an arch result is really at its maximum, told without importing arch."""
+
+from __future__ import annotations
+
+import copy
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from hgmfam._typing import Array
+from hgmfam.distribution.order import median_and_iqr_scale
+
+
+def working_scale(values: Array) -> float:
+    """The power of 100 that makes the returns about the size of percent returns."""
+    spread = float(median_and_iqr_scale(np.sort(values))[1]) or float(np.abs(values).max()) or 1.0
+    return 100.0 ** -math.floor(math.log(spread / 0.15, 100))
+
+
+def is_sound(result: Any) -> bool:
+    """Converged, and not far worse than no volatility model, as a false convergence can be."""
+    residuals = np.asarray(result.resid)
+    residuals = residuals[~np.isnan(residuals)]
+    if result.convergence_flag != 0 or not residuals.size or not residuals.var() > 0:
+        return False
+    constant = -0.5 * residuals.size * (math.log(2 * math.pi * residuals.var()) + 1)
+    return bool(result.loglikelihood > constant - 5 - 0.02 * residuals.size)
+
+
+def has_converged(result: Any) -> bool:
+    """
+    Whether a user's arch result is at the maximum.
+
+    On decimal returns arch can stop at its starting values and report success, so a badly
+    scaled fit is repeated in better units and compared.
+    """
+    if not hasattr(result, "convergence_flag"):  # fixed parameters: nothing was optimised
+        return True
+    if not is_sound(result):
+        return False
+    residuals = np.asarray(result.resid)
+    scale = working_scale(residuals[~np.isnan(residuals)])
+    if scale == 1:
+        return True
+    model = copy.deepcopy(result.model)
+    model.rescale, model.scale = False, result.scale * scale
+    sample = {"first_obs": result.fit_start - model._hold_back, "last_obs": result.fit_stop}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        again = model.fit(disp="off", show_warning=False, **sample)
+    per_value = again.loglikelihood / again.nobs + math.log(scale)
+    return bool(per_value * result.nobs - result.loglikelihood < 0.05)
