@@ -55,8 +55,10 @@ def fit_model(model: Any, backcast: float | None = None) -> tuple[Any, bool]:
         floor = _fit(gaussian, backcast)
         if not is_sound(first) or first.loglikelihood < floor.loglikelihood - 1e-3:
             residuals = np.asarray(floor.std_resid)
-            shape = model.distribution.starting_values(residuals[~np.isnan(residuals)])
-            results.append(_fit(model, backcast, np.concatenate([floor.params, shape])))
+            shapes = [model.distribution.starting_values(residuals[~np.isnan(residuals)])]
+            if isinstance(model.distribution, HGMDistribution):
+                shapes.append([1.5001])
+            results += [_fit(model, backcast, np.concatenate([floor.params, s])) for s in shapes]
     for shrink in (1.0, 0.9):
         if not any(map(is_sound, results)) and np.isfinite(first.params).all():
             start = first.params.to_numpy(copy=True)

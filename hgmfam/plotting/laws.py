@@ -177,5 +177,6 @@ def plot_profile(
     ax.axvspan(lower, upper, color="0.9", label="Confidence interval")
     ax.axvline(estimate, color=DATA_COLOUR, linewidth=1, label=f"Estimate {estimate:.3f}")
     ax.plot(c, gain, **line_style(1))
+    ax.locator_params(axis="x", nbins=5)
     finish(ax, f"Profile of the {name}", "c", "gain over the normal")
     return figure

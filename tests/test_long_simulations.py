@@ -1,0 +1,45 @@
+"""The tables of docs/validation.md, held to their targets: ``pytest -m slow``."""
+
+import numpy as np
+import pytest
+
+import hgmfam
+from benchmarks import validation
+
+pytestmark = pytest.mark.slow
+
+
+def test_size_with_finite_calibration():
+    assert validation.size().stack().between(0.045, 0.055).all()
+
+
+def test_the_likelihood_ratio_leads_against_hgm_alternatives():
+    table = validation.power().iloc[:15]
+    rival = table[["jb", "ad", "sw"]].max(axis=1)
+    assert (table["lr"] >= rival - 2 * np.sqrt(2 * rival * (1 - rival) / 10_000)).all()
+
+
+def test_coverage_of_the_intervals_for_c():
+    assert validation.coverage()["c"].between(0.93, 0.97).all()
+
+
+def test_standard_errors():
+    assert validation.errors().stack().dropna().between(0.9, 1.1).all()
+
+
+def test_garch_fits_on_rolling_windows():
+    assert not validation.windows()[["not converged", "below Normal"]].any(axis=None)
+
+
+def test_the_rolling_var():
+    assert 0.8 <= validation.rolling().iloc[0, 0] <= 1.2
+
+
+def test_the_size_of_the_backtests():
+    table = validation.backtest_size()[["dynamic quantile", "ES"]]
+    assert (table < 0.05 + 3 * (0.05 * 0.95 / 2000) ** 0.5).all(axis=None)
+
+
+def test_the_full_replication(tmp_path):
+    cells = hgmfam.replicate(tmp_path, full=True, n_jobs=-1).cells
+    assert cells.loc[cells["kind"] == "rejection", "agrees"].mean() >= 0.99
