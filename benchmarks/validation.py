@@ -108,14 +108,17 @@ def _estimates_and_errors(rng: np.random.Generator, law: str, method: str) -> li
 
 
 def errors() -> pd.DataFrame:
-    """The median standard error over the standard deviation of 2,000 estimates, at n = 2,000."""
+    """The mean standard error over the standard deviation of 2,000 estimates, at n = 2,000."""
     rows = {}
     for law in ("HGM(2)", "t5"):
-        for method in ("robust", "fixed", "joint", "likelihood"):
+        for method in ("robust", "fixed", "moments", "joint", "likelihood"):
             estimates, bse = repeat(_estimates_and_errors, 2000, law, method).swapaxes(0, 1)
             spread = estimates.std(axis=0)
-            rows[law, method] = np.nanmedian(bse, axis=0) / np.where(spread > 0, spread, np.nan)
-    return pd.DataFrame(rows, index=["loc", "scale", "c"]).T.rename_axis(["data", "method"])
+            spread[spread == 0] = np.nan
+            typical = np.nanmedian(bse[:, 2]) / spread[2]
+            rows[law, method] = [*(np.nanmean(bse, axis=0) / spread), typical]
+    columns = ["loc", "scale", "c", "c, median error"]
+    return pd.DataFrame(rows, index=columns).T.rename_axis(["data", "method"])
 
 
 def simulate_garch(rng: np.random.Generator, nobs: int, c: float = 1.6) -> pd.DataFrame:

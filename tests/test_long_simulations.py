@@ -24,7 +24,9 @@ def test_coverage_of_the_intervals_for_c():
 
 
 def test_standard_errors():
-    assert validation.errors().stack().dropna().between(0.9, 1.1).all()
+    # The mean and standard deviation of HGM data have no finite variance to estimate.
+    table = validation.errors()[["loc", "scale", "c"]].drop(("HGM(2)", "moments"))
+    assert table.stack().dropna().between(0.9, 1.1).all()
 
 
 def test_garch_fits_on_rolling_windows():

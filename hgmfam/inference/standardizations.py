@@ -107,7 +107,8 @@ class Moments(Standardization):
     label = "mean/SD"
     caveat = (
         "The standard deviation absorbs heavy tails, so this test has almost no power against "
-        "them and its VaR ignores them. Use standardize='robust' or 'joint', or HGMLikelihood."
+        "them, its VaR ignores them, and they make its standard errors too small. Use "
+        "standardize='robust' or 'joint', or HGMLikelihood."
     )
 
     def estimate(self, ordered: Array) -> tuple[Array, Array]:
