@@ -24,8 +24,8 @@ def test_coverage_of_the_intervals_for_c():
 
 
 def test_standard_errors():
-    # The mean and standard deviation of HGM data have no finite variance to estimate.
-    table = validation.errors()[["loc", "scale", "c"]].drop(("HGM(2)", "moments"))
+    # The mean/SD fit's errors rest on a fourth moment, which these laws lack or barely have.
+    table = validation.errors()[["loc", "scale", "c"]].drop("moments", level="method")
     assert table.stack().dropna().between(0.9, 1.1).all()
 
 

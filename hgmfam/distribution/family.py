@@ -14,6 +14,7 @@ from hgmfam._typing import Array
 from hgmfam.distribution import fitting, kernels
 from hgmfam.distribution.likelihood import DEFAULT_C_MAX, LARGEST_C_MAX
 from hgmfam.distribution.order import median_and_iqr_scale
+from hgmfam.distribution.sampling import draw
 from hgmfam.distribution.surface import LARGEST_B
 
 
@@ -82,7 +83,7 @@ class hgm_gen(stats.rv_continuous):
         return kernels.isf(q, _excess(c))
 
     def _rvs(self, c: Array, size: Any = None, random_state: Any = None) -> Array:
-        return kernels.draw(random_state, _excess(c), size)
+        return draw(random_state, _excess(c), size)
 
     def _stats(self, c: Array) -> tuple[Array, Array, Array, Array]:
         normal = np.asarray(c) == 1.5

@@ -183,24 +183,3 @@ def _solve(tail: Array, b: Any, by_centre: bool) -> Array:
             unsolved, z, low, high, target = (a[going] for a in (unsolved, z, low, high, target))
             b = b if isinstance(b, float) else b[going]
     return roots
-
-
-def draw(generator: Any, b: Any, size: Any) -> Array:
-    """Exact draws: a standard normal over the root of a Beta(1, b) precision."""
-    draws = np.asarray(generator.standard_normal(size))
-    if not np.any(b):
-        return draws
-    flat = draws.reshape(-1)
-    with np.errstate(divide="ignore"):
-        rate = -1 / np.asarray(b, dtype=float)
-    rates = np.broadcast_to(rate, draws.shape).reshape(-1)
-    for start in range(0, flat.size, BLOCK):
-        part = flat[start : start + BLOCK]
-        exponent = generator.standard_exponential(part.size)
-        exponent *= rates[start : start + BLOCK]
-        # expm1 costs twice what exp does, so it serves only where 1 - exp would cancel.
-        precision = 1 - np.exp(exponent)
-        (small,) = (precision < 1e-3).nonzero()
-        precision[small] = -np.expm1(exponent[small])
-        part /= np.sqrt(precision, out=precision)
-    return draws

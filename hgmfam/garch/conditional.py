@@ -8,7 +8,7 @@ import numpy as np
 from arch.univariate import EGARCH
 
 from hgmfam._typing import Array
-from hgmfam.distribution import kernels
+from hgmfam.distribution import sampling
 from hgmfam.inference.risk import empirical_risk, standard_risk
 
 _PATH_VALUES_AT_ONCE = 1_000_000
@@ -50,7 +50,7 @@ def simulated_totals(
         )
 
     def draw(size: Any) -> Array:
-        return law.loc + law.scale * kernels.draw(generator, law.c - 1.5, size)
+        return law.loc + law.scale * sampling.draw(generator, law.c - 1.5, size)
 
     batch, parts = max(1, _PATH_VALUES_AT_ONCE // horizon), []
     with np.errstate(all="ignore"):

@@ -15,6 +15,7 @@ from hgmfam._typing import Array
 from hgmfam.distribution import kernels
 from hgmfam.distribution.family import hgm
 from hgmfam.distribution.likelihood import DEFAULT_C_MAX, LARGEST_C_MAX
+from hgmfam.distribution.sampling import draw
 
 
 class HGMDistribution(Distribution):
@@ -95,7 +96,7 @@ class HGMDistribution(Distribution):
         """A function from a size to that many draws; later calls do not change its c."""
         c = self._shape(parameters)
         self._parameters = np.array([c])
-        return partial(kernels.draw, self._generator, c - 1.5)
+        return partial(draw, self._generator, c - 1.5)
 
     def _simulator(self, size: Any) -> Array:
         return self.simulate(self._parameters)(size)

@@ -12,6 +12,7 @@ from arch.univariate import APARCH, EGARCH, GARCH
 
 from hgmfam._typing import Array
 from hgmfam.distribution import kernels
+from hgmfam.distribution.sampling import draw
 
 
 class Stationarity(NamedTuple):
@@ -83,7 +84,7 @@ def _simulated_exponent(multipliers: Callable[[Array], Array], order: int, c: fl
     owed, growth = np.full((paths, order), 1 / order), 0.0  # what the past adds to each next day
     for step in range(burn + steps):
         later = np.column_stack([owed[:, 1:], np.zeros(paths)])
-        owed = later + owed[:, :1] * multipliers(kernels.draw(generator, c - 1.5, paths))
+        owed = later + owed[:, :1] * multipliers(draw(generator, c - 1.5, paths))
         total = np.maximum(owed.sum(axis=1), 1e-300)
         owed /= total[:, None]
         growth += np.log(total).mean() if step >= burn else 0.0

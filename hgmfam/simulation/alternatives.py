@@ -13,7 +13,7 @@ import numpy as np
 
 from hgmfam._checks import check_choice, check_number
 from hgmfam._typing import Array
-from hgmfam.distribution import kernels
+from hgmfam.distribution.sampling import draw
 
 Shape = tuple[int, int]
 Sampler = Callable[[np.random.Generator, Shape], Array]
@@ -42,7 +42,7 @@ def _student(df: float, generator: np.random.Generator, shape: Shape) -> Array:
 
 
 def _hgm(c: float, generator: np.random.Generator, shape: Shape) -> Array:
-    return kernels.draw(generator, c - 1.5, shape)
+    return draw(generator, c - 1.5, shape)
 
 
 def _frozen(law: Any, generator: np.random.Generator, shape: Shape) -> Array:
