@@ -2,7 +2,7 @@
 
 from hgmfam import HGMLikelihood, HGMMinDist, compare_distributions, example_returns
 
-returns = example_returns("sp500")["2014":]
+returns = example_returns("sp500")["2003":"2007"]
 
 # The paper's test.
 print(HGMMinDist(returns).fit().summary())

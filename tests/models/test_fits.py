@@ -56,9 +56,9 @@ def test_units_do_not_matter(method, unit):
 @pytest.mark.parametrize("method", ["robust", "fixed", "joint", "likelihood"])
 @pytest.mark.parametrize("law", [hgm(2.0), stats.t(5)], ids=["hgm", "t5"])
 def test_standard_errors_match_the_spread_of_the_estimates(method, law):
-    fits = [fit(x, method) for x in law.rvs((500, 2000), random_state=0)]
+    fits = [fit(x, method) for x in law.rvs((1200, 2000), random_state=0)]
     spread = np.std([res.params for res in fits], axis=0)
-    assert_allclose(np.median([res.bse for res in fits], axis=0), spread, rtol=0.1)
+    assert_allclose(np.mean([res.bse for res in fits], axis=0), spread, rtol=0.1)
 
 
 def test_the_moments_errors_are_the_textbook_ones():

@@ -66,7 +66,7 @@ def test_other_alternatives_and_their_labels():
 
 
 def test_size_adjustment_gives_every_test_its_level():
-    options = {"tests": ["robust", "jb", "ad", "sw"], "replications": 5000, "seed": 0}
+    options = {"tests": ["robust", "jb", "ad", "sw"], "replications": 20_000, "seed": 0}
     table = power_study("normal", 25, alpha=0.1, size_adjusted=True, **options).table
     assert (abs(table["rejection_rate"] - 0.1) < 3.5 * table["mcse"]).all()
     raw = size_study(25, alpha=0.1, **options).table.set_index("test")["rejection_rate"]
