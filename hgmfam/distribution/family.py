@@ -64,6 +64,18 @@ class hgm_gen(stats.rv_continuous):
     def _logpdf(self, x: Array, c: Array) -> Array:
         return kernels.logpdf(x, _excess(c))
 
+    def logpdf(self, x: Any, *args: Any, **kwds: Any) -> Any:
+        """The log density at `x`, given ``c`` and optionally ``loc`` and ``scale``."""
+        (c,), loc, scale = self._parse_args(*args, **kwds)
+        one_law = all(isinstance(value, int | float) for value in (c, loc, scale))
+        vector = type(x) is np.ndarray and x.ndim and x.dtype == float
+        # scipy masks and copies every point, which costs as much as the density does.
+        if vector and one_law and 1.5 <= c < np.inf and 0 < scale < np.inf:
+            logs = kernels.logpdf(x if (loc, scale) == (0, 1) else (x - loc) / scale, c - 1.5)
+            logs -= np.log(scale)
+            return logs
+        return super().logpdf(x, *args, **kwds)
+
     def _cdf(self, x: Array, c: Array) -> Array:
         return kernels.sf(-x, _excess(c))
 

@@ -178,3 +178,12 @@ def test_fit_to_censored_data():
 def test_fit_refuses(data, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         hgm.fit(data, **options)
+
+
+@pytest.mark.parametrize(
+    "law", [(1.5,), (2, 1, 0.3), (300.0, -2.0), (1.4,), (2, 0, -1), (2, np.nan)]
+)
+def test_the_short_cut_for_the_log_density_agrees_with_scipys_way(law):
+    x = np.array([[-np.inf, -3, 0], [1e150, np.inf, np.nan]])
+    assert_array_equal(hgm.logpdf(x, *law), hgm.logpdf(x.tolist(), *law))
+    assert_array_equal(hgm(*law).logpdf(x), hgm.logpdf(x.tolist(), *law))
