@@ -89,7 +89,9 @@ def test_damage_gives_returns_or_one_line(read, seed):
 )  # fmt: skip
 @pytest.mark.parametrize("line_end", ["\n", "\r\n"])
 def test_the_short_cut_agrees_with_the_long_way(read, monkeypatch, row, is_plain, line_end):
-    lines = [f"{np.datetime64('2020-01-01') + n},{100.5 + n}" for n in range(30)]
+    lines = [
+        f"{np.datetime64('2020-01-01') + np.timedelta64(n, 'D')},{100.5 + n}" for n in range(30)
+    ]
     text = line_end.join(["Title", "date,close", *lines[:20], row, *lines[20:], "", ""])
 
     def outcome():
