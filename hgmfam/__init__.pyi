@@ -15,6 +15,7 @@ from .exceptions import PriceLevelWarning as PriceLevelWarning
 from .exceptions import ReliabilityWarning as ReliabilityWarning
 from .exceptions import TiesWarning as TiesWarning
 from .exceptions import UpperBoundWarning as UpperBoundWarning
+from .findings import Finding as Finding
 from .garch.component import ComponentGARCH as ComponentGARCH
 from .garch.diagnostics.functions import garch_diagnostics as garch_diagnostics
 from .garch.diagnostics.results import GARCHDiagnostics as GARCHDiagnostics

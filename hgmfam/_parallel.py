@@ -11,6 +11,8 @@ from typing import Any
 from joblib import Parallel
 from tqdm import tqdm
 
+from hgmfam.findings import in_command
+
 _QUIET_SECONDS = 2.0
 
 
@@ -28,11 +30,12 @@ def run_tasks(
     tasks: Iterable[Task], total: int, n_jobs: int, progress: bool | None, label: str
 ) -> Iterator[Any]:
     """Yield the result of each task in order, while showing a `progress_bar`."""
+    is_command = in_command.get()
     try:
         workers = Parallel(n_jobs=n_jobs, return_as="generator")
     except ValueError:  # a back end that cannot stream its results, such as "multiprocessing"
         workers = partial(_in_batches, n_jobs=n_jobs)
-    results = workers(iter(tasks))
+    results = workers((_in_context, (is_command, task), {}) for task in tasks)
     try:
         with progress_bar(total, label, progress) as bar:
             for result in results:
@@ -44,6 +47,13 @@ def run_tasks(
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="joblib")
             results.close()
+
+
+def _in_context(is_command: bool, task: Task) -> Any:
+    """Run a task in a worker, which does not inherit the caller's context variables."""
+    function, arguments, keywords = task
+    in_command.set(is_command)
+    return function(*arguments, **keywords)
 
 
 def _in_batches(tasks: Iterator[Task], n_jobs: int) -> Iterator[Any]:

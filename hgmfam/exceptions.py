@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 _collector: ContextVar[list[HGMWarning] | None] = ContextVar("collector", default=None)
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
@@ -17,6 +18,11 @@ class HGMWarning(UserWarning):
     """
     Base class of every warning that hgmfam gives.
 
+    Attributes
+    ----------
+    finding : Finding
+        The warning as data, with its code and the labels that it concerns.
+
     Examples
     --------
     >>> import warnings
@@ -24,6 +30,8 @@ class HGMWarning(UserWarning):
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("error", HGMWarning)  # a doubtful result now raises
     """
+
+    finding: Any = None
 
 
 class PriceLevelWarning(HGMWarning):

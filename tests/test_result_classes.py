@@ -18,7 +18,7 @@ R = h.example_returns("sp500")[-400:]
 
 
 def is_result(thing):
-    others = (Exception, Distribution, VolatilityProcess, h.NullConstants)
+    others = (Exception, Distribution, VolatilityProcess, h.NullConstants, h.Finding)
     return inspect.isclass(thing) and not issubclass(thing, others) and not hasattr(thing, "fit")
 
 

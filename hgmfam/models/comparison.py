@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
 from hgmfam._checks import check_numbers, check_tail_probability
+from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam._typing import Array, DataOrModel, Panels
 from hgmfam.distribution.family import hgm
 from hgmfam.distribution.fitting import warn_if_doubtful
@@ -24,7 +25,6 @@ from hgmfam.inference.information_criteria import information_criteria
 from hgmfam.inference.risk import empirical_risk
 from hgmfam.inputs.sample import OBSERVED, Sample, prepare
 from hgmfam.models.summary_tables import criteria_note
-from hgmfam.output.json_data import FORMAT_VERSION, to_json_data
 from hgmfam.output.tables import Summary, Table, percent
 
 if TYPE_CHECKING:

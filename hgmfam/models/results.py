@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from hgmfam._checks import check_choice, check_level, check_numbers, check_tail_probability
+from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam._typing import Array, FilePath, Numbers, Panels
 from hgmfam.distribution.location_scale import mean_and_sd
 from hgmfam.exceptions import ReliabilityWarning, warn
@@ -25,7 +26,6 @@ from hgmfam.models.base import HGMModel, require_data
 from hgmfam.models.parameter_results import ParameterResults
 from hgmfam.models.saved_sample import encode_sample, without_rows
 from hgmfam.normality.result import NormalityTestResult, describe_test
-from hgmfam.output.json_data import FORMAT_VERSION, to_json_data
 from hgmfam.output.saved_files import write_saved
 from hgmfam.output.tables import Summary
 

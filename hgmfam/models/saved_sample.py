@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hgmfam._json import to_json_data
 from hgmfam.inputs.sample import Sample
-from hgmfam.output.json_data import to_json_data
 from hgmfam.output.labels import decode_index, decode_label, encode_index, encode_label
 
 _ROWS = ("values", "endog", "fitted", "spread")

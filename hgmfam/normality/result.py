@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import stats
 
 from hgmfam._checks import check_choice, check_level
+from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam._typing import Array
 from hgmfam.distribution.location_scale import mean_and_sd
 from hgmfam.inference.asymptotics import SMALLEST_PVALUE, limit_critical_value, limit_pvalue
@@ -19,7 +20,6 @@ from hgmfam.inference.criterion import Settings
 from hgmfam.inference.estimators import LABELS, LIKELIHOOD_RATIOS
 from hgmfam.inference.omnibus import OMNIBUS_LABELS, OMNIBUS_TESTS, SHAPIRO_LARGEST_NOBS
 from hgmfam.normality.verdicts import NamedPValue, normality_verdict, pvalue_phrase, shape_of
-from hgmfam.output.json_data import FORMAT_VERSION, to_json_data
 from hgmfam.output.tables import percent
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.offsets import YearEnd
 
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import issue, warning
 from hgmfam.output.time_zones import in_zone, zone_name
 
 # Names of periods before pandas 2.2, and their successors.
@@ -36,7 +36,8 @@ def encode_label(label: Any) -> Any:
         return None
     if isinstance(label, int | float | str):
         return label
-    warn(f"Labels of type {type(label).__name__} are saved as text.", ReliabilityWarning)
+    message = f"Labels of type {type(label).__name__} are saved as text."
+    issue(warning("labels_saved_as_text", message))
     return str(label)
 
 

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from hgmfam import __version__
+import pandas as pd
+
+from hgmfam import __version__, exceptions
 from hgmfam._files import write_whole
+from hgmfam._json import FORMAT_VERSION
 from hgmfam._typing import FilePath
-from hgmfam.output.json_data import FORMAT_VERSION
+from hgmfam.findings import Finding, note
+from hgmfam.output.labels import decode_index, encode_index
 
 FORMAT = "hgmfam.results"
 
@@ -38,3 +42,31 @@ def read_saved(path: FilePath) -> dict[str, Any]:
             f"reads version {FORMAT_VERSION}. Upgrade hgmfam."
         )
     return document
+
+
+def encode_findings(findings: Iterable[Finding]) -> list[dict[str, Any]]:
+    """Findings for a saved file: as in ``to_dict``, with the types of the labels and warning."""
+    return [
+        {
+            **finding.to_dict(),
+            "index": encode_index(pd.Index(list(finding.labels), tupleize_cols=False)),
+            "category": finding.category.__name__,
+        }
+        for finding in findings
+    ]
+
+
+def decode_findings(saved: Mapping[str, Any]) -> list[Finding]:
+    """The "findings" of `saved`. Earlier releases wrote only "notes", which have no codes."""
+    if "findings" not in saved:
+        return [note("saved_note", message) for message in saved.get("notes", ())]
+    return [
+        Finding(
+            each["code"],
+            each["severity"],
+            each["message"],
+            tuple(decode_index(each["index"]) if "index" in each else each["labels"]),
+            getattr(exceptions, each.get("category", ""), exceptions.ReliabilityWarning),
+        )
+        for each in saved["findings"]
+    ]

@@ -15,7 +15,10 @@ import pandas as pd
 from statsmodels.iolib.summary import Summary as StatsmodelsSummary
 from statsmodels.iolib.table import SimpleTable
 
+from hgmfam.findings import Finding
+
 WIDTH = 79
+_BRIEF_LINES = 20
 _LATEX = str.maketrans(
     {
         **{character: "\\" + character for character in "#$%&_{}"},
@@ -186,6 +189,7 @@ class Summary(StatsmodelsSummary):
     A title, tables, a verdict and notes, which print as text, HTML, LaTeX or CSV.
 
     The paragraphs of `headline` give the main result in words, and come before the tables.
+    Without a headline, `answer` gives the main figures for the `brief` form.
     """
 
     def __init__(
@@ -193,10 +197,14 @@ class Summary(StatsmodelsSummary):
         title: str,
         tables: Iterable[Table],
         verdict: str | Sequence[str] = "",
-        notes: Iterable[str] = (),
+        notes: Iterable[Finding | str] = (),
         headline: Iterable[str] = (),
+        answer: Iterable[str] = (),
     ) -> None:
         super().__init__()
+        notes = list(dict.fromkeys(notes))
+        self.findings = [note for note in notes if isinstance(note, Finding)]
+        self._answer = list(answer)
         self.headline = [printable(paragraph) for paragraph in headline if paragraph]
         parts = [verdict] if isinstance(verdict, str) else verdict
         self._answers = [printable(part) for part in parts if part]
@@ -209,6 +217,27 @@ class Summary(StatsmodelsSummary):
     def __repr__(self) -> str:
         return self.as_text()
 
+    def brief(self) -> Summary:
+        """The answer, the verdict and the warnings in 20 lines. What does not fit is named."""
+        warnings = [finding for finding in self.findings if finding.severity == "warning"]
+        opening, verdict = self._answer or self.headline, list(self._answers)
+        shown = len(warnings)
+        while True:
+            codes = list(dict.fromkeys(finding.code for finding in warnings[shown:]))
+            names = textwrap.shorten(", ".join(codes), 2 * WIDTH, placeholder=" ...")
+            rest = f"More warnings are in the full summary: {names}." if codes else ""
+            summary = Summary(self.title, [], verdict, [*warnings[:shown], rest], opening)
+            if summary.as_text().count("\n") < _BRIEF_LINES:
+                return summary
+            if shown:
+                shown -= 1
+            elif len(verdict) > 1:
+                verdict.pop()
+            elif len(opening) > 1:
+                opening = opening[:-1]
+            else:
+                return summary
+
     def to_plain(self) -> dict[str, Any]:
         """The summary as data that JSON can hold."""
         tables = [table.to_plain() for table in self.tables]
@@ -218,12 +247,14 @@ class Summary(StatsmodelsSummary):
             "verdict": self._answers,
             "notes": self.notes,
             "headline": self.headline,
+            "answer": self._answer,
         }
 
     @classmethod
-    def from_plain(cls, plain: Mapping[str, Any]) -> Summary:
-        """The inverse of `to_plain`."""
-        return cls(**{**plain, "tables": [Table(**table) for table in plain["tables"]]})
+    def from_plain(cls, plain: Mapping[str, Any], findings: Sequence[Finding] = ()) -> Summary:
+        """The inverse of `to_plain`, given the `findings` that were saved with it."""
+        tables = [Table(**table) for table in plain["tables"]]
+        return cls(**{**plain, "tables": tables, "notes": findings or plain["notes"]})
 
     @property
     def _paragraphs(self) -> list[str]:
@@ -250,11 +281,12 @@ class Summary(StatsmodelsSummary):
         tables = "\n".join(table.as_text() for table in self.tables)
         if self.headline:
             opening = (textwrap.fill(text, WIDTH, break_on_hyphens=False) for text in self.headline)
-            tables = "\n\n".join([*opening, tables])
+            tables = "\n\n".join([*opening, tables]) if tables else "\n".join(opening)
         elif self.tables and not self.tables[0].title:
             tables = tables.split("\n", 1)[1]
         rule = "=" * WIDTH
-        return "\n".join([self.title.center(WIDTH).rstrip(), rule, tables, rule, *wrapped])
+        body = [tables, rule] if tables else []
+        return "\n".join([self.title.center(WIDTH).rstrip(), rule, *body, *wrapped])
 
     def as_html(self) -> str:
         """The summary as an HTML fragment."""

@@ -11,7 +11,7 @@ from functools import cache
 
 import pandas as pd
 
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import issue, warning
 
 # These mean "the zone of this computer", so they can mean another zone where the file is opened.
 _LOCAL_ZONES = ("tzlocal()", "tzfile('/etc/localtime')")
@@ -38,12 +38,12 @@ def in_zone(index: pd.DatetimeIndex, name: str) -> pd.DatetimeIndex:
     zone = "tzlocal()" if name in _LOCAL_ZONES else _find_zone(name)
     if zone is None or name in _LOCAL_ZONES:
         shown_in = "UTC" if zone is None else "the local zone of the computer that opens the file"
-        warn(
+        message = (
             f"The time zone {name!r} has no standard name, so the saved dates are shown in "
             f"{shown_in}. The instants and all estimates are unchanged, but the calendar dates "
-            "may differ. To avoid this, save data in a named zone, such as 'America/New_York'.",
-            ReliabilityWarning,
+            "may differ. To avoid this, save data in a named zone, such as 'America/New_York'."
         )
+        issue(warning("unknown_time_zone", message))
     return index.tz_localize("UTC").tz_convert(zone or "UTC")
 
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam._typing import Panels
 from hgmfam.inference.calibration import Calibration
-from hgmfam.output.json_data import FORMAT_VERSION, to_json_data
 from hgmfam.output.tables import Summary, Table, number, percent
 
 if TYPE_CHECKING:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from hgmfam._checks import check_level, check_number
+from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam.cli.command_result import CommandResult, drawn
 from hgmfam.cli.input_files import read_assets
 from hgmfam.cli.parsing import refuse_flags
@@ -18,7 +19,6 @@ from hgmfam.inputs.joint_sample import follows_gap, prepare_joint
 from hgmfam.models.multivariate import summary
 from hgmfam.models.multivariate.model import MultivariateHGM
 from hgmfam.models.multivariate.results import MultivariateHGMResults
-from hgmfam.output.json_data import FORMAT_VERSION, to_json_data
 from hgmfam.output.tables import Summary, Table, number, percent
 from hgmfam.risk.model.model import RiskModel
 

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from hgmfam._checks import check_level
+from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam.cli.command_result import CommandResult, drawn, progress
 from hgmfam.cli.input_files import read_assets
 from hgmfam.cli.risk_headline import LARGE_LOG_RETURN, describe_units, percentage_loss
 from hgmfam.exceptions import ReliabilityWarning, warn
 from hgmfam.inputs.history.position import Position
-from hgmfam.output.json_data import FORMAT_VERSION, to_json_data
 from hgmfam.output.tables import Summary, Table, csv_text, number, percent
 from hgmfam.risk.model.headline import amount
 from hgmfam.risk.screening import screen_assets

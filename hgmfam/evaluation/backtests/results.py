@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam._typing import Panels
 from hgmfam.evaluation.backtests import table, verdict
 from hgmfam.evaluation.backtests.berkowitz import PIT_MARGIN
 from hgmfam.evaluation.metadata import describe_forecast
-from hgmfam.output.json_data import FORMAT_VERSION, to_json_data
 from hgmfam.output.tables import Summary, Table, number, probability, span
 
 if TYPE_CHECKING:

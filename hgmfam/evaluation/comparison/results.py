@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam.evaluation.backtests import coverage
 from hgmfam.evaluation.comparison import loss_differences
 from hgmfam.evaluation.metadata import describe_forecast
-from hgmfam.output.json_data import FORMAT_VERSION, to_json_data
 from hgmfam.output.tables import Summary, Table, number, percent, probability, span
 
 if TYPE_CHECKING:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam.forecast.innovations import Innovations
 from hgmfam.garch.diagnostics.bootstrap import obstacle
 from hgmfam.garch.diagnostics.residual_laws import hgm_shape
@@ -18,7 +19,6 @@ from hgmfam.models.descriptive import descriptive_statistics
 from hgmfam.models.paper.mindist import HGMMinDistResults
 from hgmfam.normality.result import NormalityTestResult, describe_test
 from hgmfam.normality.verdicts import exceedance_note, shown_pvalue
-from hgmfam.output.json_data import FORMAT_VERSION, to_json_data
 from hgmfam.output.tables import Summary, Table, number, percent, probability, span
 
 NOT_CONVERGED = (

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from hgmfam._checks import check_count, check_level, check_tail_probability
+from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam._typing import Array, FilePath, Numbers, Panels
 from hgmfam.distribution.generalized import tails
 from hgmfam.distribution.generalized.likelihood import NU_RANGE
@@ -24,7 +25,6 @@ from hgmfam.inputs.joint_sample import JointSample
 from hgmfam.models.multivariate import summary
 from hgmfam.normality import multivariate
 from hgmfam.normality.result import NormalityTestResult, describe_test
-from hgmfam.output.json_data import FORMAT_VERSION, to_json_data
 from hgmfam.output.labels import encode_index
 from hgmfam.output.saved_files import write_saved
 from hgmfam.output.tables import Summary

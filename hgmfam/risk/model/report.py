@@ -8,12 +8,12 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam._typing import Array
 from hgmfam.forecast.innovations import Innovations
 from hgmfam.inputs.history.calendar import label_text
 from hgmfam.inputs.history.proxy.checks import proxy_counts
 from hgmfam.normality.verdicts import exceedance_note
-from hgmfam.output.json_data import FORMAT_VERSION, to_json_data
 from hgmfam.output.tables import Summary, Table, number, percent, span
 from hgmfam.risk.model.contributions import largest_parts, split_risk, why_no_contributions
 from hgmfam.risk.model.headline import amount, describe_largest_part, describe_risk

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hgmfam._json import to_json_data
 from hgmfam._typing import Array, FilePath
 from hgmfam.garch.fitting.named_models import checked_decay
 from hgmfam.inputs.history import History
 from hgmfam.inputs.history.known_in_advance import uncertain_columns
 from hgmfam.inputs.history.position import Position
 from hgmfam.inputs.history.regressors import with_later_rows
-from hgmfam.output.json_data import to_json_data
 from hgmfam.output.labels import decode_index, decode_label, encode_index, encode_label
 from hgmfam.output.saved_files import write_saved
 from hgmfam.risk.estimation.fitting import Estimate

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from hgmfam._checks import check_level
+from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam._typing import Data
 from hgmfam.inputs.history.calendar import Calendar
 from hgmfam.inputs.history.position import Position
-from hgmfam.output.json_data import FORMAT_VERSION, to_json_data
 from hgmfam.output.tables import percent
 from hgmfam.risk.rolling.fingerprints import fingerprints
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hgmfam.output.json_data import FORMAT_VERSION, to_json_data
+from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam.output.tables import Summary, Table
 
 if TYPE_CHECKING:
