@@ -97,8 +97,11 @@ def build_parser() -> Parser:
     ):
         command = commands.add_parser(name, help=purpose, description=f"{name}: {purpose}.")
         add_options(command)
-        output = command.add_argument_group("output").add_argument
-        output("--json", action="store_true", help="print JSON instead of the summary")
+        group = command.add_argument_group("output")
+        output, form = group.add_argument, group.add_mutually_exclusive_group().add_argument
+        form("--json", action="store_true", help="print JSON instead of the summary")
+        form("--brief", action="store_true", help="print only the answer, verdict and warnings")
+        output("--strict", action="store_true", help="exit with status 3 if there is a warning")
         output("--report", metavar="OUT.html", help="also write a web page with tables and plots")
         if name == "screen":
             output("--csv", metavar="OUT.csv", help="also write the table as CSV, or - to print it")

@@ -23,8 +23,9 @@ def check_destinations(arguments: Namespace) -> None:
                 f"--report {report} exists and is not an HTML page; give another name."
             )
     if csv == "-":
-        if arguments.json:
-            raise ValueError("--csv - and --json both print; give --csv the name of a file.")
+        if arguments.json or arguments.brief:
+            other = "--json" if arguments.json else "--brief"
+            raise ValueError(f"--csv - and {other} both print; give --csv the name of a file.")
     elif csv is not None:
         table = _writable_path("--csv", csv, source, "table.csv")
         if report is not None and table.resolve() == target.resolve():

@@ -17,6 +17,7 @@ from hgmfam.cli.command_result import CommandResult
 from hgmfam.cli.destinations import check_destinations
 from hgmfam.cli.page import render
 from hgmfam.exceptions import HGMWarning
+from hgmfam.findings import Finding, collected, in_command, warning
 
 JSON_FORMAT_VERSION = 1
 
@@ -33,8 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     Returns
     -------
     int
-        The exit status: 0, 1 for bad data or options, or 130 after Ctrl-C. Arguments that
-        cannot be parsed exit with 2.
+        The exit status: 0, 1 for bad data or options, 3 for a warning under ``--strict``, or 130
+        after Ctrl-C. Arguments that cannot be parsed exit with 2.
 
     Examples
     --------
@@ -47,8 +48,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):  # Escape characters that the terminal cannot show.
             stream.reconfigure(errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
+    token = in_command.set(True)
     try:
-        _run(arguments)
+        warned = _run(arguments)
     except KeyboardInterrupt:
         _print_to_stderr("hgmfam: interrupted")
         return 130
@@ -58,21 +60,29 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, TypeError, OSError, MemoryError) as error:
         _print_to_stderr(f"hgmfam: error: {_error_message(error)}")
         return 1
-    return 0
+    finally:
+        in_command.reset(token)
+    return 3 if warned and arguments.strict else 0
 
 
-def _run(arguments: Namespace) -> None:
+def _run(arguments: Namespace) -> list[Finding]:
+    """Run the command, write and print its output, and return its warnings."""
+    from hgmfam.output.tables import Summary  # It loads statsmodels, which --help does not need.
+
     check_destinations(arguments)
     command = import_module(f"hgmfam.cli.commands.{arguments.command}")
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, collected(silent=True) as issued:
         warnings.simplefilter("always", HGMWarning)
         output: CommandResult = command.run(arguments)
         summary = output.result.summary()
         data = output.result.to_dict() if arguments.json else None
-    messages = list(dict.fromkeys(str(warning.message) for warning in caught))
+    others = [_as_finding(each.message) for each in caught]
+    findings = list(dict.fromkeys([*issued, *others, *summary.findings]))
+    warned = [finding for finding in findings if finding.severity == "warning"]
+    messages = list(dict.fromkeys(finding.message for finding in warned))
     source_line = output.source.describe() if output.source else ""
     if arguments.report is not None:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), collected(silent=True):
             # Missing glyphs and the spacing of date ticks do not affect the results.
             warnings.filterwarnings("ignore", "Glyph|AutoDateLocator")
             opening, pictures = output.opening_pictures(), output.pictures()
@@ -81,10 +91,12 @@ def _run(arguments: Namespace) -> None:
     if csv is not None and csv != "-":
         write_whole(csv, output.csv)
 
-    for line in filter(None, [source_line, *(f"hgmfam: warning: {text}" for text in messages)]):
+    if arguments.brief:  # It includes the reader's warnings, so standard error gets nothing.
+        print(Summary.from_plain(summary.to_plain(), findings).brief(), flush=True)
+        return warned
+    lines = [source_line, *(f"hgmfam: warning: {each.message} [{each.code}]" for each in warned)]
+    for line in filter(None, [*lines, output.hint and f"hgmfam: hint: {output.hint}"]):
         _print_to_stderr(line)
-    if output.hint:
-        _print_to_stderr(f"hgmfam: hint: {output.hint}")
     if arguments.json:
         document = {
             "format_version": JSON_FORMAT_VERSION,
@@ -92,11 +104,18 @@ def _run(arguments: Namespace) -> None:
             "command": arguments.command,
             "source": output.source and output.source.to_dict(),
             "warnings": messages,
+            "findings": [finding.to_dict() for finding in findings],
             "result": data,
         }
         print(json.dumps(document, indent=2, allow_nan=False), flush=True)
     else:
         print(output.csv.removesuffix("\n") if csv == "-" else summary, flush=True)
+    return warned
+
+
+def _as_finding(caught: Warning | str) -> Finding:
+    """The finding of a Python warning. One from another library, such as numpy, has none yet."""
+    return getattr(caught, "finding", None) or warning("other_library", str(caught))
 
 
 def _error_message(error: BaseException) -> str:

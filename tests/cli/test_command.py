@@ -11,6 +11,7 @@ import pytest
 import hgmfam
 from hgmfam import reading
 from hgmfam.cli import arguments, main
+from hgmfam.findings import option
 from hgmfam.garch.diagnostics.results import InnovationsChoice
 from hgmfam.inference.asymptotics import STANDARDIZATIONS
 from hgmfam.reading import examples
@@ -117,6 +118,7 @@ def test_standard_input_and_an_ascii_terminal(prices):
         (["fit", "missing.csv"], "missing.csv"),
         (["fit", "."], "."),
         (["fit", "prices.csv", "--example", "wti"], "not allowed"),
+        (["fit", "prices.csv", "--brief", "--json"], "not allowed"),
         (["fit", "prices.csv", "--method", "best"], "invalid choice"),
         (["fit", "prices.csv", "--column", "Close"], "Close"),
         (["fit", "prices.csv", "--start", "soon"], "start"),
@@ -149,8 +151,27 @@ def test_a_report_never_replaces_redirected_input(prices):
 def test_warnings_take_one_line(prices, capsys):
     assert main(["fit", str(prices), "--kind", "returns", "--json"]) == 0
     out, err = capsys.readouterr()
-    assert err.splitlines()[1] == f"hgmfam: warning: {strict(out)['warnings'][0]}"
-    assert "looks like prices" in err
+    document = strict(out)
+    warned = [each for each in document["findings"] if each["severity"] == "warning"]
+    assert [each["message"] for each in warned] == document["warnings"]
+    assert err.splitlines()[1:] == [
+        f"hgmfam: warning: {w['message']} [{w['code']}]" for w in warned
+    ]
+    assert err.count("looks like prices") == 1
+
+
+def test_strict_changes_only_the_status(prices, capsys):
+    words = ["fit", str(prices), "--kind", "returns"]
+    assert main(words) == 0
+    usual = capsys.readouterr()
+    assert main([*words, "--strict"]) == 3
+    assert capsys.readouterr() == usual
+    assert main(["fit", str(prices), "--strict"]) == 0
+
+
+def test_python_names_arguments_again_after_a_command(prices):
+    assert main(["fit", str(prices), "--column", "absent"]) == 1
+    assert option("drop_stale") == "drop_stale=True"
 
 
 def test_the_choices_kept_apart_for_speed_match_the_librarys():
