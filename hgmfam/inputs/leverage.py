@@ -15,6 +15,7 @@ import numpy as np
 from scipy import linalg, special
 
 from hgmfam._typing import Array
+from hgmfam.findings import Finding, warning
 
 #: The rejection rate at a nominal 5% above which residuals get a warning.
 LARGEST_SIZE = 0.065
@@ -62,14 +63,18 @@ def _off_diagonal_fourth_powers(basis: Array) -> float:
     return float(total - np.sum(leverage[rows] ** 4)) * nobs / rows.size
 
 
-def leverage_notes(bases: Sequence[Array]) -> list[str]:
-    """A warning's text if the regressors alone would make the tests reject too often."""
+def leverage_findings(bases: Sequence[Array]) -> list[Finding]:
+    """A warning, not yet issued, if the regressors alone make the tests reject too often."""
     size = predicted_size(bases)
     if size <= LARGEST_SIZE:
         return []
-    return [
+    message = (
         "The regression has rows of high leverage, or few rows per coefficient, so its residuals "
         "are heteroskedastic or correlated: a 5% test would reject normal errors about "
         f"{size:.0%} of the time. Use fewer regressors, leave out rows that have their own dummy "
         "variable, or test a RecursiveLS fit, whose residuals are independent."
-    ]
+    )
+    return [warning("high_leverage", message)]
+
+
+leverage_notes = leverage_findings

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import Finding, issue, warning
 from hgmfam.inputs.fitted import regression, time_series
 from hgmfam.inputs.fitted.class_names import class_names
 from hgmfam.inputs.fitted.residuals import HasResiduals, Residuals, labelled_residuals
@@ -46,20 +45,19 @@ def residuals_of(result: Any, tests: Collection[str]) -> Residuals:
     readers = (_READERS[n] for n in class_names(result.model, "statsmodels") if n in _READERS)
     residuals = next(readers, _unknown_model)(result)
     residuals.refuse_perfect_fit()
-    for note in residuals.notes:
-        warn(note, ReliabilityWarning)
+    issue(*residuals.findings)
     return residuals
 
 
-def _plain_resid(result: Any, note: str | None = None) -> Residuals:
-    """The result's ``resid`` without any adjustment, and optionally a `note` about it."""
+def _plain_resid(result: Any, finding: Finding) -> Residuals:
+    """The result's ``resid`` without any adjustment, and the `finding` that says why it may mislead."""
     values = np.asarray(result.resid, dtype=float)
     endog = getattr(result.model, "endog", ())
     aligned = np.size(endog) == values.size
     return labelled_residuals(
         result,
         values,
-        notes=[note] if note else [],
+        findings=[finding],
         n_estimated=np.size(result.params),
         has_intercept=bool(getattr(result.model, "k_constant", 0)),
         fitted=np.ravel(endog) - values if aligned else None,
@@ -67,19 +65,29 @@ def _plain_resid(result: Any, note: str | None = None) -> Residuals:
 
 
 def _unknown_model(result: Any) -> Residuals:
-    return _plain_resid(
-        result,
+    message = (
         f"It is not known whether the residuals of {type(result.model).__name__} are meant to be "
         "independent with equal variance. If they are not, the p-values are wrong. If they are, "
-        "pass result.resid to avoid this warning.",
+        "pass result.resid to avoid this warning."
     )
+    return _plain_resid(result, warning("unknown_model", message))
 
 
-_INSTRUMENTED = partial(
-    _plain_resid,
-    note="With weak instruments the residuals inherit the distribution of the regressors, so "
-    "normal errors are rejected too often. If the instruments are strong, pass result.resid to "
-    "avoid this warning.",
+_INSTRUMENTED = warning(
+    "instrumented_residuals",
+    "With weak instruments the residuals inherit the distribution of the regressors, so normal "
+    "errors are rejected too often. If the instruments are strong, pass result.resid to avoid "
+    "this warning.",
+)
+_GROUPED = warning(
+    "grouped_residuals",
+    "GEE residuals are correlated within groups, so normal errors are rejected too often. Pass a "
+    "MixedLM fit, which removes the group effects.",
+)
+_REGIMES = warning(
+    "mixed_regimes",
+    "Markov-switching residuals mix the regimes, so they are not normal even if each regime's "
+    "errors are. A rejection is no evidence against the model.",
 )
 #: The function that extracts the residuals, by the name of the model's class or of its nearest
 #: listed base class.
@@ -98,16 +106,8 @@ _READERS: dict[str, Callable[[Any], Residuals]] = {
         if hasattr(result, "filter_results")
         else time_series.holt_winters(result)
     ),
-    "IV2SLS": _INSTRUMENTED,
-    "GMM": _INSTRUMENTED,
-    "GEE": partial(
-        _plain_resid,
-        note="GEE residuals are correlated within groups, so normal errors are rejected too "
-        "often. Pass a MixedLM fit, which removes the group effects.",
-    ),
-    "MarkovSwitching": partial(
-        _plain_resid,
-        note="Markov-switching residuals mix the regimes, so they are not normal even if each "
-        "regime's errors are. A rejection is no evidence against the model.",
-    ),
+    "IV2SLS": lambda result: _plain_resid(result, _INSTRUMENTED),
+    "GMM": lambda result: _plain_resid(result, _INSTRUMENTED),
+    "GEE": lambda result: _plain_resid(result, _GROUPED),
+    "MarkovSwitching": lambda result: _plain_resid(result, _REGIMES),
 }

@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
+from hgmfam.findings import warning
 from hgmfam.inputs.fitted.residuals import Residuals, labelled_residuals
-from hgmfam.inputs.fitted.time_series import closed_gap_notes
-from hgmfam.inputs.leverage import column_basis, leverage_notes, spans_constant
+from hgmfam.inputs.fitted.time_series import closed_gap_findings
+from hgmfam.inputs.leverage import column_basis, leverage_findings, spans_constant
 
 # The tests keep their size while the number of coefficients is at most this multiple of the square
 # root of the sample size.
@@ -33,7 +34,7 @@ def least_squares(result: Any) -> Residuals:
         errors = values if spread is None else spread * values
         residuals = replace(residuals, fitted=model.endog[-values.size :] - errors, exog=None)
     if values.size < len(model.endog):
-        residuals = residuals.with_notes(*closed_gap_notes(model))
+        residuals = residuals.with_findings(*closed_gap_findings(model))
     return residuals.rows(informative)
 
 
@@ -51,26 +52,27 @@ def _whitening_spread(model: Any) -> Array | None:
 
 def m_estimate(result: Any) -> Residuals:
     """The residuals of RLM. It fits the centre more closely than OLS, so the tails look longer."""
-    return _note_many_coefficients(_unwhitened(result), "A robust", _MOST_FOR_M_ESTIMATES)
+    return _check_many_coefficients(_unwhitened(result), "A robust", _MOST_FOR_M_ESTIMATES)
 
 
 def quantile_regression(result: Any) -> Residuals:
     """The residuals of QuantReg, without the exact zeros: there is one for each coefficient."""
     most = _MOST_FOR_MEDIANS * 4 * result.q * (1 - result.q)
-    residuals = _note_many_coefficients(_unwhitened(result), "A quantile", most)
+    residuals = _check_many_coefficients(_unwhitened(result), "A quantile", most)
     ranks = np.abs(residuals.series.to_numpy()).argsort().argsort()
     return residuals.rows(ranks >= residuals.n_estimated)
 
 
-def _note_many_coefficients(residuals: Residuals, kind: str, most: float) -> Residuals:
+def _check_many_coefficients(residuals: Residuals, kind: str, most: float) -> Residuals:
     count, nobs = residuals.n_estimated, residuals.series.size
     if count <= max(1, most * math.sqrt(nobs)):
         return residuals
-    return residuals.with_notes(
+    message = (
         f"{kind} regression with {count} coefficients and {nobs} rows has residuals whose "
         "distribution differs from that of the errors, so normal errors are rejected too often. "
         "To test normality, pass the OLS fit."
     )
+    return residuals.with_findings(warning("many_robust_coefficients", message))
 
 
 def mixed_effects(result: Any) -> Residuals:
@@ -85,19 +87,20 @@ def mixed_effects(result: Any) -> Residuals:
             column_basis(np.column_stack([np.zeros(len(model.row_indices[group])), *blocks]))
         )
     values, fixed = np.asarray(result.resid, dtype=float), column_basis(model.exog)
-    notes = leverage_notes([fixed])
+    findings = leverage_findings([fixed])
     # Random effects are shrunk towards zero, so treating them as free coefficients gives the worst
     # case.
-    if not notes and leverage_notes(bases):
-        notes = [
+    if not findings and leverage_findings(bases):
+        message = (
             "The groups have few rows per random effect, so the residuals are heteroskedastic or "
             "correlated, and normal errors may be rejected too often. Refit on groups that have "
             "at least three rows per random effect."
-        ]
+        )
+        findings = [warning("small_groups", message)]
     return labelled_residuals(
         result,
         values,
-        notes=notes,
+        findings=findings,
         n_estimated=fixed.shape[1] + sum(basis.shape[1] for basis in bases),
         has_intercept=spans_constant(fixed),
         fitted=model.endog - values,
@@ -114,7 +117,7 @@ def _with_design(result: Any, values: Array, basis: Array, spread: Array | None)
     residuals = labelled_residuals(
         result,
         values,
-        notes=leverage_notes([basis]),
+        findings=leverage_findings([basis]),
         n_estimated=basis.shape[1],
         has_intercept=spans_constant(basis),
         fitted=exog @ params,

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
+from hgmfam.findings import Finding
 
 REGRESSION, GARCH = "regression residuals", "standardised residuals"
 
@@ -26,7 +27,7 @@ class Residuals:
     series: pd.Series
     source: str = REGRESSION
     coefficients: pd.Series | None = None
-    notes: Sequence[str] = ()
+    findings: Sequence[Finding] = ()
     n_estimated: int = 0
     has_intercept: bool = False
     has_scale: bool = False
@@ -34,14 +35,19 @@ class Residuals:
     spread: Array | None = None
     exog: pd.DataFrame | None = None
 
+    @property
+    def notes(self) -> Sequence[Finding]:
+        """The former name of `findings`."""
+        return self.findings
+
     def rows(self, keep: Array) -> Residuals:
         """A copy with only the rows where `keep` is True."""
         parts = {name: getattr(self, name) for name in ("series", "fitted", "spread", "exog")}
         return replace(self, **{k: part[keep] for k, part in parts.items() if part is not None})
 
-    def with_notes(self, *notes: str) -> Residuals:
-        """A copy with `notes` added."""
-        return replace(self, notes=[*self.notes, *notes])
+    def with_findings(self, *findings: Finding) -> Residuals:
+        """A copy with `findings` added."""
+        return replace(self, findings=[*self.findings, *findings])
 
     def refuse_perfect_fit(self) -> None:
         """Raise if the residuals are nothing but rounding error."""

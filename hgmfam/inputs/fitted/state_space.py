@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from hgmfam._typing import Array
+from hgmfam.findings import Finding, warning
 from hgmfam.inputs.fitted.residuals import Residuals, labelled_residuals
-from hgmfam.inputs.fitted.time_series import heuristic_start_notes
+from hgmfam.inputs.fitted.time_series import heuristic_start_findings
 
 # Warn if the prior on the initial state shifts a later forecast by more than this many standard
 # deviations.
@@ -47,7 +48,7 @@ def state_space(result: Any) -> Residuals:
     residuals = labelled_residuals(
         result,
         np.where(used, errors / spread, np.nan),
-        notes=_tight_prior_notes(prior_effect) + heuristic_start_notes(is_heuristic),
+        findings=_tight_prior_findings(prior_effect) + heuristic_start_findings(is_heuristic),
         n_estimated=int(result.df_model),
         has_intercept=bool(names & {"const", "intercept"}),
         has_scale=bool(
@@ -92,11 +93,12 @@ def _diffuse_observations(filtered: Any, observed: Array) -> Array:
     return is_diffuse
 
 
-def _tight_prior_notes(prior_effect: Array) -> list[str]:
+def _tight_prior_findings(prior_effect: Array) -> list[Finding]:
     if not (prior_effect > _LARGEST_PRIOR_EFFECT).any():
         return []
-    return [
+    message = (
         "The variance of the model's approximately diffuse initial state is too small for data "
         "of this magnitude, which can turn the first residuals into outliers. Refit in larger "
         "units, such as thousands, or with use_exact_diffuse=True if the model has that option."
-    ]
+    )
+    return [warning("tight_initial_state", message)]

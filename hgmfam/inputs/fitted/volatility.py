@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hgmfam.exceptions import ConvergenceWarning, ReliabilityWarning, warn
+from hgmfam.exceptions import ConvergenceWarning
+from hgmfam.findings import Finding, issue, option, warning
 from hgmfam.inputs.fitted.arch_convergence import has_converged, has_free_level
 from hgmfam.inputs.fitted.residuals import GARCH, Residuals
 
@@ -23,7 +24,7 @@ def arch_residuals(result: Any, tests: Collection[str]) -> Residuals:
     residuals = Residuals(
         series,
         GARCH,
-        notes=volatility_notes("arch model", has_converged(result), remedy, tests),
+        findings=volatility_findings("arch model", has_converged(result), remedy, tests),
         n_estimated=len(result.params) - model.distribution.num_params,
         has_intercept=model.volatility.parameter_names() == ["sigma2"]
         and getattr(model, "constant", False),
@@ -35,18 +36,23 @@ def arch_residuals(result: Any, tests: Collection[str]) -> Residuals:
     return residuals.rows(series.notna().to_numpy())
 
 
-def volatility_notes(model: str, converged: bool, remedy: str, tests: Collection[str]) -> list[str]:
+def volatility_findings(
+    model: str, converged: bool, remedy: str, tests: Collection[str]
+) -> list[Finding]:
     """Warn if a volatility model did not converge or does not suit `tests`; return the warnings."""
-    notes = []
+    findings = []
     if not converged:
-        notes.append(
+        message = (
             f"The {model} did not converge, so its residuals may not be standardised. {remedy}"
         )
-        warn(notes[-1], ConvergenceWarning)
+        findings.append(warning("filter_not_converged", message, (), ConvergenceWarning))
     if "fixed" in tests:
-        notes.append(
+        message = (
             "The fixed-scale test almost never rejects on GARCH residuals, whose scale was "
-            "estimated. Use standardize='robust' or hgm_lr_test."
+            f"estimated. Use {option('standardize', 'robust')} or the likelihood-ratio test."
         )
-        warn(notes[-1], ReliabilityWarning)
-    return notes
+        findings.append(warning("fixed_scale_after_garch", message))
+    return issue(*findings)
+
+
+volatility_notes = volatility_findings
