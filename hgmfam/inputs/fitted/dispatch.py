@@ -50,7 +50,7 @@ def residuals_of(result: Any, tests: Collection[str]) -> Residuals:
 
 
 def _plain_resid(result: Any, finding: Finding) -> Residuals:
-    """The result's ``resid`` without any adjustment, and the `finding` that says why it may mislead."""
+    """The result's ``resid`` without any adjustment, and a `finding` about it."""
     values = np.asarray(result.resid, dtype=float)
     endog = getattr(result.model, "endog", ())
     aligned = np.size(endog) == values.size
