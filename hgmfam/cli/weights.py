@@ -5,6 +5,10 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FORMS = "NAME=WEIGHT pairs, such as AAA=0.6 BBB=0.4, or numbers in the order of the columns"
 
@@ -36,6 +40,29 @@ def parse_weights(words: Sequence[str]) -> tuple[list[str] | None, list[float]]:
     if repeated := [name for name in names if names.count(name) > 1]:
         raise ValueError(f"--weights must name each asset once; got {repeated[0]!r} again.")
     return names, weights
+
+
+def weights_for(words: Sequence[str], assets: pd.Index) -> pd.Series:
+    """The weight of each of the `assets`. Those that NAME=WEIGHT pairs leave out have none."""
+    import pandas as pd  # The parser imports this module, and --help should not wait for pandas.
+
+    names, weights = parse_weights(words)
+    listed = ", ".join([*map(str, assets[:8]), *["..."] * (assets.size > 8)])
+    if names is None:
+        if len(weights) != assets.size:
+            raise ValueError(
+                f"--weights must have a number for each of the file's {assets.size} assets "
+                f"({listed}); got {len(weights)}. To hold only some, give NAME=WEIGHT pairs."
+            )
+        return pd.Series(weights, assets)
+    # As for --columns, a name may be written in any letter case.
+    known = {**{str(asset).casefold(): asset for asset in assets}, **{a: a for a in assets}}
+    matched = [known.get(name, known.get(name.casefold())) for name in names]
+    if None in matched:
+        raise ValueError(f"--weights names {names[matched.index(None)]!r}, not among {listed}.")
+    if len(set(matched)) < len(matched):
+        raise ValueError(f"--weights must name each asset once; got {names}.")
+    return pd.Series(weights, matched).reindex(assets, fill_value=0.0)
 
 
 def _number(text: str, word: str) -> float:

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from typing import Literal, NamedTuple, TypeAlias, get_args
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
 from hgmfam._checks import check_choice, check_numbers
 from hgmfam._typing import Data
+from hgmfam.findings import Finding
 from hgmfam.inputs.containers import to_column, to_labelled
+from hgmfam.reading.common_days import gap_findings, on_common_days
 
 Side: TypeAlias = Literal["long", "short"]
 Weights: TypeAlias = "Data | Mapping[Hashable, float]"
+# Weights whose sizes add up to more than this are unlikely to be shares of capital.
+_LARGEST_LEVERAGE = 20
 
 
 class Position(NamedTuple):
@@ -54,22 +58,97 @@ class Position(NamedTuple):
         assert self.weights is not None
         return self.sign * self.weights[self.weights != 0]
 
-    def assets(self, returns: Data) -> pd.DataFrame:
-        """The returns of the assets that a portfolio holds."""
+    def given_assets(self, returns: Data) -> pd.DataFrame:
+        """The returns of the assets that a portfolio holds, as they were given."""
         frame, names = pd.DataFrame(*to_labelled(returns, "returns")), self.held.index
         if absent := [name for name in names if name not in frame]:
             raise ValueError(f"returns lacks the columns {absent}, which have weights.")
         return frame[names]
 
+    def assets(self, returns: Data) -> pd.DataFrame:
+        """The returns of the assets that a portfolio holds, on their common days."""
+        return on_common_days(self.given_assets(returns))
+
+    def gap_findings(self, returns: Data) -> list[Finding]:
+        """What became of the rows on which only some of the holdings have a return."""
+        return [] if self._is_one_series(returns) else gap_findings(self.given_assets(returns))
+
     def returns(self, returns: Data) -> pd.Series:
         """The position's daily gains; NaN on a day when an asset that it holds has no return."""
-        is_one_series = to_labelled(returns, "returns").values.ndim == 1
-        if self.weights is None or (is_one_series and self.weights.size > 1):
+        if self._is_one_series(returns):
             values, rows, columns = to_column(returns, "returns")
             name = None if columns is None else columns[0]
             return pd.Series(self.sign * values, rows, name=name)
         assets = self.assets(returns)
         return pd.Series(assets.to_numpy() @ self.held.to_numpy(), assets.index, name="portfolio")
+
+    def _is_one_series(self, returns: Data) -> bool:
+        """Whether `returns` are those of one asset, or already those of the whole portfolio."""
+        if self.weights is None:
+            return True
+        return self.weights.size > 1 and to_labelled(returns, "returns").values.ndim == 1
+
+
+class LossUnits(NamedTuple):
+    """The units of a position's losses, and their conversion to money or to a percentage."""
+
+    position: Position
+    #: Whether the returns are known to be 100 x log returns, as those read from prices are.
+    in_log_percent: bool
+
+    @property
+    def is_money(self) -> bool:
+        """Whether the weights are amounts, so that a loss is 100 times the loss in money."""
+        return self.in_log_percent and self._has_large_weights
+
+    @property
+    def _has_large_weights(self) -> bool:
+        weights = self.position.weights
+        return weights is not None and bool(weights.abs().sum() > _LARGEST_LEVERAGE)
+
+    @property
+    def name(self) -> str:
+        """The unit of the figures that Python returns and JSON holds."""
+        unit = "100 x log return" if self.in_log_percent else "return"
+        return unit if self.position.weights is None else f"weight x {unit}"
+
+    def shown(self, loss: Any) -> Any:
+        """A loss as summaries give it: in money if the weights are, and otherwise unchanged."""
+        return loss / 100 if self.is_money else loss
+
+    def describe(self) -> str:
+        """A sentence on the units of the losses that are `shown`."""
+        if self.is_money:
+            return "Losses are in money, like the weights: each amount times its log return."
+        if self.position.weights is None:
+            if self.in_log_percent:
+                return "Losses are in 100 x log returns of the prices, which is roughly percent."
+            return "Losses are in the units of the returns."
+        if self.in_log_percent:
+            return (
+                "Losses are in 100 x log returns of the prices, times the weights: roughly percent "
+                "of your capital, if the weights are shares of it."
+            )
+        text = "Losses are in the units of the returns, times the weights."
+        if self._has_large_weights:
+            text += " If the returns are percentages and the weights money, divide a loss by 100."
+        return text
+
+    @property
+    def exposure(self) -> float:
+        """The value of the holdings: negative if all are short, and NaN if only some are."""
+        if self.position.weights is None:
+            return self.position.sign
+        held = self.position.held
+        return float(held.sum()) if held.min() * held.max() > 0 else np.nan
+
+    def percentage(self, var: Any) -> Any:
+        """
+        A VaR in log returns as a percentage of the holdings' value.
+
+        That is exact for one asset. A portfolio is converted as if it were one asset.
+        """
+        return -100 * np.sign(self.exposure) * np.expm1(-var / self.exposure / 100)
 
 
 def _match_weights(weights: Weights, names: pd.Index) -> pd.Series:
