@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterator
 from typing import Any, get_args
 
 from hgmfam import __version__
@@ -12,7 +13,6 @@ from hgmfam.cli.parsing import Parser, flag
 METHODS = ("robust", "moments", "fixed", "joint", "likelihood")
 EXAMPLES = ("sp500", "nasdaq", "wti")
 TESTS = ("fixed", "moments", "robust", "joint", "lr", "genlr", "jb", "ad", "sw", "kurtosis")
-_DECAY_HELP = "the weight of the previous variance, for --volatility ewma (default: 0.94)"
 INNOVATIONS = ("hgm", "genhgm", "model")
 VOLATILITIES: dict[str, dict[str, Any]] = {
     "garch": {},
@@ -20,18 +20,13 @@ VOLATILITIES: dict[str, dict[str, Any]] = {
     "egarch": {"vol": "EGARCH", "o": 1},
     "aparch": {"vol": "APARCH", "o": 1},
 }
-_PRIORS = (
-    "daily uses weak priors for daily returns, none is plain maximum likelihood, and auto uses the "
-    "priors if the data are daily and the volatility is component"
-)
+_PERIODS: dict[str, Any] = {"type": int, "metavar": "PERIODS"}
+_COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
 # Each flag sets the option of `read_returns` that has the same name.
 READER_OPTIONS: dict[str, dict[str, Any]] = {
     "column": {"metavar": "NAME", "help": "the column to read (default: adjusted close or close)"},
     "kind": {"choices": ("prices", "returns"), "help": "what the file holds (default: detect it)"},
-    "start": {
-        "metavar": "DATE",
-        "help": "the date of the first return, such as 2020 or 2020-03-16",
-    },
+    "start": {"metavar": "DATE", "help": "the first return's date, such as 2020 or 2020-03-16"},
     "end": {"metavar": "DATE", "help": "the date of the last return"},
     "ticker": {"metavar": "NAME", "help": "the series to take from a file of several"},
     "sheet": {"metavar": "NAME", "help": "the worksheet of a workbook"},
@@ -71,6 +66,17 @@ FORECAST_FILE_OPTIONS = [
 ]
 
 
+class _Registered:
+    """The names in one table of the registry, which is loaded only when they are needed."""
+
+    def __init__(self, table: str) -> None:
+        self.table = table
+
+    def __iter__(self) -> Iterator[str]:
+        volatilities = dict.fromkeys([*get_args(VolatilityName), *VOLATILITIES])
+        return iter(volatilities if self.table == "VOLATILITIES" else get_args(LawName))
+
+
 def build_parser() -> Parser:
     """Build the parser for ``hgmfam`` and all its subcommands."""
     parser = Parser(
@@ -82,12 +88,8 @@ def build_parser() -> Parser:
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, purpose, add_options in (
         ("fit", "test a series for normality, and fit a heavy-tailed distribution", _fit),
-        ("garch", "fit a GARCH model, and test its residuals for heavy tails", _garch),
-        (
-            "risk",
-            "forecast Value-at-Risk (VaR) and expected shortfall (ES), with a backtest",
-            _risk,
-        ),
+        ("garch", "fit a GARCH model, and test its residuals and its specification", _garch),
+        ("risk", "forecast and backtest Value-at-Risk (VaR) and expected shortfall (ES)", _risk),
         ("backtest", "test a model's rolling forecasts of VaR and ES, or your own", _backtest),
         ("compare", "rank the default forecast, five rivals and your own, out of sample", _compare),
         ("screen", "test each asset of a file for normality, and forecast its risk", _screen),
@@ -116,15 +118,20 @@ def arch_options(arguments: argparse.Namespace) -> Any:
     return {**VOLATILITIES[arguments.volatility], **mean}
 
 
-def _default(text: str) -> str:
-    return f"{text} (default: %(default)s)"
-
-
 def _add_input(command: Parser) -> None:
     source = command.add_mutually_exclusive_group(required=True).add_argument
     source("file", nargs="?", metavar="FILE", help="prices or returns, or - for standard input")
     source("--example", choices=EXAMPLES, help="use an example series in place of FILE")
     _add_reader_options(command, READER_OPTIONS)
+
+
+def _add_panel_input(command: Parser) -> None:
+    add = command.add_argument
+    add("file", metavar="FILE", help="several assets' prices or returns, or - for standard input")
+    assets = {"nargs": "+", "metavar": "NAME", "help": "the assets to use (default: all)"}
+    field = {"metavar": "NAME", "help": "where an asset has several columns, the one to take"}
+    options = {"columns": assets, **READER_OPTIONS, "column": field}
+    _add_reader_options(command, {name: each for name, each in options.items() if name != "ticker"})
 
 
 def _add_reader_options(command: Parser, options: dict[str, dict[str, Any]]) -> None:
@@ -133,177 +140,134 @@ def _add_reader_options(command: Parser, options: dict[str, dict[str, Any]]) -> 
         reading.add_argument(flag(name), **settings)
 
 
-def _add_model(
-    command: Parser,
-    distributions: tuple[str, ...],
-    default: str,
-    volatilities: tuple[str, ...] = tuple(VOLATILITIES),
-) -> None:
-    add = command.add_argument
-    models = _default("the volatility model")
-    add("--volatility", choices=volatilities, default=volatilities[0], help=models)
+def _add_model(command: Parser, volatility: str, distribution: str, description: str = "") -> None:
+    add = command.add_argument_group("the model", description or None).add_argument
+    named: dict[str, Any] = {"metavar": "NAME", "help": "one of %(choices)s"}
+    add("--volatility", choices=_Registered("VOLATILITIES"), default=volatility, **named)
+    add("--distribution", choices=_Registered("DISTRIBUTIONS"), default=distribution, **named)
     add("--ar", type=int, default=0, metavar="LAGS", help="autoregressive lags in the mean")
-    innovations = _default("the distribution of the innovations")
-    add("--distribution", choices=distributions, default=default, help=innovations)
+
+
+def _add_estimation(command: Parser) -> None:
+    add = command.add_argument
+    add("--decay", type=float, help="the previous variance's weight in ewma (default: 0.94)")
+    priors = (
+        "daily uses weak priors for daily returns, none is plain maximum likelihood, and auto uses "
+        "the priors if the data are daily and the volatility is component"
+    )
+    add("--prior", choices=("auto", "daily", "none"), default="auto", help=priors)
 
 
 def _add_jobs(command: Parser) -> None:
-    processes = _default("the number of parallel processes, or -1 for one per core")
-    command.add_argument("--jobs", type=int, default=1, metavar="N", help=processes)
+    command.add_argument("--jobs", **_COUNT, default=1, help="processes, or -1 for one per core")
+
+
+def _add_weights(command: Parser) -> None:
+    pairs = "a portfolio: NAME=WEIGHT pairs, or a number for each asset in the file's order"
+    command.add_argument("--weights", nargs="+", metavar="WEIGHT", help=pairs)
+
+
+def _add_forecasting(command: Parser, window: int | None = None) -> None:
+    """The input, the position, the variance proxy and the refits of rolling forecasts."""
+    _add_input(command)
+    _add_weights(command)
+    add, proxy = command.add_argument, command.add_mutually_exclusive_group().add_argument
+    unchanged = "in a portfolio, take prices that are missing on the latest days as unchanged"
+    add("--carry-forward", action="store_true", help=unchanged)
+    add("--position", choices=("long", "short"), default="long", help="which side is held")
+    proxy("--ranges", action="store_true", help="also forecast from each day's high and low")
+    proxy("--proxy-column", metavar="NAME", help="also forecast from this column of variances")
+    add("--burn-in", **_PERIODS, default=500, help="the returns before the first rolling forecast")
+    length = f"the returns in each fit (default: {window or 'all the earlier ones'})"
+    add("--window", **_PERIODS, default=window, help=length)
+    add("--refit-every", **_PERIODS, default=20, help="the number of periods between fits")
+    _add_jobs(command)
 
 
 def _fit(command: Parser) -> None:
     _add_input(command)
     add = command.add_argument
-    methods = _default("how the location, the scale and the shape parameter c are estimated")
-    add("--method", choices=METHODS, default="robust", help=methods)
+    add("--method", choices=METHODS, default="robust", help="how location, scale and c are found")
     add("--loc", type=float, help="the known location, for --method fixed (default: 0)")
     add("--scale", type=float, help="the known scale, for --method fixed (default: 1)")
-    add("--c-max", type=float, default=8.0, help=_default("the upper bound for the estimate of c"))
-    errors = _default("standard errors for independent data, or HAC for serially dependent data")
+    add("--c-max", type=float, default=8.0, help="the upper bound for the estimate of c")
+    errors = "standard errors for independent data, or HAC for serially dependent data"
     add("--cov-type", choices=("iid", "HAC"), default="iid", help=errors)
     families = "the HGM distribution, or the wider family with a free tail index and skew"
-    add("--distribution", choices=("hgm", "genhgm"), default="hgm", help=_default(families))
+    add("--distribution", choices=("hgm", "genhgm"), default="hgm", help=families)
     add("--nu", type=float, help="a tail index to hold fixed, for genhgm (default: estimate it)")
     add("--skew", type=float, help="a skew to hold fixed, for genhgm (default: estimate it)")
 
 
 def _garch(command: Parser) -> None:
     _add_input(command)
-    others = [name for name in get_args(VolatilityName) if name not in VOLATILITIES]
-    _add_model(command, get_args(LawName), "normal", (*VOLATILITIES, *others))
-    command.add_argument(
-        "--innovations",
-        choices=INNOVATIONS,
-        help="the distribution used for the VaR and ES: a family fitted to the residuals, or the "
-        "model's own (default: hgm if --distribution is normal, t or skewt, else model)",
-    )
-    add = command.add_argument_group("p-values for the residuals").add_argument
-    methods = _default("treat the residuals as independent, or simulate and refit the model")
-    add("--calibration", choices=("finite", "bootstrap"), default="finite", help=methods)
-    add("--replications", type=int, default=999, metavar="N", help=_default("bootstrap samples"))
-    add("--seed", type=int, default=0, help=_default("the seed of the bootstrap"))
-    _add_jobs(command)
-
-
-def _add_position(command: Parser) -> None:
-    add = command.add_argument_group("the position").add_argument
-    pairs = "a portfolio: NAME=WEIGHT pairs, or a number for each asset in the file's order"
-    add("--weights", nargs="+", metavar="WEIGHT", help=pairs)
-    unchanged = "in a portfolio, take prices that are missing on the latest days as unchanged"
-    add("--carry-forward", action="store_true", help=unchanged)
-    add(
-        "--position", choices=("long", "short"), default="long", help=_default("which side is held")
-    )
-
-
-def _add_schedule(command: Parser) -> None:
+    _add_model(command, "garch", "normal", "With --compare, repeat a flag to give several values.")
     add = command.add_argument
-    burn_in_help = _default("the number of returns before the first rolling forecast")
-    add("--burn-in", type=int, default=500, metavar="PERIODS", help=burn_in_help)
-    length = "the length of the rolling estimation window (default: all earlier returns)"
-    add("--window", type=int, metavar="PERIODS", help=length)
-    _add_refits(command)
-
-
-def _add_refits(command: Parser) -> None:
-    refit_help = _default("the number of periods between fits")
-    command.add_argument("--refit-every", type=int, default=20, metavar="PERIODS", help=refit_help)
+    add("--compare", action="store_true", help="fit the usual models, and rank them")
+    add("--criterion", choices=("bic", "aic"), default="bic", help="what --compare ranks by")
+    innovations = (
+        "the distribution used for the VaR and ES: a family fitted to the residuals, or the "
+        "model's own (default: hgm if --distribution is normal, t or skewt, else model)"
+    )
+    add("--innovations", choices=INNOVATIONS, help=innovations)
     _add_jobs(command)
-
-
-def _add_proxy(command: Parser) -> None:
-    add = command.add_mutually_exclusive_group().add_argument
-    add("--ranges", action="store_true", help="also forecast from each day's high and low")
-    measure = "also forecast from this measure of each day's variance, such as a realized variance"
-    add("--proxy-column", metavar="NAME", help=measure)
+    add = command.add_argument_group("p-values for the residuals").add_argument
+    methods = "treat the residuals as independent, or simulate and refit the model"
+    add("--calibration", choices=("finite", "bootstrap"), default="finite", help=methods)
+    add("--replications", **_COUNT, default=999, help="bootstrap samples")
+    add("--seed", type=int, default=0, help="the seed of the bootstrap")
 
 
 def _risk(command: Parser) -> None:
-    _add_input(command)
-    _add_position(command)
-    _add_model(command, get_args(LawName), "genhgm", get_args(VolatilityName))
-    _add_proxy(command)
+    _add_forecasting(command)
+    _add_model(command, "component", "genhgm")
+    _add_estimation(command)
     add = command.add_argument
-    add("--decay", type=float, help=_DECAY_HELP)
-    add("--prior", choices=("auto", "daily", "none"), default="auto", help=_default(_PRIORS))
-    levels = "tail probabilities; the first is backtested (default: 0.01 0.025)"
+    levels = "tail probabilities; the first is backtested"
     add("--p", nargs="+", type=float, default=[0.01, 0.025], help=levels)
-    horizons = "forecast horizons, in periods of the data such as days or months (default: 1 10)"
-    add("--horizon", nargs="+", type=int, default=[1, 10], metavar="PERIODS", help=horizons)
-    add(
-        "--no-backtest", action="store_true", help="skip the backtest, which saves most of the time"
-    )
-    _add_schedule(command)
+    add("--horizon", nargs="+", **_PERIODS, default=[1, 10], help="the horizons of the forecasts")
+    add("--no-backtest", action="store_true", help="skip the backtest, which takes the most time")
+
+
+def _backtest(command: Parser) -> None:
+    _add_forecasting(command, window=1000)
+    defaults = "The defaults are those of --model garch. --model riskmodel has hgmfam risk's."
+    _add_model(command, "garch", "hgm", defaults)
+    _add_estimation(command)
+    add = command.add_argument
+    add("--p", type=float, default=0.01, help="the tail probability")
+    add("--horizon", **_PERIODS, default=1, help="the horizon, for riskmodel or your own forecasts")
+    models = "the forecasts to test: a GARCH model's, or those of hgmfam risk"
+    add("--model", type=str.lower, choices=("garch", "riskmodel"), default="garch", help=models)
+    add("--expanding", action="store_true", help="fit garch to all earlier returns")
+    _add_own_forecasts(command, several=False)
 
 
 def _compare(command: Parser) -> None:
-    _add_input(command)
-    _add_position(command)
+    _add_forecasting(command)
     add = command.add_argument
-    add("--p", type=float, default=0.025, help=_default("the tail probability"))
-    losses = _default("the loss function: fz0 scores the VaR and ES together, quantile the VaR")
+    add("--p", type=float, default=0.025, help="the tail probability")
+    losses = "the loss function: fz0 scores the VaR and ES together, quantile the VaR"
     add("--loss", choices=("fz0", "quantile"), default="fz0", help=losses)
-    length = _default("the length of the window for historical simulation")
-    add("--historical-window", type=int, default=250, metavar="PERIODS", help=length)
-    _add_schedule(command)
-    _add_proxy(command)
+    add("--historical-window", **_PERIODS, default=250, help="the window of historical simulation")
     _add_own_forecasts(command, several=True)
-
-
-def _add_panel_input(command: Parser) -> None:
-    add = command.add_argument
-    add("file", metavar="FILE", help="several assets' prices or returns, or - for standard input")
-    assets = {"nargs": "+", "metavar": "NAME", "help": "the assets to use; default: all"}
-    field = {"metavar": "NAME", "help": "where an asset has several columns, the one to take"}
-    options = {"columns": assets, **READER_OPTIONS, "column": field}
-    _add_reader_options(command, {name: each for name, each in options.items() if name != "ticker"})
-
-
-def _joint(command: Parser) -> None:
-    _add_panel_input(command)
-    add = command.add_argument
-    add("--nu", type=float, help="a tail index to hold fixed (default: estimate it)")
-    pairs = "a portfolio whose VaR and ES to give: NAME=WEIGHT pairs, or a number for each asset"
-    add("--weights", nargs="+", metavar="WEIGHT", help=pairs)
-    add("--p", type=float, default=0.01, help=_default("the tail probability, with --weights"))
 
 
 def _screen(command: Parser) -> None:
     _add_panel_input(command)
     add = command.add_argument
-    add("--p", type=float, default=0.01, help=_default("the tail probability"))
-    adjust_help = _default("the correction for multiple tests: Benjamini and Hochberg's, or Holm's")
-    add("--adjust", choices=get_args(Adjustment), default="fdr_bh", help=adjust_help)
+    add("--p", type=float, default=0.01, help="the tail probability")
+    corrections = "the correction for multiple tests: Benjamini and Hochberg's, or Holm's"
+    add("--adjust", choices=get_args(Adjustment), default="fdr_bh", help=corrections)
     _add_jobs(command)
 
 
-def _backtest(command: Parser) -> None:
-    _add_input(command)
-    _add_position(command)
+def _joint(command: Parser) -> None:
+    _add_panel_input(command)
+    _add_weights(command)
     add = command.add_argument
-    add("--p", type=float, default=0.01, help=_default("the tail probability"))
-    horizon = _default("the periods that each forecast covers, for riskmodel or your own forecasts")
-    add("--horizon", type=int, default=1, metavar="PERIODS", help=horizon)
-    models = _default("the forecasts to test: a GARCH model's, or those of hgmfam risk")
-    add("--model", type=str.lower, choices=("garch", "riskmodel"), default="garch", help=models)
-    volatilities = list(dict.fromkeys([*VOLATILITIES, *get_args(VolatilityName)]))
-    defaults = "the volatility model (default: garch, or component for riskmodel)"
-    add("--volatility", choices=volatilities, default="garch", help=defaults)
-    add("--ar", type=int, default=0, metavar="LAGS", help="autoregressive lags in the mean")
-    defaults = "the distribution of the innovations (default: hgm, or genhgm for riskmodel)"
-    add("--distribution", choices=get_args(LawName), default="hgm", help=defaults)
-    length = "the length of the estimation window (default: 1000, or expanding for riskmodel)"
-    add("--window", type=int, default=1000, metavar="PERIODS", help=length)
-    add("--expanding", action="store_true", help="fit garch to all earlier returns")
-    _add_refits(command)
-    add = command.add_argument_group("for --model riskmodel").add_argument
-    add("--decay", type=float, help=_DECAY_HELP)
-    add("--prior", choices=("auto", "daily", "none"), default="auto", help=_default(_PRIORS))
-    burn_in_help = _default("the number of returns before the first forecast")
-    add("--burn-in", type=int, default=500, metavar="PERIODS", help=burn_in_help)
-    _add_proxy(command)
-    _add_own_forecasts(command, several=False)
+    add("--nu", type=float, help="a tail index to hold fixed (default: estimate it)")
+    add("--p", type=float, default=0.01, help="the tail probability of the portfolio's VaR and ES")
 
 
 def _add_own_forecasts(command: Parser, several: bool) -> None:
@@ -332,35 +296,30 @@ def _power(command: Parser) -> None:
     add = command.add_argument
     names = (
         "the distributions to simulate: values of the HGM parameter c, or t3, t5, t10, laplace, "
-        "contaminated, chi2_3 or normal (default: 1.75 t5)"
+        "contaminated, chi2_3 or normal"
     )
     add("--alternatives", nargs="+", default=["1.75", "t5"], metavar="NAME", help=names)
-    sizes = "the sample sizes (default: 50 100 400)"
-    add("--nobs", nargs="+", type=int, default=[50, 100, 400], metavar="N", help=sizes)
-    default_tests = ["robust", "lr", "jb", "ad", "sw"]
+    add("--nobs", nargs="+", **_COUNT, default=[50, 100, 400], help="the sample sizes")
+    usual = ["robust", "lr", "jb", "ad", "sw"]
     tests = (
         "the HGM test (fixed, moments, robust or joint), a likelihood-ratio test (lr, or genlr for "
-        "the wider family), Jarque-Bera (jb), Anderson-Darling (ad), Shapiro-Wilk (sw) or kurtosis "
-        f"(default: {' '.join(default_tests)})"
+        "the wider family), Jarque-Bera (jb), Anderson-Darling (ad), Shapiro-Wilk (sw) or kurtosis"
     )
-    add("--tests", nargs="+", choices=TESTS, default=default_tests, metavar="TEST", help=tests)
-    replications_help = _default("the number of samples of each size")
-    add("--replications", type=int, default=2000, metavar="N", help=replications_help)
-    add("--alpha", type=float, default=0.05, help=_default("the significance level"))
+    add("--tests", nargs="+", choices=TESTS, default=usual, metavar="TEST", help=tests)
+    add("--replications", **_COUNT, default=2000, help="the number of samples of each size")
+    add("--alpha", type=float, default=0.05, help="the significance level")
     methods = ("asymptotic", "finite")
-    values = _default("asymptotic or finite-sample critical values")
-    add("--calibration", choices=methods, default=methods[0], help=values)
+    add("--calibration", choices=methods, default=methods[0], help="the kind of critical values")
     add("--size-adjusted", action="store_true", help="compare the tests at the same true size")
-    add("--seed", type=int, default=0, help=_default("the seed of the simulation"))
+    add("--seed", type=int, default=0, help="the seed of the simulation")
     _add_jobs(command)
 
 
 def _replicate(command: Parser) -> None:
     add = command.add_argument
-    folder_help = _default("the folder for the tables and figures")
-    add("folder", nargs="?", default="replication", metavar="FOLDER", help=folder_help)
+    add("folder", nargs="?", default="replication", metavar="FOLDER", help="where the files go")
     add("--full", action="store_true", help="use the paper's replication counts")
     add("--sp500", metavar="FILE", help="your download of FRED's SP500, for the empirical tables")
     add("--overwrite", action="store_true", help="replace the files of an earlier run")
-    add("--seed", type=int, default=0, help=_default("the seed of the simulation"))
+    add("--seed", type=int, default=0, help="the seed of the simulation")
     _add_jobs(command)

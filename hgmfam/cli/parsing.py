@@ -11,19 +11,27 @@ from hgmfam.cli.weights import escape_negative_weights
 
 
 class _Store(argparse.Action):
-    """Store the value, and record that the user gave the flag explicitly."""
+    """Store the value. ``given`` maps each flag that the user gave to all its values, in order."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
-        setattr(namespace, self.dest, values)
-        namespace.given = {*getattr(namespace, "given", ()), self.dest}
+        given = vars(namespace).setdefault("given", {})
+        given.setdefault(self.dest, []).append(values)
+        setattr(namespace, self.dest, given[self.dest] if isinstance(self, _Append) else values)
 
 
-class _Append(argparse.Action):
-    """Add the value to a list, and record that the user gave this flag."""
+class _Append(_Store):
+    """Store the list of a repeated flag's values."""
 
-    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
-        setattr(namespace, self.dest, [*(getattr(namespace, self.dest) or []), values])
-        namespace.given = {*getattr(namespace, "given", ()), self.dest}
+
+class _Help(argparse.HelpFormatter):
+    """End a flag's help with its default, unless it has none or the help names it."""
+
+    def _get_help_string(self, action: argparse.Action) -> str:
+        text, value = action.help or "", action.default
+        if value is None or action.nargs == 0 or "default" in text:
+            return text
+        shown = " ".join(map(str, value)) if isinstance(value, list) else value
+        return f"{text} (default: {shown})"
 
 
 class Parser(argparse.ArgumentParser):
@@ -31,7 +39,7 @@ class Parser(argparse.ArgumentParser):
 
     def __init__(self, **options: Any) -> None:
         # A flag added later must not make a user's abbreviation ambiguous.
-        super().__init__(allow_abbrev=False, **options)
+        super().__init__(allow_abbrev=False, formatter_class=_Help, **options)
         self.register("action", None, _Store)
         self.register("action", "append", _Append)
 
