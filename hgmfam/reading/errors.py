@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import contextlib
-import re
 from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
+
+from hgmfam.findings import option, remedy
 
 NO_VALUES = "The table has dates but no values; download or export it again."
 _LONGEST_QUOTE = 50
-_LONGEST_VALUE = 200  # of an option in a remedy, which works only if it is quoted in full
 _LONGEST_LIST = 8
+#: True while a table is read whose dates run along a row, so that its lines are the file's columns.
+is_transposed: ContextVar[bool] = ContextVar("is_transposed", default=False)
 
 
 class ReadError(ValueError):
@@ -27,7 +30,7 @@ class ReadError(ValueError):
     ...     read_returns(io.StringIO("date,USD,JPY\\n2024-01-02,1.09,155.7\\n2024-01-03,1.1,156.2"))
     ... except ReadError as error:
     ...     print(error)
-    Several columns could hold the series ('USD', 'JPY'); pass column='USD' (--column USD) ...
+    Several columns could hold the series ('USD', 'JPY'); pass column='USD' or another of them.
     """
 
 
@@ -60,10 +63,10 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def quote(text: str, longest: int = _LONGEST_QUOTE) -> str:
+def quote(text: str) -> str:
     """Quote a piece of the file, short and with control characters escaped."""
     text = str(text).strip()
-    return repr(text if len(text) <= longest else text[:longest] + "...")
+    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
 
 
 def listing(names: Sequence[str]) -> str:
@@ -73,15 +76,20 @@ def listing(names: Sequence[str]) -> str:
     return f"{shown} and {more:,} more" if more > 0 else shown
 
 
-def option(name: str, value: str) -> str:
-    """Format an option as it is written in Python and on the command line."""
-    flag = name.replace("_", "-")
-    return f"{name}={quote(value, _LONGEST_VALUE)} (--{flag} {shell_word(value)})"
+def argument(name: str) -> str:
+    """Name an option without a value: ``date_column=`` or ``--date-column``."""
+    return remedy(f"{name}=", f"--{name.replace('_', '-')}")
 
 
-def shell_word(text: str) -> str:
-    """Quote `text` only if a shell needs it quoted."""
-    return text if re.fullmatch(r"[\w.,][\w.,/-]*", text) else quote(text, _LONGEST_VALUE)
+def line_name(*numbers: int) -> str:
+    """Say where rows of the table are in the file, as in 'line 3' or 'lines 3 and 4'."""
+    noun = ("column" if is_transposed.get() else "line") + "s" * (len(numbers) > 1)
+    return f"{noun} {' and '.join(map(str, numbers))}"
+
+
+def line_error(line: int, message: str) -> ReadError:
+    """Return an error that begins with its place in the file."""
+    return ReadError(f"{line_name(line).capitalize()}: {message}")
 
 
 def choose_one(
@@ -94,7 +102,5 @@ def choose_one(
 
 def bad_row(line: int, cause: str, other_remedy: str = "") -> ReadError:
     """Return the error for a row that the user can either correct or have dropped."""
-    return ReadError(
-        f"Line {line}: {cause}; correct it, or pass {option('bad_rows', 'drop')} "
-        f"to leave such rows out{other_remedy}."
-    )
+    drop = f"pass {option('bad_rows', 'drop')} to leave such rows out"
+    return line_error(line, f"{cause}; correct it, or {drop}{other_remedy}.")

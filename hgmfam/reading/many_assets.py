@@ -5,10 +5,10 @@ from __future__ import annotations
 import pandas as pd
 from typing_extensions import Unpack
 
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import issue, warning
 from hgmfam.reading.errors import count, quote
 from hgmfam.reading.formats.file_bytes import PathOrFile
-from hgmfam.reading.layout.table_choice import locate_table
+from hgmfam.reading.layout.table_choice import located_table
 from hgmfam.reading.options import Names, PanelKeywords, check_names, check_options
 from hgmfam.reading.provenance import PanelReading, PanelSource, date_range
 from hgmfam.reading.returns.conversion import later_dates
@@ -90,7 +90,7 @@ def read_panel(
         if len(reasons) > _MOST_REASONS:
             reasons[_MOST_REASONS:] = ["attrs['source']['failures'] has every reason."]
         assets = f"{count(len(failures), 'asset')} ({', '.join(map(quote, failures))})"
-        warn(f"Left out {assets}. {' '.join(reasons)}", ReliabilityWarning)
+        issue(warning("assets_unreadable", f"Left out {assets}. {' '.join(reasons)}", failures))
     return reading.returns
 
 
@@ -135,8 +135,7 @@ def read_panel_file(
     wanted = None if columns is None else check_names("columns", columns)
     if wanted == []:
         raise ValueError("columns must name at least one asset, or be None for all; got none.")
-    layout = locate_table(path, settings)
-    with layout.table.rewording_errors():
+    with located_table(path, settings) as layout:
         assets = read_assets(layout, wanted)
         returns, kind, values_dropped = build_panel(assets, settings, common_dates, carry_forward)
     headings = {name: assets.columns[name].heading for name in returns.columns}
@@ -145,7 +144,7 @@ def read_panel_file(
         returns.shape[1],
         len(returns),
         *date_range(returns.index),
-        failures={name: layout.table.reword(why) for name, why in assets.failures.items()},
+        failures=assets.failures,
         rows_dropped=dict(assets.log.dropped),
         values_dropped=values_dropped,
         fields=[*dict.fromkeys(text for name, text in headings.items() if text and text != name)],
@@ -154,8 +153,6 @@ def read_panel_file(
         skipped=assets.skipped,
     )
     returns.attrs["source"] = source.to_dict()
-    layout.table.issue_warnings(
-        assets.log.warnings, returns.columns, units_matter=kind == "returns"
-    )
+    findings = layout.table.own_findings(returns.columns, kind == "returns") + assets.log.findings
     later = later_dates([assets.columns[name] for name in returns], returns.index, settings)
-    return PanelReading(returns, source, later)
+    return PanelReading(returns, source, later, issue(*findings))

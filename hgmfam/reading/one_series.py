@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 from typing_extensions import Unpack
 
+from hgmfam.findings import issue, remedy
 from hgmfam.reading import options as choices
 from hgmfam.reading.errors import ReadError, quote
 from hgmfam.reading.formats.file_bytes import PathOrFile
 from hgmfam.reading.layout.assets import header_ticker, separate_ticker
 from hgmfam.reading.layout.price_fields import find_range_columns
 from hgmfam.reading.layout.structure import Layout
-from hgmfam.reading.layout.table_choice import locate_table
+from hgmfam.reading.layout.table_choice import located_table
 from hgmfam.reading.layout.value_columns import is_ticker_column, one_column_named
 from hgmfam.reading.options import DateLike, Keywords, Names, check_names, check_options
 from hgmfam.reading.provenance import Reading, Source, date_range
@@ -250,17 +251,21 @@ def read_one_series(
 ) -> SeriesFile:
     """Read one series with the options `given`, in a single pass over the file."""
     options, names = check_options(given), check_names("extra_columns", extra_columns)
-    layout = separate_ticker(locate_table(path, options))
+    with located_table(path, options) as layout:
+        return _read(separate_ticker(layout), names, with_ranges)
+
+
+def _read(layout: Layout, names: list[str], with_ranges: bool) -> SeriesFile:
+    options = layout.options
     log = ReadLog(options.bad_rows, layout.notes)
     extras = [one_column_named(layout, name, layout.non_date) for name in names]
     position = choose_series(layout, extras)
     ranges = find_range_columns(layout, layout.data_columns, position)
     if with_ranges and ranges:
         extras += [ranges.high, ranges.low, *ranges.other_closes]
-    with layout.table.rewording_errors():
-        quoted = read_series(layout, position, extras, log)
-        series = without_splits(quoted, options, log) if with_ranges and ranges else quoted
-        values, rows, kind = build_returns(series, options, log)
+    quoted = read_series(layout, position, extras, log)
+    series = without_splits(quoted, options, log) if with_ranges and ranges else quoted
+    values, rows, kind = build_returns(series, options, log)
     index = date_index(series, series.timestamps[rows])
     return_index = None if index is None else index[-len(values) :]
     returns = pd.Series(values, index=return_index, name=series.name, copy=False)
@@ -289,9 +294,10 @@ def read_one_series(
         labels = pd.RangeIndex(-1, len(values)) if index is None else index
         prices = pd.DataFrame(build_prices(columns, rows, options, log), labels)
         prices.attrs["source"] = source.to_dict()
-    layout.table.issue_warnings(log.warnings, [series.name], kind == "returns" or bool(extra))
+    findings = layout.table.own_findings([series.name], kind == "returns" or bool(extra))
     frame = pd.DataFrame(extra, returns.index) if extra else None
-    reading = Reading(returns, source, frame, later_dates([series], returns.index, options))
+    later = later_dates([series], returns.index, options)
+    reading = Reading(returns, source, frame, later, issue(*findings, *log.findings))
     return SeriesFile(reading, prices, has_ranges, _ticker(layout, position, series, rows[-1]))
 
 
@@ -302,7 +308,7 @@ def _no_ranges(name: str, kind: str) -> ReadError:
         cause = f"No columns were found with the high and low of {quote(name)}"
     return ReadError(
         f"{cause}; use a file of prices with the columns High, Low and Close, or use the returns "
-        "alone, with read_returns or without --ranges."
+        f"alone, {remedy('with read_returns', 'without --ranges')}."
     )
 
 

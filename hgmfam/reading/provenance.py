@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from hgmfam.findings import Finding
 from hgmfam.reading.errors import count, listing, quote
 
 
@@ -90,6 +91,8 @@ class Reading:
         The `extra_columns` that were asked for, on the index of `returns`.
     later_dates : pandas.Index
         The dates of any rows after the last return, such as rows whose price is missing.
+    findings : list of Finding
+        The warnings that reading gave.
 
     Examples
     --------
@@ -104,6 +107,7 @@ class Reading:
     source: Source
     extra: pd.DataFrame | None = None
     later_dates: pd.Index | None = None
+    findings: list[Finding] = dataclasses.field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -191,6 +195,8 @@ class PanelReading:
         What was read to get it, and which assets could not be used.
     later_dates : pandas.Index
         The dates of any rows after the last return, such as rows whose prices are missing.
+    findings : list of Finding
+        The warnings that reading gave.
 
     Examples
     --------
@@ -204,6 +210,7 @@ class PanelReading:
     returns: pd.DataFrame
     source: PanelSource
     later_dates: pd.Index | None = None
+    findings: list[Finding] = dataclasses.field(default_factory=list)
 
 
 def date_range(index: pd.Index) -> tuple[str | None, str | None]:

@@ -24,7 +24,7 @@ def test_every_download_gives_the_expected_returns(shared_data):
 
 @pytest.mark.parametrize("name", sorted(NEED_COLUMN))
 def test_a_download_of_many_series_asks_for_the_column(shared_data, name):
-    with pytest.raises(ReadError, match=r"Several columns .* \(--column "):
+    with pytest.raises(ReadError, match=r"Several columns .* pass column="):
         read_returns(shared_data / name)
 
 
@@ -124,7 +124,7 @@ def test_forecasts_at_several_levels(shared_data, name, where):
         shared_data / "faults" / f"own_var_{name}.csv",
         {"extra_columns": "var_forecast"},
     )
-    with pytest.raises(ReadError, match="--where confidence=VALUE"):
+    with pytest.raises(ReadError, match="where=.*'confidence': VALUE"):
         read_file(path, "realised", **options)
     reading = read_file(path, "realised", where={**where, "confidence": 0.99}, **options)
     exceptions = -reading.returns > reading.extra["var_forecast"]

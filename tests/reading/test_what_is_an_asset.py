@@ -77,7 +77,7 @@ def test_dates_along_a_row_that_were_made_into_names(form):
 
 def test_a_remedy_quotes_a_long_heading_in_full():
     name = "Total return index of large and medium companies in emerging markets"
-    with pytest.raises(ReadError, match=f"column='{name}' .--column '{name}'"):
+    with pytest.raises(ReadError, match=f"column='{name}'"):
         read_returns(file(PRICES.rename(columns={"AAA": name})))
 
 
@@ -130,7 +130,7 @@ def test_one_split_stops_the_whole_panel_and_the_remedy_works(is_long):
         frame = pd.concat({name: frame[name] for name in PRICES}, names=["ticker"])
     else:
         frame.columns = [*map(".".join, frame)]
-    with pytest.raises(ReadError, match=r"'BBB'.* pass column='Ret' .* column='Close'"):
+    with pytest.raises(ReadError, match=r"'BBB'.* pass column='Ret', or column='Close'"):
         read_panel(file(frame))
     check(read_panel(file(frame), column="Ret"), np.expm1(MOVES))
 

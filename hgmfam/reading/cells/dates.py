@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
+from hgmfam.findings import option, remedy
 from hgmfam.reading.cells.date_spellings import TO_SHAPE, Shape, match_shape
 from hgmfam.reading.cells.month_names import ENGLISH, WORD, month_numbers
 from hgmfam.reading.cells.numbers import integer_digits, to_number
-from hgmfam.reading.errors import ReadError, option, quote
+from hgmfam.reading.errors import ReadError, line_error, line_name, quote
 from hgmfam.reading.options import Options
 
 _Year = TypeVar("_Year", int, Array)
@@ -29,7 +30,6 @@ _MONTH_STARTS = np.arange(f"{_FIRST_YEAR}", f"{_LAST_YEAR + 2}", dtype="M8[M]").
 _MONTH_STARTS_IN_DAYS = _MONTH_STARTS.astype(np.int64)
 _EXCEL_1970 = 25_569
 SERIAL_RANGE = 3_000, 80_000  # a spreadsheet's day numbers from 1908 to 2119
-_ASK_DAYFIRST = "pass dayfirst=True (--dayfirst) or dayfirst=False (--no-dayfirst)"
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,10 @@ def parse_dates(cells: list[str], lines: Array, style: str, options: Options) ->
         dated &= fields["ends_in_decimal"] == 0
     local = np.where(dated, days * DAY + clock, NAT)
     if (fields.short_year & ~fields.has_day & dated).any() and _may_be_month_and_day(fields, dated):
-        raise ReadError(
-            f"Line {lines[dated.argmax()]}: {quote(cells[dated.argmax()])} could be a month with "
-            "a year or with a day; write the years in four digits."
+        raise line_error(
+            lines[dated.argmax()],
+            f"{quote(cells[dated.argmax()])} could be a month with "
+            "a year or with a day; write the years in four digits.",
         )
     has_offset = fields["offset_sign"] != 0
     if not dated.any() or not has_offset[dated].all():
@@ -233,28 +234,31 @@ def _resolve_order(fields: _Fields, cells: list[str], lines: Array, dayfirst: bo
     if day_only.any() and month_only.any():
         one, other = day_only.argmax(), month_only.argmax()
         raise ReadError(
-            f"Line {lines[one]} has the day first ({quote(cells[one])}) but line {lines[other]} "
-            f"has the month first ({quote(cells[other])}); write all dates in one way."
+            f"{line_name(lines[one]).capitalize()} has the day first ({quote(cells[one])}) but "
+            f"{line_name(lines[other])} has the month first ({quote(cells[other])}); write all "
+            "dates in one way."
         )
     row = unordered.argmax()
-    example = f"Line {lines[row]}: in dates such as {quote(cells[row])}"
+    ask = f"pass {option('dayfirst')} or {remedy('dayfirst=False', '--no-dayfirst')}"
+    example = f"{line_name(lines[row]).capitalize()}: in dates such as {quote(cells[row])}"
     if "ymd" in orders:
         year_first = option("date_format", "%y-%m-%d")
         raise ReadError(
-            f"{example} the year could come first or last; {_ASK_DAYFIRST} if it is last, "
+            f"{example} the year could come first or last; {ask} if it is last, "
             f"or a format such as {year_first}."
         )
     if not (day_only.any() or month_only.any() or np.array_equal(readings["dmy"], readings["mdy"])):
-        raise ReadError(f"{example} day and month cannot be told apart; {_ASK_DAYFIRST}.")
+        raise ReadError(f"{example} day and month cannot be told apart; {ask}.")
     days = readings["dmy" if day_only.any() else "mdy"]
     # A spreadsheet set to the other order converts the days up to 12, wrongly, and no others.
     converted = fields.matched & ~unordered
     is_suspect = converted.any() and (fields["day"][converted] <= 12).all()
     if is_suspect and not is_ordered(days[days != NAT]):
-        raise ReadError(
-            f"Line {lines[converted.argmax()]}: a spreadsheet seems to have swapped day and month "
+        raise line_error(
+            lines[converted.argmax()],
+            f"a spreadsheet seems to have swapped day and month "
             f"in {quote(cells[converted.argmax()])} and left {quote(cells[row])} as text; read "
-            f"the original download, or {_ASK_DAYFIRST} to take the dates as they are."
+            f"the original download, or {ask} to take the dates as they are.",
         )
     return days
 

@@ -13,8 +13,9 @@ from itertools import pairwise
 import numpy as np
 
 from hgmfam._typing import Array
+from hgmfam.findings import option
 from hgmfam.reading.cells.vocabulary import CURRENCIES, fold, is_missing
-from hgmfam.reading.errors import ReadError, option, quote
+from hgmfam.reading.errors import ReadError, line_error, line_name, quote
 
 _LONGEST_NUMBER = 80
 _FEWEST_COUNTER_STEPS = 20
@@ -198,9 +199,10 @@ def _ambiguous_mark_error(cells: list[str], lines: Array, is_csv: bool) -> ReadE
     # A file with commas between its cells does not group thousands with points.
     if first is None or (is_csv and marks == {"."}):
         return None
-    error = ReadError(
-        f"Line {lines[first]}: the mark in {quote(cells[first])} could set off decimals or "
-        f"thousands; pass {option('decimal', '.')} or {option('decimal', ',')}."
+    error = line_error(
+        lines[first],
+        f"the mark in {quote(cells[first])} could set off decimals or "
+        f"thousands; pass {option('decimal', '.')} or {option('decimal', ',')}.",
     )
     if has_unmarked or len(marks) > 1:
         raise error
@@ -212,8 +214,9 @@ def _is_percent(cells: list[str], lines: Array, values: Array) -> bool:
     lacks_sign = ~has_sign & np.isfinite(values) & (values != 0) & (values > -99)
     if has_sign.any() and lacks_sign.any():
         one, other = has_sign.argmax(), lacks_sign.argmax()
-        raise ReadError(
-            f"Line {lines[other]}: {quote(cells[other])} has no percent sign but "
-            f"{quote(cells[one])} on line {lines[one]} has; write the column in one unit."
+        raise line_error(
+            lines[other],
+            f"{quote(cells[other])} has no percent sign but "
+            f"{quote(cells[one])} on {line_name(lines[one])} has; write the column in one unit.",
         )
     return bool(has_sign.any())

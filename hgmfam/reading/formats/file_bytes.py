@@ -10,7 +10,11 @@ import zipfile
 from importlib import import_module
 from typing import IO, Any, TypeAlias
 
-from hgmfam.reading.errors import ReadError, listing, reporting_damage
+from hgmfam.reading.errors import (
+    ReadError,
+    listing,
+    reporting_damage,
+)
 
 PathOrFile: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
 

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
 import datetime
-import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,9 +10,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import Finding, option, warning
 from hgmfam.reading.cells.numbers import StoredNumber
-from hgmfam.reading.errors import ReadError, option, quote
+from hgmfam.reading.errors import ReadError, quote
 
 Batch: TypeAlias = tuple[Sequence[int], list[list[str]]]  # line numbers and their rows
 
@@ -22,10 +20,6 @@ BATCH_ROWS = 256
 _SAMPLE_ROWS = 500
 _SAMPLE_CELLS = 50_000
 _FEWEST_SAMPLE_ROWS = 20
-_PERCENT = (
-    "The workbook has cells in a percent format, and in this kind of file 1.2% is read as 0.012; "
-    "save it as .xlsx or CSV to read percentages as they are shown."
-)
 
 
 class Row(NamedTuple):
@@ -52,43 +46,30 @@ class Table:
     other_encodings: list[str] = field(default_factory=list)  # which fit the text about as well
     is_transposed: bool = False  # its lines are the columns of the file
     has_percent_format: bool = False  # a cell that is shown as 1.2% may arrive as 0.012
-    warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
 
     @property
     def ends_mid_line(self) -> bool:
         """Whether the text lacks its final line end, as a truncated file does."""
         return self.content[-1:] not in (b"", b"\n")
 
-    def issue_warnings(self, warnings: list[str], names: Iterable[str], units_matter: bool) -> None:
-        """Issue `warnings`, and the table's own about the `names` and units that were read."""
-        messages = self.warnings + warnings
+    def own_findings(self, names: Iterable[str], units_matter: bool) -> list[Finding]:
+        """Return the findings about the table itself, and about the `names` and units read."""
+        found = [*self.findings]
         if self.has_percent_format and units_matter:
-            messages.append(_PERCENT)
-        doubtful = [name for name in names if not name.isascii()]
-        if self.other_encodings and doubtful:
-            messages.append(
+            message = (
+                "The workbook has cells in a percent format, and in this kind of file 1.2% is read "
+                "as 0.012; save it as .xlsx or CSV to read percentages as they are shown."
+            )
+            found.append(warning("percent_format_lost", message))
+        if self.other_encodings and (foreign := [name for name in names if not name.isascii()]):
+            message = (
                 f"The encoding was guessed to be {self.encoding}. If names such as "
-                f"{quote(doubtful[0])} look garbled, pass another, such as "
+                f"{quote(foreign[0])} look garbled, pass another, such as "
                 f"{option('encoding', self.other_encodings[0])}."
             )
-        for message in messages:
-            warn(self.reword(message), ReliabilityWarning)
-
-    def reword(self, message: str) -> str:
-        """Make the line numbers in a message refer to the file, if the table was transposed."""
-        if not self.is_transposed:
-            return message
-        message = re.sub(r"\bLine(?=s? \d)", "Column", message)
-        return re.sub(r"\bline(?=s? \d)", "column", message)
-
-    @contextlib.contextmanager
-    def rewording_errors(self) -> Iterator[None]:
-        """Apply `reword` to any `ReadError` that is raised."""
-        try:
-            yield
-        except ReadError as error:
-            error.args = (self.reword(str(error)),)
-            raise
+            found.append(warning("encoding_guessed", message, foreign))
+        return found
 
     @cached_property
     def sample(self) -> list[Row]:

@@ -7,10 +7,11 @@ import io
 import re
 from itertools import islice
 
+from hgmfam.findings import option
 from hgmfam.reading.cells import vocabulary
 from hgmfam.reading.cells.month_names import is_month_name
 from hgmfam.reading.cells.numbers import is_number
-from hgmfam.reading.errors import ReadError, option
+from hgmfam.reading.errors import ReadError
 
 _HEAD, _SAMPLE_LINES = 2**13, 20_000
 

@@ -11,9 +11,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from hgmfam.findings import Finding, warning
 from hgmfam.reading.cells.date_spellings import is_compact_date
 from hgmfam.reading.cells.vocabulary import is_date_name
-from hgmfam.reading.errors import ReadError, quote, reporting_damage
+from hgmfam.reading.errors import (
+    ReadError,
+    quote,
+    reporting_damage,
+)
 from hgmfam.reading.formats.file_bytes import UNPACKED, check_size
 from hgmfam.reading.formats.table import Batch, Table, cell_text
 
@@ -30,7 +35,7 @@ def open_typed_columns(content: bytes) -> Table | None:
     if not _STATA.match(content):
         return None
     frame = _read_stata(content)
-    return Table(partial(_batches, frame), warnings=_convert_bare_dates(frame))
+    return Table(partial(_batches, frame), findings=_convert_bare_dates(frame))
 
 
 def _read_stata(content: bytes) -> pd.DataFrame:
@@ -42,7 +47,7 @@ def _read_stata(content: bytes) -> pd.DataFrame:
             return pd.read_stata(io.BytesIO(content), convert_categoricals=False)
 
 
-def _convert_bare_dates(frame: pd.DataFrame) -> list[str]:
+def _convert_bare_dates(frame: pd.DataFrame) -> list[Finding]:
     """Convert dates that lack a display format, counting from 1960, and return a warning."""
     if any(map(pd.api.types.is_datetime64_dtype, frame.dtypes)):
         return []
@@ -63,10 +68,11 @@ def _convert_bare_dates(frame: pd.DataFrame) -> list[str]:
             return []
         steps = (size * counts.to_numpy(float)).astype(f"m8[{unit}]")
         frame[name] = (np.datetime64("1960") + steps).astype("M8[ms]")
-        return [
+        message = (
             f"Column {quote(name)} has no display format and was read as Stata's {code}, up to "
             f"{frame[name].max():%Y-%m-%d}; if that is wrong, give it its format in Stata."
-        ]
+        )
+        return [warning("stata_date_unit_guessed", message, [name])]
     return []
 
 

@@ -11,9 +11,15 @@ from functools import cache, partial
 from itertools import islice
 from typing import Any, TypeAlias
 
+from hgmfam.findings import option
 from hgmfam.reading.cells.numbers import StoredNumber
 from hgmfam.reading.cells.vocabulary import fold
-from hgmfam.reading.errors import ReadError, listing, option, quote, reporting_damage
+from hgmfam.reading.errors import (
+    ReadError,
+    listing,
+    quote,
+    reporting_damage,
+)
 from hgmfam.reading.formats.file_bytes import UNPACKED, check_size, is_zip
 from hgmfam.reading.formats.table import BATCH_ROWS, Batch, Table, cell_text
 

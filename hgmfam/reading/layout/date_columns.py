@@ -11,12 +11,13 @@ from itertools import compress
 import numpy as np
 
 from hgmfam._typing import Array
+from hgmfam.findings import Finding, option, warning
 from hgmfam.reading.cells import vocabulary
 from hgmfam.reading.cells.date_spellings import is_compact_date, is_date
 from hgmfam.reading.cells.dates import NAT, SERIAL_RANGE, decimal_months, is_ordered, parse_format
 from hgmfam.reading.cells.numbers import integer_digits, is_number, is_row_counter, is_whole
 from hgmfam.reading.cells.vocabulary import fold, is_date_name, is_missing, words
-from hgmfam.reading.errors import NoTableError, option, quote
+from hgmfam.reading.errors import NoTableError, argument, line_name, quote
 from hgmfam.reading.formats.table import Row
 from hgmfam.reading.options import Options
 
@@ -25,7 +26,6 @@ _MONTH = vocabulary.DATE_PARTS["month"]
 _UNSEPARATED_DATE = re.compile(r"[0-3]?\d[0-3]\d(19|20)\d\d|\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])")
 _WITH_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
 _COUNT = re.compile(r"\d{4,19}([.,]\d+)?", re.ASCII)
-_UNDATED = "the returns have no dates and are taken as oldest first"
 _COUNT_RANGES = {"year": (1678, 2261), "serial": SERIAL_RANGE, "epoch": (1e8, 5e18)}
 
 
@@ -173,14 +173,14 @@ def is_text(cell: str) -> bool:
     return not (is_missing(cell) or is_number(cell) or is_date(cell))
 
 
-def check_unread_dates(names: list[str], body: list[Row], options: Options) -> list[str]:
+def check_unread_dates(names: list[str], body: list[Row], options: Options) -> list[Finding]:
     """
     Check a table in which no dates were recognised.
 
     Raise an error if a column must hold dates, because the order of the rows is then unknown.
     Return a warning for each column that may hold dates or times.
     """
-    warnings = []
+    found = []
     for position, by_line in cells_by_column(body).items():
         name = names[position] if position < len(names) else ""
         cells = list(by_line.values())
@@ -193,20 +193,26 @@ def check_unread_dates(names: list[str], body: list[Row], options: Options) -> l
         is_clock = all(re.fullmatch(r"\d\d?:\d\d[\d:.]*", cell) for cell in cells)
         is_unexplained = not (is_asked or is_named or words(name) & vocabulary.FIELDS)
         if is_unexplained and len(names) > 1 and _may_be_dates(cells):
-            remedy = option("date_column", name or f"column_{position + 1}")
-            warnings.append(f"If {quote(cells[0])} is a date, pass {remedy}; as it is, {_UNDATED}.")
+            choice = option("date_column", name or f"column_{position + 1}")
+            found.append(dates_not_read(cells[0], f"If it is a date, pass {choice}."))
         if not (is_asked or is_named or is_clock or len(odd) > len(body) / 2 > len(numbers)):
             continue
         line, cell = next(iter(by_line.items()))
-        unknown = f"Line {line}: {quote(cell)} is not a date in a known form"
+        unknown = f"{line_name(line).capitalize()}: {quote(cell)} is not a date in a known form"
         if is_asked or not (is_clock or _counts_periods(numbers)):
             raise NoTableError(
                 f"{unknown}; pass its format, as in {option('date_format', '%d%m%Y')}, or name "
-                "another column with date_column= (--date-column)."
+                f"another column with {argument('date_column')}."
             )
         if is_clock or re.fullmatch(r"(1[7-9]|20)\d\d\.\d+", numbers[1]):
-            warnings.append(f"{unknown}, so {_UNDATED}.")
-    return warnings
+            found.append(dates_not_read(cell, "Check that order, or add a column of dates."))
+    return found
+
+
+def dates_not_read(label: str, advice: str) -> Finding:
+    """Return the warning that rows with labels such as `label` are taken to have no dates."""
+    cause = f"{quote(label)} is not read as a date, so the rows have no dates"
+    return warning("dates_not_read", f"{cause} and are taken as oldest first. {advice}", [label])
 
 
 def _may_be_dates(cells: list[str]) -> bool:

@@ -11,12 +11,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from hgmfam.findings import option
 from hgmfam.reading.cells import vocabulary
 from hgmfam.reading.cells.date_spellings import is_compact_date, is_date
 from hgmfam.reading.cells.dates import is_ordered
 from hgmfam.reading.cells.numbers import is_number, to_number
 from hgmfam.reading.cells.vocabulary import is_missing, words
-from hgmfam.reading.errors import DatesInRowError, NoTableError, option
+from hgmfam.reading.errors import DatesInRowError, NoTableError
 from hgmfam.reading.formats.table import Row, Table
 from hgmfam.reading.layout import date_columns, headers
 from hgmfam.reading.layout.date_columns import DateColumn, cells_by_column, is_text
@@ -134,7 +135,7 @@ def find_layout(table: Table, options: Options) -> Layout:
     headers.name_blocks(headings, qualifiers, body, dates)
     parts = find_date_parts(dates[0], headings, body) if dates else {}
     if not dates:
-        table.warnings += date_columns.check_unread_dates(headings, body, options)
+        table.findings += date_columns.check_unread_dates(headings, body, options)
     return Layout(
         table, options, body, headings, qualifiers, top_rows, dates, parts, numeric, notes
     )

@@ -2,10 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import zip_longest
 
-from hgmfam.reading.errors import NO_VALUES, DatesInRowError, NoTableError, ReadError, choose_one
+from hgmfam.reading.errors import (
+    NO_VALUES,
+    DatesInRowError,
+    NoTableError,
+    ReadError,
+    argument,
+    choose_one,
+    is_transposed,
+)
 from hgmfam.reading.formats.delimited import split_text
 from hgmfam.reading.formats.file_bytes import PathOrFile, check_size, load
 from hgmfam.reading.formats.table import Table, cell_text
@@ -18,15 +28,18 @@ from hgmfam.reading.layout.value_columns import columns_named, one_column_named
 from hgmfam.reading.options import Options
 
 
-def locate_table(path: PathOrFile, options: Options) -> Layout:
-    """
-    Return the layout of the table that holds the data. The format is detected from the content.
-    """
+@contextlib.contextmanager
+def located_table(path: PathOrFile, options: Options) -> Iterator[Layout]:
+    """Give the layout of the table that holds the data, whose format the content shows."""
     layout = _open_table(path, options)
     everywhere = range(len(layout.headings))
     for name, value in (options.where or {}).items():
         layout.where[one_column_named(layout, name, everywhere)] = cell_text(value)
-    return layout
+    token = is_transposed.set(layout.table.is_transposed)
+    try:
+        yield layout
+    finally:
+        is_transposed.reset(token)
 
 
 def _open_table(path: PathOrFile, options: Options) -> Layout:
@@ -40,7 +53,7 @@ def _open_table(path: PathOrFile, options: Options) -> Layout:
         table.encoding, table.other_encodings = None if was_text else encoding, others
     if options.sheet is not None:
         raise ReadError(
-            "The file is not a workbook, so it has no sheets; leave out sheet= (--sheet)."
+            f"The file is not a workbook and has no sheets; leave out {argument('sheet')}."
         )
     return _find_layout_or_resplit(table, options)
 

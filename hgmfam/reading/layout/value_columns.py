@@ -7,10 +7,17 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
+from hgmfam.findings import option
 from hgmfam.reading.cells import vocabulary
 from hgmfam.reading.cells.numbers import is_counter, is_number, is_whole
 from hgmfam.reading.cells.vocabulary import fold, is_date_name, normalize_label, price_rank, words
-from hgmfam.reading.errors import NO_VALUES, ReadError, choose_one, listing, option, quote
+from hgmfam.reading.errors import (
+    NO_VALUES,
+    ReadError,
+    choose_one,
+    listing,
+    quote,
+)
 from hgmfam.reading.layout.date_columns import DateColumn
 from hgmfam.reading.layout.structure import Layout
 

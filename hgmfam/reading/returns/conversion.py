@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
+from hgmfam.findings import option, warning
 from hgmfam.reading.cells.numbers import is_number
-from hgmfam.reading.errors import ReadError, bad_row, option, quote
+from hgmfam.reading.errors import ReadError, argument, bad_row, line_error, quote
 from hgmfam.reading.options import Options
 from hgmfam.reading.returns.price_checks import check_joined_series, check_prices
 from hgmfam.reading.returns.prices_or_returns import detect_kind, has_negated_prices
@@ -23,10 +24,6 @@ from hgmfam.reading.rows.dated_column import DatedColumn
 _BLOCKS, _BLOCK_ROWS = 20, 1000
 _MISSING_CODES = (-99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0)
 _CRSP_CODES = (-44.0, -55.0, -66.0, -77.0, -88.0)
-_MIDPOINTS = (
-    "CRSP marks a bid-ask midpoint with a minus, and "
-    f"{option('negative_prices', 'absolute')} keeps such prices"
-)
 
 
 def build_returns(
@@ -74,10 +71,10 @@ def build_returns(
             f"Column {quote(column.name)} has too few values for one return; read a longer file."
         )
     if kind == "returns":
-        log.warnings += check_joined_series(column, rows, np.zeros(len(rows)))
+        log.findings += check_joined_series(column, rows, np.zeros(len(rows)))
         return values[rows], rows, kind
     moves = np.diff(np.log(values[rows]))
-    log.warnings += check_prices(column, rows, moves)
+    log.findings += check_prices(column, rows, moves)
     return 100 * moves, rows, kind
 
 
@@ -163,9 +160,10 @@ def _present_rows(column: DatedColumn, log: ReadLog) -> Array:
     if not len(rows):
         raise ReadError(f"Column {quote(column.name)} has no values; choose another column.")
     if np.isinf(values[rows]).all():
-        raise ReadError(
-            f"Line {column.lines[rows[0]]}: {quote(column.cell(rows[0]))} in column "
-            f"{quote(column.name)} is not a number, nor is any other; choose another column."
+        raise line_error(
+            column.lines[rows[0]],
+            f"{quote(column.cell(rows[0]))} in column "
+            f"{quote(column.name)} is not a number, nor is any other; choose another column.",
         )
     if (timestamps[1:] > timestamps[:-1]).all():
         return rows
@@ -196,7 +194,7 @@ def _kind_of_rows(column: DatedColumn, rows: Array, options: Options) -> str:
         if kind == "returns":
             raise ReadError(
                 f"Column {quote(column.name)} holds returns, whose signs matter; leave out "
-                "negative_prices= (--negative-prices)."
+                f"{argument('negative_prices')}."
             )
         kind = "prices" if is_negated else kind
     if kind is None:
@@ -204,7 +202,7 @@ def _kind_of_rows(column: DatedColumn, rows: Array, options: Options) -> str:
             f"Column {quote(column.name)}, with values from {values.min():g} to "
             f"{values.max():g}, is not clearly prices or returns; pass "
             f"{option('kind', 'prices')} or {option('kind', 'returns')}."
-            + (f" {_MIDPOINTS}." if is_negated and values.max() > 0 else "")
+            + (f" {_midpoints()}." if is_negated and values.max() > 0 else "")
         )
     return kind
 
@@ -228,7 +226,8 @@ def _select_window(
     if (start is None and end is None) or not len(rows):
         return rows
     if column.dates is None:
-        raise ReadError("The table has no dates to select by; leave out start and end.")
+        bounds = f"{argument('start')} and {argument('end')}"
+        raise ReadError(f"The table has no dates to select by; leave out {bounds}.")
     written = pd.DatetimeIndex(column.dates.local[rows].view("M8[ns]"))
     inside = (written >= (start or written.min())) & (written <= (end or written.max()))
     if kind == "prices":
@@ -239,7 +238,7 @@ def _select_window(
     if not inside.any():
         raise ReadError(
             f"No return falls between start and end; the data run from {written.min():%Y-%m-%d} "
-            f"to {written.max():%Y-%m-%d}, so widen start= (--start) or end= (--end)."
+            f"to {written.max():%Y-%m-%d}, so widen {argument('start')} or {argument('end')}."
         )
     log.count("outside the dates asked for", ~inside)
     return np.asarray(rows[inside])
@@ -254,17 +253,23 @@ def _drop_bad_values(
     in_file_order = np.sort(rows[bad])
     negative = in_file_order[column.numbers.values[in_file_order] < 0]
     if len(negative) and has_negated_prices(column.numbers.values[rows]):
-        message = (
-            f"Line {column.lines[negative[0]]}: the price {quote(column.cell(negative[0]))} in "
-            f"column {quote(column.name)} is negative; {_MIDPOINTS}."
+        price = f"{quote(column.cell(negative[0]))} in column {quote(column.name)}"
+        error = line_error(
+            column.lines[negative[0]], f"the price {price} is negative; {_midpoints()}."
         )
         if options.bad_rows == "error":
-            raise ReadError(message)
-        log.warnings.append(f"{message} They were dropped.")
+            raise error
+        message, days = f"{error} They were dropped.", map(column.label, negative)
+        log.findings.append(warning("negative_prices_dropped", message, days))
     is_text = np.isinf(column.numbers.values[in_file_order])
     for reason, marked in (("unreadable", is_text), ("not positive", ~is_text)):
         log.reject(reason, marked, lambda at: _explain_value(column, in_file_order[at], options))
     return np.asarray(rows[~bad])
+
+
+def _midpoints() -> str:
+    keep = option("negative_prices", "absolute")
+    return f"CRSP marks a bid-ask midpoint with a minus, and {keep} keeps such prices"
 
 
 def _explain_value(column: DatedColumn, row: int, options: Options) -> ReadError:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 from collections import Counter
+from dataclasses import replace
 from functools import reduce
 from itertools import compress
 
@@ -12,8 +12,15 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
+from hgmfam.findings import option, warning
 from hgmfam.reading.cells.vocabulary import price_rank
-from hgmfam.reading.errors import NO_VALUES, ReadError, count, listing, option, quote
+from hgmfam.reading.errors import (
+    NO_VALUES,
+    ReadError,
+    count,
+    listing,
+    quote,
+)
 from hgmfam.reading.options import Options
 from hgmfam.reading.returns import conversion
 from hgmfam.reading.rows.asset_columns import Assets
@@ -28,7 +35,7 @@ def build_panel(
 ) -> tuple[pd.DataFrame, str, dict[str, int]]:
     """Return the returns, their kind and the counts of dropped values. Failures go in `assets`."""
     kind = options.kind or _majority_kind(assets, options)
-    options, failures = dataclasses.replace(options, kind=kind), assets.failures
+    options, failures = replace(options, kind=kind), assets.failures
     columns = {name: column for name, column in assets.columns.items() if name not in failures}
     priced = {}
     if common_dates and kind == "prices":
@@ -43,7 +50,9 @@ def build_panel(
             values, rows, _ = conversion.build_returns(column, options, own, days)
             series[name] = pd.Series(values, column.timestamps[rows[-len(values) :]])
             dropped += own.dropped
-            assets.log.warnings += [f"Asset {quote(name)}: {message}" for message in own.warnings]
+            for found in own.findings:
+                message, labels = f"Asset {quote(name)}: {found}", (name, *found.labels)
+                assets.log.findings.append(replace(found, message=message, labels=labels))
     if not series:
         raise _all_unusable(failures)
     if failures and common_dates:
@@ -69,7 +78,7 @@ def _majority_kind(assets: Assets, options: Options) -> str:
         # A ticker such as RET or NAV says nothing of the kind.
         is_ticker = column.heading == name and name.isupper() and len(assets.columns) > 1
         try:
-            unnamed = dataclasses.replace(column, heading="")
+            unnamed = replace(column, heading="")
             kinds[name] = conversion.column_kind(unnamed if is_ticker else column, options)
         except ReadError as error:
             reasons[name] = str(error)
@@ -109,12 +118,13 @@ def _common_days(
     lost = reduce(np.union1d, later.values())
     if len(lost) and not carry_forward:
         lacking = [name for name, own in later.items() if len(own) < len(lost)]
-        assets.log.warnings.append(
+        message = (
             f"The latest {count(len(lost), 'date')} had to be left out for lack of a value for "
             f"{listing(lacking)}, so the result ignores what the other assets have done since. "
-            "Supply the missing values, or pass carry_forward=True (--carry-forward) to treat "
-            "those prices as unchanged."
+            f"Supply the missing values, or pass {option('carry_forward')} to treat those prices "
+            "as unchanged."
         )
+        assets.log.findings.append(warning("latest_dates_not_shared", message, lacking))
     return np.union1d(shared, lost) if carry_forward else shared
 
 

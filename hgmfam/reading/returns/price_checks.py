@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hgmfam._typing import Array
+from hgmfam.findings import Finding, option, warning
 from hgmfam.reading.cells import vocabulary
 from hgmfam.reading.cells.dates import DAY
 from hgmfam.reading.cells.numbers import to_number
-from hgmfam.reading.errors import SplitError, count, option, quote
+from hgmfam.reading.errors import SplitError, count, quote
 from hgmfam.reading.rows.collection import ReadLog
 from hgmfam.reading.rows.dated_column import DatedColumn
 
@@ -32,18 +33,18 @@ _NOTABLE_GAP, _GAP_OF_A_SPLIT = 0.01, 0.1
 _ROUNDING_GAP = 1e-4
 
 
-def check_prices(column: DatedColumn, rows: Array, moves: Array) -> list[str]:
+def check_prices(column: DatedColumn, rows: Array, moves: Array) -> list[Finding]:
     """
     Return warnings about the log returns `moves` between `rows`; raise if one is clearly false.
     """
     checks = _compare_with_reported, _check_splits, check_joined_series, _check_trailing_repeats
-    return [message for check in checks for message in check(column, rows, moves)]
+    return [found for check in checks for found in check(column, rows, moves)]
 
 
-def _check_splits(column: DatedColumn, rows: Array, moves: Array) -> list[str]:
+def _check_splits(column: DatedColumn, rows: Array, moves: Array) -> list[Finding]:
     """Return a warning if any of the log returns between `rows` looks like a split."""
-    found, large = [], np.flatnonzero(np.abs(moves) > np.log(1.5) - _NARROWEST_MATCH)
-    caution = _caution(column, rows) if len(large) else 1
+    found, large = {}, np.flatnonzero(np.abs(moves) > np.log(1.5) - _NARROWEST_MATCH)
+    period = _period_factor(column, rows) if len(large) else 1
     for at in large:
         before, after = moves[max(0, at - _NEIGHBOURS) : at], moves[at + 1 : at + 1 + _NEIGHBOURS]
         around, size = np.abs(np.concatenate([before, after])), min(abs(moves[at]), _LARGEST_MOVE)
@@ -53,24 +54,24 @@ def _check_splits(column: DatedColumn, rows: Array, moves: Array) -> list[str]:
         tolerance = np.clip(4 * usual, _NARROWEST_MATCH, _WIDEST_MATCH)
         smallest = usual * (_SMALLEST_JUMP if ratio > 1.5 else _SMALLEST_JUMP_3_FOR_2)
         # Over weeks or months, real falls of a half are far commoner, so more evidence is needed.
-        stands_out = size > max(smallest, min(caution * smallest, _SURE_SPLIT))
+        stands_out = size > max(smallest, min(period * smallest, _SURE_SPLIT))
         if stands_out and abs(size - np.log(ratio)) < tolerance:
             new, old = ratio.as_integer_ratio()
             split = f"{new}-for-{old}" if moves[at] < 0 else f"{old}-for-{new}"
             change = np.expm1(np.copysign(size, moves[at]))
-            found.append(f"{change:+.0%}, near {split} {column.place(rows[at + 1])}")
-        if len(found) > _MOST_DATES:
-            found[-1] = "and more"
-            break
+            found[rows[at + 1]] = f"{change:+.0%}, near {split} {column.place(rows[at + 1])}"
     if not found:
         return []
-    return [
-        f"Column {quote(column.name)} moves by {'; '.join(found)}. If this is a split or a wrong "
-        "quote, the return there is false: read adjusted prices or a column of returns."
-    ]
+    earlier = f"; and {len(found) - _MOST_DATES} earlier" if len(found) > _MOST_DATES else ""
+    message = (
+        f"Column {quote(column.name)} moves by {'; '.join([*found.values()][-_MOST_DATES:])}"
+        f"{earlier}. If this is a split or a wrong quote, the return there is false: read adjusted "
+        "prices or a column of returns."
+    )
+    return [warning("possible_split", message, map(column.label, found))]
 
 
-def _caution(column: DatedColumn, rows: Array) -> float:
+def _period_factor(column: DatedColumn, rows: Array) -> float:
     """Return the square root of the trading days in one period, from 1 for days to 4 for months."""
     if column.dates is None or vocabulary.words(column.heading) & vocabulary.UNADJUSTED:
         return 1
@@ -80,7 +81,7 @@ def _caution(column: DatedColumn, rows: Array) -> float:
     return float(np.clip(np.sqrt(days * 5 / 7), 1, largest))
 
 
-def check_joined_series(column: DatedColumn, rows: Array, moves: Array) -> list[str]:
+def check_joined_series(column: DatedColumn, rows: Array, moves: Array) -> list[Finding]:
     """Return a warning if a firm's code changes, or another label does as the prices jump."""
     for name, cells in column.labels.items():
         is_code = bool(vocabulary.words(name) & vocabulary.FIRM_CODE)
@@ -95,11 +96,12 @@ def check_joined_series(column: DatedColumn, rows: Array, moves: Array) -> list[
             continue
         if is_other_firm or np.median(np.abs(moves[changes])) > _JUMP_BETWEEN_SERIES:
             verb = "passes to another firm" if is_other_firm else "jumps"
-            return [
+            message = (
                 f"Column {quote(column.name)} {verb} {column.place(rows[changes[0] + 1])}, where "
                 f"{quote(name)} changes; if these are several series, pass "
                 f"{option('ticker', labels[0].strip())} or another."
-            ]
+            )
+            return [warning("series_joined", message, map(column.label, rows[changes + 1]))]
     return []
 
 
@@ -111,16 +113,17 @@ def _scales_with_price(labels: Array, changes: Array, moves: Array) -> bool:
     return bool((np.abs(steps - np.abs(moves[changes])) < _WIDEST_MATCH).all())
 
 
-def _check_trailing_repeats(column: DatedColumn, rows: Array, moves: Array) -> list[str]:
+def _check_trailing_repeats(column: DatedColumn, rows: Array, moves: Array) -> list[Finding]:
     """Return a warning if prices that used to move daily end in a long run of one value."""
     n_zeros = int((moves[::-1] != 0).argmax())
     if n_zeros < _FEWEST_PADDED or np.mean(moves[:-n_zeros][-_FEWEST_PADDED:] != 0) < 0.75:
         return []
-    return [
+    message = (
         f"Column {quote(column.name)} last moves {column.place(rows[-1 - n_zeros])}. If its price "
         f"was carried on after a delisting, the last {n_zeros:,} returns are false zeros: "
-        "pass drop_stale=True (--drop-stale), or end there."
-    ]
+        f"pass {option('drop_stale')}, or end there."
+    )
+    return [warning("price_stopped_moving", message, [column.label(rows[-1 - n_zeros])])]
 
 
 class _Disagreement(NamedTuple):
@@ -132,7 +135,7 @@ class _Disagreement(NamedTuple):
     is_split: bool
 
 
-def _compare_with_reported(column: DatedColumn, rows: Array, moves: Array) -> list[str]:
+def _compare_with_reported(column: DatedColumn, rows: Array, moves: Array) -> list[Finding]:
     """Compare price changes with the file's own returns. Raise an error at a split, else warn."""
     found = max(_disagreements(column, rows, moves), key=lambda one: one.is_split, default=None)
     if found is None:
@@ -149,10 +152,11 @@ def _compare_with_reported(column: DatedColumn, rows: Array, moves: Array) -> li
     # Changes in points cannot be read as returns.
     use_returns = f"pass {option('column', found.name)}, or"
     lead = "read adjusted prices, or pass" if found.in_points else use_returns
-    remedy = f"{lead} {option('column', column.heading)} to take the prices as they are"
+    advice = f"{lead} {option('column', column.heading)} to take the prices as they are"
     if found.is_split:
-        raise SplitError(f"{message}, as at a split; {remedy}.")
-    return [f"{message}. The prices were read; {remedy}."]
+        raise SplitError(f"{message}, as at a split; {advice}.")
+    days = map(column.label, rows[1:][gaps > _NOTABLE_GAP])
+    return [warning("returns_disagree", f"{message}. The prices were read; {advice}.", days)]
 
 
 def adjust_to_reported(column: DatedColumn, log: ReadLog) -> DatedColumn:
@@ -166,12 +170,13 @@ def adjust_to_reported(column: DatedColumn, log: ReadLog) -> DatedColumn:
             gaps = np.where(np.abs(found.gaps) > _ROUNDING_GAP, found.gaps, 0)
             adjusted = values.copy()
             adjusted[rows[:-1]] *= np.exp(np.cumsum(gaps[::-1])[::-1])
-            log.warnings.append(
-                f"Column {quote(column.name)} is not adjusted for a split "
-                f"{column.place(rows[np.abs(gaps).argmax() + 1])}, so the prices were rescaled to "
-                f"agree with the returns in {quote(found.name)}; pass "
-                f"{option('column', column.heading)} to take them as they are."
+            split = rows[np.abs(gaps).argmax() + 1]
+            message = (
+                f"Column {quote(column.name)} is not adjusted for a split {column.place(split)}, "
+                f"so the prices were rescaled to agree with the returns in {quote(found.name)}; "
+                f"pass {option('column', column.heading)} to take them as they are."
             )
+            log.findings.append(warning("split_adjusted", message, [column.label(split)]))
             # The file's other returns, such as those without dividends, are no longer a check.
             returns = column.companions_named(vocabulary.RETURN)
             rest = {name: one for name, one in column.companions.items() if name not in returns}

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
+from hgmfam.findings import warning
 from hgmfam.reading.cells.vocabulary import price_rank
-from hgmfam.reading.errors import ReadError, SplitError, quote
+from hgmfam.reading.errors import ReadError, SplitError, argument, quote
 from hgmfam.reading.layout.price_fields import is_adjusted
 from hgmfam.reading.options import Options
 from hgmfam.reading.returns.conversion import build_returns, raw_values
@@ -59,20 +60,23 @@ def build_prices(
     side = _side(close, factor * high, factor * low)[is_complete & (high > low)]
     if _has_other_basis(columns, side):
         factor = _estimate_factor(close[is_complete], high, low)
-        log.warnings.append(
+        message = (
             f"Columns {_names(columns)} are not on the basis of {quote(columns[0].name)}, which "
             f"lies outside them on {(side != 0).sum():,} days. They were rescaled by an estimated "
             "factor, so they are approximate; for exact ones, export the unadjusted close too."
         )
+        names = [column.name for column in columns[1:3]]
+        log.findings.append(warning("range_adjustment_estimated", message, names))
     # A pair of zeros is a vendor's mark for a missing range, but a single one is a wrong quote.
     quotes = np.array([one.numbers.values[rows] for one in columns[1:3]])
     is_lone = (high[rows].isna() != low[rows].isna()).to_numpy() & ~np.isnan(quotes).any(axis=0)
     if is_lone.any():
         wrong = np.asarray(rows)[is_lone]
-        log.warnings.append(
+        message = (
             f"One of the columns {_names(columns)} is not positive on {wrong.size:,} of the days, "
             f"the last time {columns[0].place(wrong[-1])}. Those values are read as missing."
         )
+        log.findings.append(warning("range_not_positive", message, map(columns[0].label, wrong)))
     prices = {"high": factor * high, "low": factor * low, "close": close}
     return {name: values[rows].to_numpy() for name, values in prices.items()}
 
@@ -113,7 +117,7 @@ def _has_other_basis(columns: Sequence[DatedColumn], side: pd.Series) -> bool:
         raise ReadError(
             f"Columns {_names(columns)} are not the high and low of {quote(columns[0].name)}, "
             f"which lies outside them on {share_outside:.0%} of days; choose the close with "
-            "column= (--column)."
+            f"{argument('column')}."
         )
     stays_outside = (side.rolling(_DAYS_ON_ONE_SIDE).mean().abs() == 1).any()
     return bool(stays_outside and (is_adjusted(heading) or share_outside > 0.25))

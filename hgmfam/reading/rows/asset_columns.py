@@ -9,8 +9,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hgmfam.findings import remedy
 from hgmfam.reading.cells.vocabulary import is_same_label
-from hgmfam.reading.errors import ReadError, SplitError, bad_row, listing, quote
+from hgmfam.reading.errors import (
+    ReadError,
+    SplitError,
+    bad_row,
+    listing,
+    quote,
+)
 from hgmfam.reading.layout import value_columns
 from hgmfam.reading.layout.assets import group_by_asset, header_ticker
 from hgmfam.reading.layout.price_fields import companion_columns
@@ -107,7 +114,8 @@ def _read_long(layout: Layout, wanted: list[str] | None) -> Assets | None:
 def _read_wide(layout: Layout, wanted: list[str] | None) -> Assets:
     (fields, groups), asked = group_by_asset(layout), layout.options.column
     if asked is not None and not any(fields.qualifiers) and len(groups) > 1:
-        raise ReadError("Each column is an asset; choose among them with columns=, not column=.")
+        advice = remedy("choose among them with columns=, not column=", "leave out --column")
+        raise ReadError(f"Each column is an asset; {advice}.")
     assets = Assets(ReadLog(layout.options.bad_rows, layout.notes), is_long=False)
     if wanted is None:
         unused = layout.numeric.intersection(layout.data_columns).difference(*groups.values())

@@ -12,6 +12,7 @@ from operator import itemgetter
 import numpy as np
 
 from hgmfam._typing import Array
+from hgmfam.findings import Finding
 from hgmfam.reading.cells.numbers import is_number
 from hgmfam.reading.cells.vocabulary import is_missing
 from hgmfam.reading.errors import ReadError
@@ -31,11 +32,11 @@ class Rows:
 
 
 class ReadLog:
-    """The warnings of one read, and the number of dropped rows for each reason."""
+    """The findings of one read, and the number of dropped rows for each reason."""
 
     def __init__(self, bad_rows: str, notes: int = 0) -> None:
         self.dropped = +Counter(note=notes)
-        self.warnings: list[str] = []
+        self.findings: list[Finding] = []
         self._stops = bad_rows == "error"
 
     def count(self, reason: str, rows: Array | int) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
+from hgmfam.findings import warning
 from hgmfam.reading.cells import vocabulary
 from hgmfam.reading.cells.date_spellings import is_date
 from hgmfam.reading.cells.dates import DAY, NAT, Dates
@@ -127,10 +128,11 @@ class DataRows:
         parts = {part: self.cells[at] for part, at in self.parts.items()}
         self.dates = join_dates(cells, parts, self.lines, style, self.options)
         if style == "serial" and NAT < self.dates.local.max() < _SIXTY_YEARS_AGO:
-            self.log.warnings.append(
+            message = (
                 f"Dates such as {quote(cells[0])} were read as a spreadsheet's day numbers; if "
                 "they are from SAS or Stata they are 60 years early, and if from R, 70."
             )
+            self.log.findings.append(warning("day_numbers_ambiguous", message, cells[:1]))
         return np.asarray(self.dates.local != NAT)
 
     def _find_numbers(self) -> Array:

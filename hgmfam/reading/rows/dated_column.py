@@ -13,6 +13,7 @@ from hgmfam._typing import Array
 from hgmfam.reading.cells.dates import Dates
 from hgmfam.reading.cells.numbers import Numbers
 from hgmfam.reading.cells.vocabulary import words
+from hgmfam.reading.errors import line_name
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,15 @@ class DatedColumn:
 
     def date(self, row: int) -> str:
         """Return the date of a row as the file has it, in ISO form."""
-        assert self.dates is not None
-        return str(pd.Timestamp(self.dates.local[row])).removesuffix(" 00:00:00")
+        return str(self.label(row)).removesuffix(" 00:00:00")
+
+    def label(self, row: int) -> pd.Timestamp | int:
+        """Return the date of a row, or else its line, for a finding's labels."""
+        return int(self.lines[row]) if self.dates is None else pd.Timestamp(self.dates.local[row])
 
     def place(self, row: int) -> str:
         """Describe the date and line of a row, for a message."""
-        line = f"line {self.lines[row]}"
+        line = line_name(self.lines[row])
         return f"on {line}" if self.dates is None else f"on {self.date(row)} ({line})"
 
     def take(self, rows: Array) -> DatedColumn:

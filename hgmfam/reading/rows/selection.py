@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import shlex
+
 import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
+from hgmfam.findings import remedy
 from hgmfam.reading.cells.numbers import detect_decimal_mark, is_number, to_number
 from hgmfam.reading.cells.vocabulary import is_same_label
-from hgmfam.reading.errors import ReadError, listing, quote, shell_word
+from hgmfam.reading.errors import ReadError, argument, listing, quote
 
 
 def matching_rows(name: str, cells: list[str], value: str, decimal: str | None) -> Array:
@@ -22,7 +25,7 @@ def matching_rows(name: str, cells: list[str], value: str, decimal: str | None) 
         is_equal = [is_same_label(cell, value) for cell in distinct]
     if not any(is_equal):
         raise ReadError(
-            f"No row has {quote(value)} in column {quote(name)}; give where= (--where) one of "
+            f"No row has {quote(value)} in column {quote(name)}; give {argument('where')} one of "
             f"{listing([*distinct])}."
         )
     return np.asarray(np.array(is_equal)[codes])
@@ -51,6 +54,6 @@ def key_columns(labels: dict[str, Array], timestamps: Array) -> dict[str, list[s
 def where_remedy(keys: dict[str, list[str]]) -> str:
     """Say how to choose rows by `keys`. No value is suggested, as any may be the wrong one."""
     pairs = ", ".join(f"{quote(name)}: VALUE" for name in keys)
-    flags = " ".join(f"--where {shell_word(name)}=VALUE" for name in keys)
+    flags = " ".join(f"--where {shlex.quote(name)}=VALUE" for name in keys)
     values = "; ".join(f"{quote(name)} has {listing(found)}" for name, found in keys.items())
-    return f" Choose the rows to read with where={{{pairs}}} ({flags}): {values}."
+    return f" Choose the rows to read with {remedy(f'where={{{pairs}}}', flags)}: {values}."

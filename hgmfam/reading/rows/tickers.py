@@ -11,7 +11,13 @@ import pandas as pd
 from hgmfam._typing import Array
 from hgmfam.reading.cells import vocabulary
 from hgmfam.reading.cells.vocabulary import fold, is_clock_name, is_missing, normalize_label, words
-from hgmfam.reading.errors import ReadError, choose_one, listing, quote
+from hgmfam.reading.errors import (
+    ReadError,
+    argument,
+    choose_one,
+    listing,
+    quote,
+)
 from hgmfam.reading.layout.value_columns import holds_levels, is_ticker_column, labels_blocks
 from hgmfam.reading.rows.data_rows import DataRows
 from hgmfam.reading.rows.selection import key_columns, where_remedy
@@ -115,5 +121,5 @@ def keep_ticker(data: DataRows) -> None:
             data.keep(column.codes == place)
             return
     seen = columns[0].names if columns else [*dict.fromkeys(filter(None, data.layout.qualifiers))]
-    remedy = f"it has {listing(seen)}" if seen else "leave out ticker= (--ticker)"
-    raise ReadError(f"The table has no ticker {quote(ticker)}; {remedy}.")
+    advice = f"it has {listing(seen)}" if seen else f"leave out {argument('ticker')}"
+    raise ReadError(f"The table has no ticker {quote(ticker)}; {advice}.")

@@ -67,7 +67,7 @@ def test_intraday_offsets_give_utc_so_a_repeated_hour_stays_in_order(read):
 def test_day_and_month_that_cannot_be_told_apart(read, refusal):
     text = table("01/02/2024", "01/03/2024")
     assert "Line 2: in dates such as '01/02/2024' day and month" in refusal(text)
-    assert "dayfirst=True (--dayfirst)" in refusal(text)
+    assert "dayfirst=True" in refusal(text)
     assert read(text, dayfirst=True).index.month.tolist() == [2, 3]
     assert read(text, dayfirst=False).index.month.tolist() == [1, 1]
     assert read(text + "13/03/2024;1\n").index.month.tolist() == [2, 3, 3]
@@ -93,7 +93,7 @@ def test_two_digit_years(read, refusal):
 def test_dates_in_an_unknown_form_are_not_taken_for_no_dates(read, refusal):
     text = table("25032021", "24032021")
     assert "Line 2: '25032021' is not a date" in refusal(text)
-    assert "--date-format" in refusal(table("2021-W12-4", "2021-W12-3", heading="x"))
+    assert "date_format=" in refusal(table("2021-W12-4", "2021-W12-3", heading="x"))
     assert read(text, date_format="%d%m%Y").index.day.tolist() == [24, 25]
 
 

@@ -161,7 +161,7 @@ def test_the_data_sheet_is_found_among_notes(read):
 
 def test_several_sheets_of_data(read, refusal):
     content = workbook(A=SHEET, B=[["date", "other"], *SHEET[1:]])
-    assert "('A', 'B'); pass sheet='A' (--sheet A)" in refusal(content)
+    assert "('A', 'B'); pass sheet='A'" in refusal(content)
     assert read(content, sheet="b").name == "other"
     assert read(content, "other").attrs["source"]["sheet"] == "B"
     assert "no sheet 'C'; it has 'A', 'B'" in refusal(content, sheet="C")

@@ -133,7 +133,7 @@ def test_without_dates_the_order_is_that_of_the_file(read, text):
 
 def test_several_columns_stop_until_one_is_named(read, refusal):
     text = "Date,Mkt-RF,SMB\n" + rows("{d},{p},7.5")
-    assert "('Mkt-RF', 'SMB'); pass column='Mkt-RF' (--column Mkt-RF)" in refusal(text)
+    assert "('Mkt-RF', 'SMB'); pass column='Mkt-RF'" in refusal(text)
     assert "pass column='SMB'" in refusal(text, "SBM")
     np.testing.assert_allclose(read(text, " mkt rf"), RETURNS)
     np.testing.assert_allclose(read(rows("{d},7.5,{p}"), "column_3"), RETURNS)
@@ -169,7 +169,7 @@ def test_tickers_in_a_second_header_row(read, refusal, header):
 @pytest.mark.parametrize("heading", ["Ticker", "Firm"])
 def test_tickers_in_rows(read, refusal, heading):
     text = f"Date,{heading},Close\n" + rows("{d},AAA,7.5\n{d},BBB,{p}")
-    assert "('AAA', 'BBB'); pass ticker='AAA' (--ticker AAA)" in refusal(text, duplicates="last")
+    assert "('AAA', 'BBB'); pass ticker='AAA'" in refusal(text, duplicates="last")
     assert "no ticker 'CCC'; it has 'AAA', 'BBB'" in refusal(text, ticker="CCC")
     returns = read(text, ticker="bbb")
     np.testing.assert_allclose(returns, RETURNS)
@@ -211,7 +211,7 @@ def test_a_last_row_that_was_cut_short_is_dropped(read, volume, tail):
 
 
 def test_an_unusual_delimiter_can_be_named(read, refusal):
-    assert "--delimiter" in refusal(rows("{d}~{p}"))
+    assert "delimiter=" in refusal(rows("{d}~{p}"))
     np.testing.assert_allclose(read(rows("{d}~{p}"), delimiter="~"), RETURNS)
     np.testing.assert_allclose(read(rows("{d}\t{p}"), delimiter=r"\t"), RETURNS)
 

@@ -118,7 +118,7 @@ def test_year_and_month_as_a_decimal_need_no_heading(read):
 
 def test_months_without_a_leading_zero_are_not_decimals(read, refusal):
     text = table("date,close", ["2001.9", "2001.10", "2001.11"])
-    assert "--date-format" in refusal(text)
+    assert "date_format=" in refusal(text)
     assert read(text, date_format="%Y.%m").index.month.tolist() == [10, 11]
 
 

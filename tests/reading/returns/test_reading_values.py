@@ -38,14 +38,14 @@ def test_a_return_spans_a_missing_price(read, cell):
 def test_a_mark_that_could_be_either(read, refusal, mark):
     text = table(["998", f"1{mark}002"], "close")
     assert f"Line 3: the mark in '1{mark}002'" in refusal(text)
-    assert "decimal=',' (--decimal ,)" in refusal(text)
+    assert "decimal=','" in refusal(text)
     thousands = read(text, decimal="." if mark == "," else ",")
     assert thousands.tolist() == pytest.approx([100 * np.log(1002 / 998)])
 
 
 def test_the_mark_matters_for_returns_but_may_cancel_in_prices(read, refusal):
     assert read(table(["1,100", "1,210"], "close")).tolist() == pytest.approx([100 * np.log(1.1)])
-    assert "--decimal" in refusal(table(["1,100", "-1,210"]))
+    assert "decimal=" in refusal(table(["1,100", "-1,210"]))
     assert read(table(["1.100", "-1.210"], delimiter=",")).tolist() == [1.1, -1.21]
 
 
@@ -98,7 +98,7 @@ def test_kind_is_detected(read, values, heading, kind):
 )
 def test_an_unclear_kind_is_not_guessed(read, refusal, values, heading):
     text = table(values, heading)
-    assert "kind='prices' (--kind prices) or kind='returns'" in refusal(text)
+    assert "kind='prices' or kind='returns'" in refusal(text)
     assert len(read(text, kind="returns")) == len(values)
 
 

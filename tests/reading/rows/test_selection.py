@@ -56,7 +56,7 @@ def test_the_error_names_the_columns_and_where_chooses_by_them(keys, by_date):
 def test_the_remedy_leaves_out_a_flag_that_would_lose_rows():
     frame = forecasts(confidence=[0.95, 0.99])
     frame.insert(0, "exception", np.where(frame["confidence"] == 0.95, frame["gain"] < 0, False))
-    with pytest.raises(ReadError, match=r"where=\{'confidence': VALUE\} \(--where confidence="):
+    with pytest.raises(ReadError, match=r"where=\{'confidence': VALUE\}"):
         read(frame)
 
 
@@ -68,7 +68,7 @@ def test_a_missing_forecast_differs_from_a_given_one():
 
 
 def test_duplicates_warns_of_the_column_that_it_ignores():
-    with pytest.warns(ReliabilityWarning, match="--where confidence=VALUE"):
+    with pytest.warns(ReliabilityWarning, match="where=.*'confidence': VALUE"):
         read(forecasts(confidence=[0.95, 0.99]), duplicates="first")
 
 

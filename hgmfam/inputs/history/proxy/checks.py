@@ -1,10 +1,9 @@
-"""Find what is doubtful in a variance proxy. These checks warn, and change no forecast."""
+"""Find faults in a variance proxy. These checks warn, and change no forecast."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +11,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter
 
 from hgmfam._typing import Array
+from hgmfam.findings import Finding, note, remedy, warning
 from hgmfam.inputs.history.calendar import label_text
 from hgmfam.inputs.history.proxy.alignment import days_text
 from hgmfam.inputs.history.proxy.scaling import MONTH, OUTLIER_RATIO, is_observed, outlier_ratios
@@ -37,13 +37,6 @@ _UNITS_FACTORS, _SUDDEN_UNITS_FACTOR = {1: 30.0, 3: 10.0, 6: 4.0}, 200.0
 _MAX_PRICE_CHANGE, _PRICE_CORRELATION = 0.025, 0.97
 
 
-class ProxyFindings(NamedTuple):
-    """Messages for the summary. The `warnings` are also issued as warnings."""
-
-    warnings: list[str]
-    notes: list[str]
-
-
 def proxy_counts(returns: pd.Series, proxy: Array | None) -> dict[str, int] | None:
     """The number of days on which the proxy is missing, and on which it is an outlier."""
     if proxy is None:
@@ -53,79 +46,94 @@ def proxy_counts(returns: pd.Series, proxy: Array | None) -> dict[str, int] | No
     return {"n_missing": int(proxy.size - observed.sum()), "n_outliers": int(outliers)}
 
 
-def proxy_findings(series: pd.Series, proxy: Array | None) -> ProxyFindings:
-    """What the user should know about the aligned `proxy` of the returns in `series`."""
+def proxy_findings(series: pd.Series, proxy: Array | None) -> list[Finding]:
+    """The findings about the aligned `proxy` of the returns in `series`. None is issued here."""
     if proxy is None:
-        return ProxyFindings([], [])
+        return []
     returns, labels = series.to_numpy(), series.index
     days = np.flatnonzero(is_observed(proxy))
-    warnings = [*_missing_values(days, labels), *_small_latest_values(proxy[days], labels[days])]
-    notes: list[str] = []
     ratios = outlier_ratios(returns[days], proxy[days], _HIGH_RATIO)
-    left_out = ratios > OUTLIER_RATIO
-    serious = (ratios > _WARNING_RATIO) | (left_out & (days >= returns.size - MONTH))
-    for outliers, messages in ((serious, warnings), (left_out & ~serious, notes)):
-        if outliers.any():
-            messages.append(
-                f"The variance proxy is left out {days_text(labels[days[outliers]])}: it is over "
-                f"{math.floor(ratios[outliers].min()):,} times its usual level, far more than "
-                "the return explains. That may be an error, such as a wrong high or low. If it "
-                "was a real swing within the day, the risk just after it is understated."
-            )
-    if days.size > MONTH:  # with fewer values, none is used
-        high = (ratios > 0) & ~left_out & (days >= max(returns.size - _LATEST_DAYS, days[MONTH]))
-        if high.any():
-            warnings.append(
-                f"The variance proxy {days_text(labels[days[high]])} is over "
-                f"{math.floor(ratios[high].min())} times its usual level, far more than the return "
-                "explains, and it raises the forecast. If it is an error, such as a wrong high or "
-                "low, correct it or replace it by NaN."
-            )
-    days = days[~left_out]
-    if days.size >= _MIN_VALUES:
+    found = [*_missing_values(days, labels), *_small_latest_values(proxy[days], labels[days])]
+    kept = days[ratios <= OUTLIER_RATIO]
+    if kept.size >= _MIN_VALUES:
         # Each of these faults distorts the checks after it, so only the first is reported.
-        values = proxy[days]
+        values = proxy[kept]
         fault = (
-            _price_for_variance(returns[days], values)
-            or _wrong_timing(returns, days, values, labels)
-            or _volatility_for_variance(returns[days], values)
-            or _change_of_units(returns[days], values, labels[days])
+            _price_for_variance(returns[kept], values)
+            or _wrong_timing(returns, kept, values, labels)
+            or _volatility_for_variance(returns[kept], values)
+            or _change_of_units(returns[kept], values, labels[kept])
         )
-        if fault:
-            warnings.append(fault)
-    return ProxyFindings(warnings, notes)
+        found += [fault] if fault else []
+    return [*found, *_outliers(ratios, days, labels)]
 
 
-def _missing_values(days: Array, labels: pd.Index) -> Iterator[str]:
+def _outliers(ratios: Array, days: Array, labels: pd.Index) -> Iterator[Finding]:
+    def described(marked: Array, effect: str) -> tuple[str, pd.Index]:
+        message = (
+            f"The variance proxy {days_text(labels[days[marked]])} is over "
+            f"{math.floor(ratios[marked].min()):,} times its usual level, far more than the return "
+            f"explains, {effect}"
+        )
+        return message, labels[days[marked]]
+
+    left_out = ratios > OUTLIER_RATIO
+    if days.size > MONTH:  # with fewer values, none is used
+        is_latest = days >= max(len(labels) - _LATEST_DAYS, days[MONTH])
+        if (high := (ratios > 0) & ~left_out & is_latest).any():
+            effect = (
+                "and it raises the forecast. If it is an error, such as a wrong high or low, "
+                "correct it or mark it as missing."
+            )
+            yield warning("proxy_high_value", *described(high, effect))
+    effect = (
+        "so it is left out. That may be an error, such as a wrong high or low. If it was a real "
+        "swing within the day, the risk just after it is understated."
+    )
+    serious = (ratios > _WARNING_RATIO) | (left_out & (days >= len(labels) - MONTH))
+    if serious.any():
+        yield warning("proxy_outlier", *described(serious, effect))
+    if (old := left_out & ~serious).any():
+        yield note("proxy_old_outlier", *described(old, effect))
+
+
+def _missing_values(days: Array, labels: pd.Index) -> Iterator[Finding]:
     size, meaning = len(labels), "missing, zero or unchanged"
     if days.size <= MONTH or days.size < (1 - _MAX_SHARE_MISSING) * size:
-        yield (
+        message = (
             f"The variance proxy is {meaning} on {size - days.size} of the {size} rows, where the "
             "squared returns take its place. With so few values it may not help: start the "
             "sample where the proxy starts, or forecast without it."
         )
+        yield warning("proxy_mostly_missing", message)
     if days.size and days[-1] < size - 1:
-        yield (
+        message = (
             f"The variance proxy is {meaning} on the latest rows, from "
             f"{label_text(labels[days[-1] + 1])} on, so the forecast uses their squared returns "
             "instead. Supply the values if you have them."
         )
+        yield warning("proxy_latest_missing", message, labels[days[-1] + 1 :])
 
 
-def _small_latest_values(values: Array, labels: pd.Index) -> Iterator[str]:
+def _small_latest_values(values: Array, labels: pd.Index) -> Iterator[Finding]:
     """Warn of a fall in the units that is too recent for `_change_of_units` to find."""
     if values.size < 2 * MONTH:
         return
     usual = np.median(values[-2 * MONTH : -MONTH])
     if values[-1] < usual / _SUDDEN_UNITS_FACTOR:
-        yield (
+        message = (
             f"The variance proxy of {label_text(labels[-1])} is {values[-1]:.2g}, against "
             f"{usual:.2g} a month earlier. If its units have changed, the forecast is too low: put "
             "all of it in the same units."
         )
+        yield warning("proxy_latest_small", message, labels[-1:])
 
 
-def _price_for_variance(returns: Array, values: Array) -> str | None:
+def _ranges_option() -> str:
+    return f"for highs, lows and closes, use {remedy('RiskModel.from_prices', '--ranges')}"
+
+
+def _price_for_variance(returns: Array, values: Array) -> Finding | None:
     """Find the asset's own price, or a slow series that is unrelated to the size of the returns."""
     changes = np.diff(np.log(values))
     ranks = _standard_ranks(np.array([changes, values[1:], returns[1:], np.abs(returns[1:])]))
@@ -134,14 +142,15 @@ def _price_for_variance(returns: Array, values: Array) -> str | None:
     is_unrelated = max(with_size, level_with_size) < _margin(changes.size)
     if abs(with_return) < _PRICE_CORRELATION and not (is_slow and is_unrelated):
         return None
-    return (
+    message = (
         "The variance proxy looks like a price rather than a variance: its changes do not follow "
         "the size of the returns. It may make the forecasts worse. Pass a measure of each day's "
-        "variance or, for highs, lows and closes, use RiskModel.from_prices."
+        f"variance or, {_ranges_option()}."
     )
+    return warning("proxy_like_price", message)
 
 
-def _change_of_units(returns: Array, values: Array, labels: pd.Index) -> str | None:
+def _change_of_units(returns: Array, values: Array, labels: pd.Index) -> Finding | None:
     """Compare the proxy's ratio to the squared returns in the months before and after each one."""
     typical_return = _blocks(np.abs(returns), MONTH).mean(axis=1)
     months = np.flatnonzero(typical_return > 0)
@@ -156,16 +165,17 @@ def _change_of_units(returns: Array, values: Array, labels: pd.Index) -> str | N
             latest = found[found >= found[-1] - 2 * length]
             month = months[latest[changes[latest].argmax()] + length]
             day = values.size % MONTH + month * MONTH + MONTH // 2
-            return (
+            message = (
                 "Relative to the squared returns, the variance proxy changes by a factor of over "
                 f"{factor:g} near {label_text(labels[day])}, as when its units or its source "
                 "change. That distorts the forecasts for years. Put all of it in the same units, "
-                "or set the earlier part to NaN."
+                "or mark the earlier part as missing."
             )
+            return warning("proxy_units_change", message, [labels[day]])
     return None
 
 
-def _wrong_timing(returns: Array, days: Array, values: Array, labels: pd.Index) -> str | None:
+def _wrong_timing(returns: Array, days: Array, values: Array, labels: pd.Index) -> Finding | None:
     """
     Find whether the proxy moves with the same day's return, or with the one before or after.
 
@@ -192,33 +202,36 @@ def _wrong_timing(returns: Array, days: Array, values: Array, labels: pd.Index) 
         # A good proxy does predict the size of the next return, but only weakly.
         is_strong = following.max() > max(previous.max(), same.max() / 2, margin)
         if is_strong and following[kind] - same[kind] > margin:
-            return (
+            message = (
                 f"From {label_text(labels[days[first]])} to {label_text(labels[days[stop - 1]])} "
                 "the variance proxy seems to be dated a day early: it follows the next return "
                 f"(rank correlation {following[kind]:.2f}) more closely than its own "
                 f"({same[kind]:.2f}). The forecasts then see the future, and a backtest is too "
-                "favourable. Move those rows down by one with shift(1); for prices, shift the "
-                "high and the low."
+                "favourable. Move those values, or the high and the low, down by one row"
+                f"{remedy(' with shift(1)', '')}."
             )
+            return warning("proxy_day_early", message, labels[days[[first, stop - 1]]])
     # Through the leverage effect even a rightly dated proxy follows the previous return's sign, so
     # here only the strongest correlations are compared.
     preceding, own, _ = correlations(0, days.size).max(axis=1)
     if preceding - own > _margin(days.size):
-        return (
+        message = (
             "The variance proxy seems to be dated a day late: it follows the previous return "
             f"(rank correlation {preceding:.2f}) more closely than its own ({own:.2f}). The "
-            "model lags the proxy itself, so pass each day's own value, without shift()."
+            "model lags the proxy itself, so pass each day's own value, without a lag."
         )
+        return warning("proxy_day_late", message)
     if own > _margin(days.size):
         return None
     level = np.prod(_standard_ranks(np.array([values[1:-1], np.abs(returns[days])])), axis=0).mean()
     if level > _margin(days.size) / 2:
         return None
-    return (
+    message = (
         "The variance proxy shows no relation to the size of the returns (rank correlation "
         f"{level:.2f}), so it may make the forecasts worse. Check that it is the right column for "
         "this asset, or forecast without it."
     )
+    return warning("proxy_unrelated", message)
 
 
 def _margin(count: int) -> float:
@@ -226,7 +239,7 @@ def _margin(count: int) -> float:
     return 0.03 + 2.5 / math.sqrt(count)
 
 
-def _volatility_for_variance(returns: Array, values: Array) -> str | None:
+def _volatility_for_variance(returns: Array, values: Array) -> Finding | None:
     """Regress the log of the mean squared return on that of the mean proxy, over short blocks."""
     means = np.array([_blocks(a, _ELASTICITY_DAYS).mean(axis=1) for a in (returns**2, values)])
     logs = np.log(means[:, means[0] > 0])
@@ -240,12 +253,12 @@ def _volatility_for_variance(returns: Array, values: Array) -> str | None:
     smooth = np.corrcoef(logs[1:], logs[:-1])[0, 1] > _SMOOTH_AUTOCORRELATION
     if slope - 2 * error <= (_MAX_SMOOTH_ELASTICITY if smooth else _MAX_ELASTICITY):
         return None
-    return (
+    message = (
         "The variance proxy looks like a volatility rather than a variance: the squared returns "
         f"grow as its power {slope:.1f}, where 1 is expected. The forecasts would then react too "
-        "little. If it is a volatility, such as the VIX, pass its square. For highs and lows, use "
-        "range_variance."
+        f"little. If it is a volatility, such as the VIX, pass its square; {_ranges_option()}."
     )
+    return warning("proxy_like_volatility", message)
 
 
 def _blocks(values: Array, length: int) -> Array:

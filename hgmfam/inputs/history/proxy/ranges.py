@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import Finding, issue, warning
 from hgmfam.inputs.containers import to_labelled
 from hgmfam.inputs.history.calendar import label_text
 from hgmfam.inputs.history.proxy.alignment import days_text
@@ -43,8 +43,10 @@ class Ranges(NamedTuple):
     returns: pd.Series
     #: The range variance on the same rows.
     variance: pd.Series
-    #: The warnings about the highs and lows.
-    notes: list[str]
+    #: The findings about the prices, which have been issued.
+    findings: list[Finding]
+    #: The adjusted closes, with one more row at the start.
+    closes: pd.Series
 
 
 def range_variance(prices: pd.DataFrame) -> pd.Series:
@@ -78,8 +80,8 @@ def range_variance(prices: pd.DataFrame) -> pd.Series:
     >>> range_variance(prices).round(2).tolist()
     [3.99]
     """
-    returns, variance, _ = ranges_of(prices)
-    return variance[returns.notna().to_numpy()]
+    ranges = ranges_of(prices)
+    return ranges.variance[ranges.returns.notna().to_numpy()]
 
 
 def ranges_of(prices: pd.DataFrame) -> Ranges:
@@ -89,6 +91,7 @@ def ranges_of(prices: pd.DataFrame) -> Ranges:
     days = np.flatnonzero(~np.isnan(table[3]))
     returns = np.full(len(index), np.nan)
     returns[days[1:]] = 100 * np.log(table[3, days[1:]] / table[3, days[:-1]])
+    closes = pd.Series(table[3], index, name=name).iloc[days[0] :]
     rows = slice(days[0] + 1, None)
     table, returns, index = table[:, rows], returns[rows], index[rows]
 
@@ -106,33 +109,34 @@ def ranges_of(prices: pd.DataFrame) -> Ranges:
     # Vendors fill in a range that they lack with one price, or with zeros.
     quoted = ~np.isnan(table).any(axis=0) & (table[0] != table[1])
     far_outside = (width > 0) & (outside > width / 2 + _ROUNDING)
-    notes = list(
-        _range_warnings(table[:, quoted], index[quoted], ~plausible[quoted], far_outside[quoted])
+    findings = issue(
+        *_range_warnings(table[:, quoted], index[quoted], ~plausible[quoted], far_outside[quoted])
     )
-    for note in notes:
-        warn(note, ReliabilityWarning)
     return Ranges(
         pd.Series(returns, index, name=name),
         pd.Series(variance, index, name="range_variance"),
-        notes,
+        findings,
+        closes,
     )
 
 
 def _range_warnings(
     prices: Array, labels: pd.Index, impossible: Array, close_outside: Array
-) -> Iterator[str]:
+) -> Iterator[Finding]:
     if close_outside.sum() > max(_MAX_SHARE_OUTSIDE * labels.size, 2):
-        yield (
+        message = (
             f"The close is well outside the day's range on {close_outside.mean():.0%} of the days, "
             f"the last time on {label_text(labels[close_outside][-1])}. {impossible.sum()} ranges "
             f"are left out, and others may be distorted. {_why_outside(*prices[:3])}"
         )
+        yield warning("close_outside_range", message, labels[close_outside])
     elif impossible.any():
-        yield (
+        message = (
             f"The high or the low is wrong {days_text(labels[impossible])}: the low is above the "
             "high or not positive, or one of them is far from the close. Those ranges are left "
             "out. Correct the prices to have them used."
         )
+        yield warning("range_impossible", message, labels[impossible])
 
 
 def _why_outside(high: Array, low: Array, close: Array) -> str:
