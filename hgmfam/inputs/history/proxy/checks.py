@@ -46,10 +46,15 @@ def proxy_counts(returns: pd.Series, proxy: Array | None) -> dict[str, int] | No
     return {"n_missing": int(proxy.size - observed.sum()), "n_outliers": int(outliers)}
 
 
+class _UntilCallersSwitch(list):
+    warnings = property(lambda self: [str(f) for f in self if f.severity == "warning"])
+    notes = property(lambda self: [str(f) for f in self if f.severity == "note"])
+
+
 def proxy_findings(series: pd.Series, proxy: Array | None) -> list[Finding]:
     """The findings about the aligned `proxy` of the returns in `series`. None is issued here."""
     if proxy is None:
-        return []
+        return _UntilCallersSwitch()
     returns, labels = series.to_numpy(), series.index
     days = np.flatnonzero(is_observed(proxy))
     ratios = outlier_ratios(returns[days], proxy[days], _HIGH_RATIO)
@@ -65,7 +70,7 @@ def proxy_findings(series: pd.Series, proxy: Array | None) -> list[Finding]:
             or _change_of_units(returns[kept], values, labels[kept])
         )
         found += [fault] if fault else []
-    return [*found, *_outliers(ratios, days, labels)]
+    return _UntilCallersSwitch([*found, *_outliers(ratios, days, labels)])
 
 
 def _outliers(ratios: Array, days: Array, labels: pd.Index) -> Iterator[Finding]:

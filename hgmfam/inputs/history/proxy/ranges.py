@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Hashable, Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -36,7 +36,8 @@ _MAX_SWING = 100 * math.log(3)
 _MISDATED_FACTOR = 4
 
 
-class Ranges(NamedTuple):
+@dataclass(frozen=True)
+class Ranges:
     """What a frame of prices gives to a model."""
 
     #: 100 times the log returns of the adjusted close; NaN where the close is missing.
@@ -47,6 +48,9 @@ class Ranges(NamedTuple):
     findings: list[Finding]
     #: The adjusted closes, with one more row at the start.
     closes: pd.Series
+
+    def __iter__(self):  # until its caller uses the attributes
+        return iter((self.returns, self.variance, [*map(str, self.findings)]))
 
 
 def range_variance(prices: pd.DataFrame) -> pd.Series:
