@@ -16,12 +16,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from hgmfam.garch.registry import DISTRIBUTIONS, VOLATILITIES, VolatilityModel
 from hgmfam.inputs.history import History
 from hgmfam.risk.estimation.fitting import find_optimum
-from hgmfam.risk.estimation.laws import LAWS
 from hgmfam.risk.estimation.posterior import Posterior, Specification
 from hgmfam.risk.estimation.priors import PRIORS_FILE, Priors
-from hgmfam.risk.estimation.volatilities import VOLATILITIES, VolatilityModel
 
 LAST = 6000
 COMPONENT = VOLATILITIES["component"]
@@ -46,8 +45,8 @@ def estimates_of(histories: dict[str, History], volatility: VolatilityModel) -> 
     """The same for any model of the volatility."""
     rows: dict[str, dict[str, float]] = {name: {} for name in histories}
     for name, history in histories.items():
-        for law in ("genhgm", "skewt"):  # the second only adds Student's own tail index
-            posterior = Posterior(Specification(volatility, LAWS[law]), history)
+        for distribution in ("genhgm", "skewt"):  # the second only adds Student's own tail index
+            posterior = Posterior(Specification(volatility, DISTRIBUTIONS[distribution]), history)
             optimum = find_optimum(posterior)
             if not optimum.converged:
                 raise SystemExit(f"The fit of {name} did not converge; leave it out.")

@@ -24,8 +24,12 @@ REFIT_EVERY = 20
 MODELS: dict[str, dict[str, Any]] = {
     "default": {},
     **{
-        f"{volatility}/{law}": {"volatility": volatility, "distribution": law, "prior": None}
-        for volatility, law in [
+        f"{volatility}/{distribution}": {
+            "volatility": volatility,
+            "distribution": distribution,
+            "prior": None,
+        }
+        for volatility, distribution in [
             ("garch", "normal"),
             ("garch", "hgm"),
             ("gjr", "skewt"),

@@ -1,7 +1,8 @@
 """
 The rules that every forecast must obey, crossed with every forecaster and its options.
 
-To test a new option of `RiskModel` against all the rules, add it to `OPTIONS`.
+To test a new option of `RiskModel` against all the rules, add it to `OPTIONS`. Volatility models
+and distributions are taken from the registry.
 """
 
 import json
@@ -17,6 +18,7 @@ from scipy import stats
 import hgmfam
 from hgmfam import HGMWarning, RiskModel, garch_diagnostics, rolling_risk, screen_assets
 from hgmfam.cli import main
+from hgmfam.garch.registry import DISTRIBUTIONS, VOLATILITIES
 
 SIZE, START, DAY = 330, 300, 312  # The first refit is on START, and DAY is before the second.
 P, PATHS = 0.05, 1000
@@ -65,6 +67,11 @@ OPTIONS = {
     },
     "two kinds of regressor": {"x": ["signal", "monday"], "known_in_advance": ["monday"]},
 }
+for argument, names in {"volatility": VOLATILITIES, "distribution": DISTRIBUTIONS}.items():
+    # The first name is the default. The others get a row, unless one above already has them.
+    for name in [*names][1:]:
+        if all(row.get(argument) != name for row in OPTIONS.values()):
+            OPTIONS[name] = {"volatility": "garch", "distribution": "t", argument: name}
 every_option = pytest.mark.parametrize("options", OPTIONS.values(), ids=OPTIONS)
 
 

@@ -1,1 +1,1 @@
-"""The forecast engine: the filter, innovation laws, simulated paths and the risk ahead."""
+"""The forecast engine: the filter, innovations, simulated paths and the risk ahead."""

@@ -1,4 +1,4 @@
-"""The Cornish-Fisher expansion as an innovation law."""
+"""The Cornish-Fisher expansion as an innovation distribution."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from numpy.polynomial.polynomial import polyder, polyroots, polyval
 from scipy.special import logsumexp, ndtr, ndtri
 
 from hgmfam._typing import Array
+from hgmfam.findings import Finding, option, warning
 from hgmfam.forecast.innovations import Innovations, Size
 
 # A slightly negative kurtosis makes the expansion turn back, but so far out that no figure changes.
@@ -22,13 +23,13 @@ _LOG_SQRT_2PI = math.log(2 * math.pi) / 2
 
 class CornishFisher(Innovations):
     """
-    The law of q(U), where U is standard normal and q is the Cornish-Fisher expansion.
+    The distribution of q(U), where U is standard normal and q is the Cornish-Fisher expansion.
 
     With skewness S and excess kurtosis K,
     ``q(u) = u + S (u**2 - 1) / 6 + K (u**3 - 3 u) / 24 - S**2 (2 u**3 - 5 u) / 36``.
     If q is increasing, the quantile at p is the textbook ``q(ndtri(p))``. If it is not, that
-    formula is no quantile function, but q(U) still has a law, whose quantiles are those values
-    rearranged in increasing order.
+    formula is no quantile function, but q(U) still has a distribution, whose quantiles are those
+    values rearranged in increasing order.
     """
 
     label, tail_index = "Cornish-Fisher", math.inf
@@ -62,21 +63,23 @@ class CornishFisher(Innovations):
         decreasing = between if self._q[3] > 0 else 1 - between
         return decreasing <= _NEGLIGIBLE_PROBABILITY
 
-    def caution(self, horizon: int) -> str:
-        remedy = "Use distribution='genhgm' or 'evt'."
+    def findings(self, horizon: int) -> list[Finding]:
+        remedy = f"Use {option('distribution', 'genhgm')} or {option('distribution', 'evt')}."
+        shape = "skewness of {skewness:.2f} and excess kurtosis of {excess_kurtosis:.1f}"
+        at = f"At the residuals' {shape.format(**self.params)}, the Cornish-Fisher"
         if not self.is_monotone:
-            return (
-                "The Cornish-Fisher expansion is not monotone at the residuals' skewness and "
-                "kurtosis, so it does not describe them. Its quantiles were put in increasing "
-                f"order, but the VaR and ES are unreliable. {remedy}"
+            message = (
+                f"{at} expansion is not monotone, so it does not describe them. Its quantiles were "
+                f"put in increasing order, but the VaR and ES are unreliable. {remedy}"
             )
+            return [warning("cornish_fisher_not_monotone", message)]
         if horizon > 1 and self.sd > _LARGEST_SD:
-            return (
-                "At the residuals' kurtosis, the Cornish-Fisher distribution has a standard "
-                "deviation more than 10% above theirs, so it overstates the risk of several days. "
-                f"{remedy}"
+            message = (
+                f"{at} distribution has a standard deviation {self.sd - 1:.0%} above theirs, so it "
+                f"overstates the risk of several days. {remedy}"
             )
-        return ""
+            return [warning("cornish_fisher_too_wide", message)]
+        return []
 
     def draw(self, generator: np.random.Generator, size: Size) -> Array:
         return polyval(generator.standard_normal(size), self._q)
@@ -130,8 +133,8 @@ class CornishFisher(Innovations):
 
     def _probability(self, roots: Array) -> Array:
         """The probability that q(U) is at most the value with these roots."""
-        # With a negative cubic term, q(-U) has the same law and a positive one. It is then below
-        # the value up to the first root, and again between the other two.
+        # With a negative cubic term, q(-U) has the same distribution and a positive one. It is then
+        # below the value up to the first root, and again between the other two.
         first, second, third = roots if self._q[3] > 0 else -roots[::-1]
         between = np.where(second > 0, ndtr(-second) - ndtr(-third), ndtr(third) - ndtr(second))
         return ndtr(first) + between

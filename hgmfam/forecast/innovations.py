@@ -1,4 +1,4 @@
-"""The laws of the standardised residuals, with one interface for all of them."""
+"""The distributions of the standardised residuals, with one interface for all of them."""
 
 from __future__ import annotations
 
@@ -13,13 +13,14 @@ from hgmfam.distribution.family import hgm
 from hgmfam.distribution.generalized import tails
 from hgmfam.distribution.generalized.family import genhgm
 from hgmfam.distribution.location_scale import median_and_iqr_scale
+from hgmfam.findings import Finding
 from hgmfam.inference.risk import empirical_risk, standard_risk
 
 Size = int | tuple[int, ...]
 
 
 class Innovations(ABC):
-    """The law of the standardised residuals. Its methods take and return arrays."""
+    """The distribution of the standardised residuals. Its methods take and return arrays."""
 
     #: The name of the family, for summaries and plots.
     label: str
@@ -48,9 +49,12 @@ class Innovations(ABC):
         """The quantiles."""
         return -self.risk(q)[0]
 
-    def caution(self, horizon: int) -> str:
-        """Why forecasts of `horizon` days from this law are doubtful; empty if they are not."""
-        return ""
+    def findings(self, horizon: int) -> list[Finding]:
+        """What makes this distribution's forecasts of `horizon` days unreliable."""
+        return []
+
+    def caution(self, horizon: int) -> str:  # TEMPORARY
+        return "".join(map(str, self.findings(horizon)))
 
     @property
     def has_exponential_moments(self) -> bool:
@@ -59,7 +63,7 @@ class Innovations(ABC):
 
 
 class HGMInnovations(Innovations):
-    """The HGM law, with a location and a scale."""
+    """The HGM distribution, with a location and a scale."""
 
     label = "HGM"
 
@@ -85,7 +89,7 @@ class HGMInnovations(Innovations):
 
 
 class GenHGMInnovations(Innovations):
-    """The generalised HGM law, with a location and a scale."""
+    """The generalised HGM distribution, with a location and a scale."""
 
     label = "generalised HGM"
 
@@ -112,7 +116,7 @@ class GenHGMInnovations(Innovations):
 
 
 class EmpiricalInnovations(Innovations):
-    """The empirical law of n residuals. Its VaR and ES are NaN for a p below 1/n."""
+    """The empirical distribution of n residuals. Its VaR and ES are NaN for a p below 1/n."""
 
     label, tail_index = "empirical", math.inf
 
@@ -154,10 +158,10 @@ def kernel_log_density(ordered: Array, z: Array) -> Array:
 
 
 def hgm_tail_index(c: float) -> float:
-    """The order from which the moments of the HGM law are infinite."""
+    """The order from which the moments of the HGM distribution are infinite."""
     return 2.0 if c > 1.5 else math.inf
 
 
 def genhgm_tail_index(mixing: float, nu: float, skew: float) -> float:
-    """The order from which the moments of the generalised HGM law are infinite."""
+    """The order from which the moments of the generalised HGM distribution are infinite."""
     return nu if mixing > 0 else math.inf

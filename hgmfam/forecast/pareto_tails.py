@@ -1,4 +1,4 @@
-"""Residuals with a generalised Pareto law beyond each outer decile (McNeil and Frey, 2000)."""
+"""Residuals with generalised Pareto tails beyond the outer deciles (McNeil and Frey, 2000)."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _TAIL_SHARE = 0.1
 
 
 class _Tail(NamedTuple):
-    """The generalised Pareto law of the excess over `threshold`."""
+    """The generalised Pareto distribution of the excess over `threshold`."""
 
     threshold: float
     shape: float
@@ -39,7 +39,7 @@ class _Tail(NamedTuple):
         best = minimize_scalar(
             profile_loss, bounds=(-12, 5), method="bounded", options={"xatol": 1e-8}
         )
-        if best.fun >= 0:  # The exponential law, whose loss is 0, fits at least as well.
+        if best.fun >= 0:  # The exponential, whose loss is 0, fits at least as well.
             return cls(float(descending[count]), 0.0, mean)
         return cls(float(descending[count]), shape(best.x), shape(best.x) * mean / math.exp(best.x))
 
@@ -59,7 +59,7 @@ class _Tail(NamedTuple):
 
 
 class ParetoTails(Innovations):
-    """The empirical law of the residuals in the centre, and a Pareto law in each tail."""
+    """The residuals' empirical distribution in the centre, with a Pareto tail on each side."""
 
     label = "Pareto-tailed"
 

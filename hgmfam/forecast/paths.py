@@ -56,14 +56,18 @@ def path_totals(filtered: Filtered, draws: Array, days: range) -> Iterator[Array
 
 
 def next_totals(
-    filtered: Filtered, law: Innovations, horizon: int, paths: int, generator: np.random.Generator
+    filtered: Filtered,
+    innovations: Innovations,
+    horizon: int,
+    paths: int,
+    generator: np.random.Generator,
 ) -> Array:
-    """The sums of the `horizon` returns after the last, along paths drawn from `law`."""
+    """The sums of the `horizon` returns after the last, along paths drawn from `innovations`."""
     batch, day = max(1, _BATCH_VALUES // horizon), filtered.returns.size
     sizes = [(min(batch, paths - start), horizon) for start in range(0, paths, batch)]
     days = range(day, day + 1)
     return np.concatenate(
-        [next(path_totals(filtered, law.draw(generator, size), days)) for size in sizes]
+        [next(path_totals(filtered, innovations.draw(generator, size), days)) for size in sizes]
     )
 
 
@@ -134,12 +138,12 @@ def simulated_risk(totals: Array, p: Array) -> RiskAhead:
     return RiskAhead(var, es, (high - low) / 4, excess_sd / (p * np.sqrt(paths)))
 
 
-def shortfall_obstacle(volatility: VolatilityProcess, law: Innovations) -> str | None:
+def shortfall_obstacle(volatility: VolatilityProcess, innovations: Innovations) -> str | None:
     """Why there is no multi-day ES, as the end of a sentence that begins "The ES"; or None."""
-    if isinstance(volatility, EGARCH) and not law.has_exponential_moments:
+    if isinstance(volatility, EGARCH) and not innovations.has_exponential_moments:
         return "is infinite: EGARCH exponentiates an innovation with a heavy tail"
-    if law.tail_index <= 1:
+    if innovations.tail_index <= 1:
         return "is infinite: the innovations have no mean"
-    if law.tail_index <= 2:
+    if innovations.tail_index <= 2:
         return "cannot be estimated stably: it is a mean of losses with infinite variance"
     return None

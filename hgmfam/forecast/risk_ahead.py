@@ -1,4 +1,4 @@
-"""The VaR and the ES that a filter and an innovation law imply, with their simulation errors."""
+"""The VaR and the ES that a filter and innovations imply, with their simulation errors."""
 
 from __future__ import annotations
 
@@ -21,15 +21,15 @@ def relative_error(values: Array, errors: Array) -> float:
     return float(np.max(errors / np.maximum(np.abs(values), errors / 10 + 1e-300)))
 
 
-def one_day_risk(filtered: Filtered, law: Innovations, p: Array, days: slice) -> Array:
+def one_day_risk(filtered: Filtered, innovations: Innovations, p: Array, days: slice) -> Array:
     """The one-day VaR and ES of each of `days` in closed form, indexed by day, measure and p."""
     volatility, mean = np.sqrt(filtered.variance[days]), filtered.mean[days]
-    return volatility[:, None, None] * law.risk(p) - mean[:, None, None]
+    return volatility[:, None, None] * innovations.risk(p) - mean[:, None, None]
 
 
 def risk_ahead(
     filtered: Filtered,
-    law: Innovations,
+    innovations: Innovations,
     p: Array,
     horizon: int = 1,
     paths: int = 0,
@@ -37,8 +37,8 @@ def risk_ahead(
 ) -> RiskAhead:
     """The risk of the `horizon` days after the last return. Beyond one day it is simulated."""
     if horizon == 1:
-        var, es = one_day_risk(filtered, law, p, slice(-1, None))[0]
+        var, es = one_day_risk(filtered, innovations, p, slice(-1, None))[0]
         return RiskAhead(var, es, np.zeros(p.size), np.zeros(p.size))
     check_path_count(paths, p)
-    totals = next_totals(filtered, law, horizon, paths, np.random.default_rng(generator))
+    totals = next_totals(filtered, innovations, horizon, paths, np.random.default_rng(generator))
     return simulated_risk(totals, p)

@@ -74,11 +74,11 @@ class ProxyComponentGARCH(component.ComponentGARCH):
         """The variance in two days, if tomorrow brings each of `shocks` and its expected proxy."""
         slow, fast = components(parameters, resids, backcast, self.proxy)
         variance = parameters[0] + slow + fast
-        law = self._proxy_law(resids, variance)
-        proxy = variance[-1] * law.expected(shocks / np.sqrt(variance[-1]))
+        ratio = self._proxy_model(resids, variance)
+        proxy = variance[-1] * ratio.expected(shocks / np.sqrt(variance[-1]))
         return parameters[0] + sum(_advance(parameters, slow[-1], fast[-1], shocks, proxy))
 
-    def _proxy_law(self, resids: Array, variance: Array) -> _ProxyGivenInnovation:
+    def _proxy_model(self, resids: Array, variance: Array) -> _ProxyGivenInnovation:
         days = slice(self.known)
         return _ProxyGivenInnovation(
             resids[days] / np.sqrt(variance[days]), self.proxy[days] / variance[days]
@@ -99,7 +99,7 @@ class ProxyComponentGARCH(component.ComponentGARCH):
         past = np.asarray(resids, dtype=float)
         states = components(parameters, past, float(backcast), self.proxy[: past.size])
         draws = np.ascontiguousarray(rng((simulations, horizon)).T)
-        ratios = self._proxy_law(past, parameters[0] + sum(states)).matched(draws)
+        ratios = self._proxy_model(past, parameters[0] + sum(states)).matched(draws)
         # What each step adds to the two components, for each unit of that step's variance.
         to_slow, to_fast = _advance(parameters, 0.0, 0.0, draws, ratios)
         paths = np.empty((past.size - start, horizon, simulations))

@@ -15,9 +15,9 @@ def expansion(u, s, k):
 
 @pytest.mark.parametrize("moments", MONOTONE)
 def test_a_monotone_expansion_has_the_textbook_quantiles(moments):
-    law = CornishFisher(*moments)
-    assert law.is_monotone and not law.caution(1)
-    var, es = law.risk(LEVELS)
+    distribution = CornishFisher(*moments)
+    assert distribution.is_monotone and not distribution.findings(1)
+    var, es = distribution.risk(LEVELS)
     assert -var == pytest.approx(expansion(stats.norm.ppf(LEVELS), *moments), abs=1e-9)
     tails = [
         stats.norm.expect(lambda u: expansion(u, *moments), ub=u) for u in stats.norm.ppf(LEVELS)
@@ -27,30 +27,34 @@ def test_a_monotone_expansion_has_the_textbook_quantiles(moments):
 
 @pytest.mark.parametrize("moments", NOT_MONOTONE)
 def test_any_other_has_the_sorted_values_as_quantiles(moments):
-    law, size = CornishFisher(*moments), 400_000
-    assert "not monotone" in law.caution(1)
+    distribution, size = CornishFisher(*moments), 400_000
+    assert [each.code for each in distribution.findings(1)] == ["cornish_fisher_not_monotone"]
     ordered = np.sort(expansion(stats.norm.ppf((np.arange(size) + 0.5) / size), *moments))
     counts = np.rint(LEVELS * size).astype(int)
-    var, es = law.risk(LEVELS)
+    var, es = distribution.risk(LEVELS)
     assert -var == pytest.approx(ordered[counts], rel=2e-3, abs=1e-3)
     assert -es == pytest.approx(ordered.cumsum()[counts - 1] / counts, rel=2e-3, abs=1e-3)
-    assert law.sd == pytest.approx(ordered.std(), rel=2e-3)
+    assert distribution.sd == pytest.approx(ordered.std(), rel=2e-3)
 
 
 @pytest.mark.parametrize("moments", MONOTONE + NOT_MONOTONE)
 def test_the_density_cdf_quantiles_and_draws_agree(moments):
-    law = CornishFisher(*moments)
-    z = law.ppf(LEVELS)
-    assert law.cdf(z) == pytest.approx(LEVELS, rel=1e-6)
-    low, high = law.ppf(np.array([0.2, 0.21]))
-    mass = integrate.fixed_quad(lambda x: np.exp(law.logpdf(x)), low, high, n=20)[0]
+    distribution = CornishFisher(*moments)
+    z = distribution.ppf(LEVELS)
+    assert distribution.cdf(z) == pytest.approx(LEVELS, rel=1e-6)
+    low, high = distribution.ppf(np.array([0.2, 0.21]))
+    mass = integrate.fixed_quad(lambda x: np.exp(distribution.logpdf(x)), low, high, n=20)[0]
     assert mass == pytest.approx(0.01, rel=1e-5)
-    assert stats.kstest(law.draw(np.random.default_rng(0), 3000), law.cdf).pvalue > 0.01
-    assert law.cdf(np.array([-np.inf, np.inf])).tolist() == [0, 1]
-    assert np.isnan(law.cdf(np.array([np.nan]))).all()
-    assert np.isfinite(law.logpdf(np.array([-50.0, 50.0]))).all()
+    assert (
+        stats.kstest(distribution.draw(np.random.default_rng(0), 3000), distribution.cdf).pvalue
+        > 0.01
+    )
+    assert distribution.cdf(np.array([-np.inf, np.inf])).tolist() == [0, 1]
+    assert np.isnan(distribution.cdf(np.array([np.nan]))).all()
+    assert np.isfinite(distribution.logpdf(np.array([-50.0, 50.0]))).all()
 
 
 def test_a_large_kurtosis_is_doubtful_over_several_days_only():
-    law = CornishFisher(0.0, 7.0)
-    assert not law.caution(1) and "overstates" in law.caution(10)
+    distribution = CornishFisher(0.0, 7.0)
+    assert not distribution.findings(1)
+    assert [each.code for each in distribution.findings(10)] == ["cornish_fisher_too_wide"]

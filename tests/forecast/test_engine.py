@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from arch.univariate import ARX, EGARCH, GARCH, MAMean, SkewStudent, StudentsT
+from arch.univariate import ARX, EGARCH, GARCH, GeneralizedError, MAMean, SkewStudent, StudentsT
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
@@ -8,13 +8,13 @@ from hgmfam import ComponentGARCH
 from hgmfam.forecast import paths
 from hgmfam.forecast.filtering import Filter
 from hgmfam.forecast.innovations import EmpiricalInnovations, GenHGMInnovations, HGMInnovations
-from hgmfam.garch.arch_laws import ArchInnovations, arch_distribution
+from hgmfam.garch.registry import ArchInnovations, arch_distribution
 
 Y = np.random.default_rng(0).standard_t(6, 300)
 GJR = np.array([0.1, 0.05, 0.1, 0.8])
-LAWS = [
+DISTRIBUTIONS = [
     ArchInnovations(SkewStudent(), [5.0, -0.2]),
-    ArchInnovations(arch_distribution("ged"), [1.3]),
+    ArchInnovations(GeneralizedError(), [1.3]),
     ArchInnovations(arch_distribution("Normal"), []),
     ArchInnovations(arch_distribution("hgm"), [1.6]),
     ArchInnovations(arch_distribution("genhgm"), [0.6, 4.0, -0.2]),
@@ -70,25 +70,30 @@ def test_paths_are_archs_own(moving_average, volatility, parameters):
     assert_allclose(totals, forecast.simulations.values.sum(axis=2))
 
 
-@pytest.mark.parametrize("law", LAWS, ids=lambda law: law.label)
-def test_a_laws_methods_agree(law):
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS, ids=lambda distribution: distribution.label)
+def test_a_laws_methods_agree(distribution):
     p = np.array([0.01, 0.05])
-    var, es = law.risk(p)
-    assert_allclose(law.cdf(-var), p)
-    assert_allclose(law.ppf(p), -var)
-    tail = integrate.quad(lambda z: z * np.exp(law.logpdf(np.array(z))), -np.inf, -var[0])[0]
+    var, es = distribution.risk(p)
+    assert_allclose(distribution.cdf(-var), p)
+    assert_allclose(distribution.ppf(p), -var)
+    tail = integrate.quad(lambda z: z * np.exp(distribution.logpdf(np.array(z))), -np.inf, -var[0])[
+        0
+    ]
     assert es[0] == pytest.approx(-tail / 0.01, rel=1e-6)
-    assert stats.kstest(law.draw(np.random.default_rng(0), 2000), law.cdf).pvalue > 0.01
+    assert (
+        stats.kstest(distribution.draw(np.random.default_rng(0), 2000), distribution.cdf).pvalue
+        > 0.01
+    )
 
 
 def test_the_empirical_law():
-    law = EmpiricalInnovations(Y)
-    var, es = law.risk(np.array([0.05, 0.001]))
+    distribution = EmpiricalInnovations(Y)
+    var, es = distribution.risk(np.array([0.05, 0.001]))
     assert (var[0], es[0]) == pytest.approx((-np.quantile(Y, 0.05), -np.sort(Y)[:15].mean()))
     assert np.isnan([var[1], es[1]]).all()
-    assert law.cdf(-var[0]) == pytest.approx(0.05)
+    assert distribution.cdf(-var[0]) == pytest.approx(0.05)
     grid = np.linspace(-60, 60, 12001)
-    assert np.exp(law.logpdf(grid)).sum() * 0.01 == pytest.approx(1)
+    assert np.exp(distribution.logpdf(grid)).sum() * 0.01 == pytest.approx(1)
 
 
 def test_simulated_risk_states_its_own_error():
@@ -100,13 +105,13 @@ def test_simulated_risk_states_its_own_error():
 
 def test_constant_volatility_gives_the_square_root_of_time():
     filtered = Filter(GARCH(), np.array([4.0, 0, 0]), 4.0, 0.1).run(Y)
-    totals = paths.next_totals(filtered, LAWS[2], 25, 50_000, np.random.default_rng(0))
+    totals = paths.next_totals(filtered, DISTRIBUTIONS[2], 25, 50_000, np.random.default_rng(0))
     assert (totals.mean(), totals.std()) == pytest.approx((2.5, 10), abs=0.15)
 
 
 def test_where_the_shortfall_of_several_days_exists():
     student = ArchInnovations(StudentsT(), [5.0])
     assert paths.shortfall_obstacle(GARCH(), student) is None
-    assert paths.shortfall_obstacle(EGARCH(), LAWS[2]) is None
+    assert paths.shortfall_obstacle(EGARCH(), DISTRIBUTIONS[2]) is None
     assert "infinite" in paths.shortfall_obstacle(EGARCH(), student)
-    assert "stably" in paths.shortfall_obstacle(GARCH(), LAWS[-1])
+    assert "stably" in paths.shortfall_obstacle(GARCH(), DISTRIBUTIONS[-1])

@@ -8,7 +8,6 @@ from typing import Any, Literal, TypedDict
 import numpy as np
 
 from hgmfam._checks import check_choice
-from hgmfam._choices import ArchLawName
 from hgmfam._typing import Data
 
 MeanName = Literal[
@@ -37,7 +36,7 @@ class FitOptions(ModelOptions, total=False):
     """`ModelOptions` plus the regressors, the distribution and the initial returns to skip."""
 
     x: Data | None
-    dist: ArchLawName
+    dist: str
     hold_back: int | None
 
 

@@ -61,14 +61,15 @@ class Estimate(NamedTuple):
         return filtered
 
     def innovations(self, filtered: Filtered, known: int | None = None) -> Innovations:
-        """The innovation law for forecasts, fitted to the first `known` days."""
+        """The innovation distribution for forecasts, fitted to the first `known` days."""
         days = slice(self.specification.lags, filtered.returns.size if known is None else known)
         z = filtered.residuals[days] / np.sqrt(filtered.variance[days])
-        return self.specification.law.innovations(self.specification.split(self.parameters)[2], z)
+        *_, shape = self.specification.split(self.parameters)
+        return self.specification.distribution.innovations(shape, z)
 
     def persistence(self, filtered: Filtered) -> float:
         """The persistence, with negative residuals weighted by their share of the variance."""
-        if not self.specification.law.has_unit_variance:
+        if not self.specification.distribution.has_unit_variance:
             return math.nan
         squares = np.nan_to_num(filtered.residuals**2 / filtered.variance[:-1])
         negative_share = squares[filtered.residuals < 0].sum() / squares.sum()

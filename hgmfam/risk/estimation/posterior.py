@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hgmfam._typing import Array
+from hgmfam.garch.registry import DistributionModel, VolatilityModel
 from hgmfam.inputs.history import History
-from hgmfam.risk.estimation.laws import LawModel
 from hgmfam.risk.estimation.priors import (
     Priors,
     allowing_for_drift,
@@ -18,15 +18,14 @@ from hgmfam.risk.estimation.priors import (
     prior_arrays,
 )
 from hgmfam.risk.estimation.quasi_newton import Evaluation
-from hgmfam.risk.estimation.volatilities import VolatilityModel
 
 
 @dataclass(frozen=True)
 class Specification:
-    """The model to estimate: its volatility, law, mean and priors."""
+    """The model to estimate: its volatility, distribution, mean and priors."""
 
     volatility: VolatilityModel
-    law: LawModel
+    distribution: DistributionModel
     lags: int = 0
     regressors: int = 0
     #: The priors of a long position. `Posterior` mirrors them for a short one.
@@ -38,8 +37,12 @@ class Specification:
         slopes = self.lags + self.regressors
         return slopes + bool(slopes or self.volatility.has_mean)
 
+    @property
+    def law(self) -> DistributionModel:  # TEMPORARY
+        return self.distribution
+
     def split(self, values: Array) -> tuple[Array, Array, Array]:
-        """Split a vector of parameters into those of the mean, the volatility and the law."""
+        """Split parameters into those of the mean, the volatility and the distribution."""
         first, second = self.mean_count, self.mean_count + len(self.volatility.bounds)
         return values[:first], values[first:second], values[second:]
 
@@ -84,7 +87,7 @@ class Posterior:
         # The prior of the mean does not apply to a model with regressors, hence another name.
         mean_names = ["mean" if x is None else "intercept", *["slope"] * len(rows)]
         bounds = [(name, (-np.inf, np.inf)) for name in mean_names[: specification.mean_count]]
-        bounds += [*specification.volatility.bounds.items(), *specification.law.bounds.items()]
+        bounds += [*volatility.bounds.items(), *specification.distribution.bounds.items()]
         self.names = [name for name, _ in bounds]
         self.bounds = np.reshape([ends for _, ends in bounds], (-1, 2)).T
         priors = specification.priors
@@ -119,22 +122,24 @@ class Posterior:
         points = volatility.starting_values()
         if len(points) > 1 and not self.has_volatility_priors:
             points = sorted(points, key=loss)
-        law = self.specification.law.start
-        starts = [np.concatenate([self._ols_coefficients, point, law]) for point in points]
+        shape = self.specification.distribution.start
+        starts = [np.concatenate([self._ols_coefficients, point, shape]) for point in points]
         starts[0] = np.where(self.prior_precision > 0, self.prior_centre, starts[0])
         return starts
 
     def parameters(self, point: Array) -> Array:
         """Convert a point of the optimiser to arch's parameters, in the user's units."""
         specification = self.specification
-        mean, volatility, law = specification.split(point)
+        mean, volatility, shape = specification.split(point)
         slopes = self.scale * mean[1:] / self._spreads
         constant = self.scale * mean[:1] - slopes @ self._centres
         volatility = specification.volatility.parameters(volatility, self.scale)
-        return np.concatenate([constant, slopes, volatility, specification.law.parameters(law)])
+        shape = specification.distribution.parameters(shape)
+        return np.concatenate([constant, slopes, volatility, shape])
 
     def __call__(self, point: Array) -> Evaluation:
-        mean, volatility, law = self.specification.split(point)
+        mean, volatility, shape = self.specification.split(point)
+        distribution = self.specification.distribution
         resids = self._y - mean @ self._design
         with np.errstate(all="ignore"):
             variance, derivatives = self.specification.volatility.variance_and_derivatives(
@@ -144,7 +149,9 @@ class Posterior:
             z = resids * inverse_sd
             if not np.isfinite(z.sum()):
                 return Evaluation(-np.inf, np.zeros(point.size), lambda: np.eye(point.size))
-            density, by_z, by_shape = self.specification.law.scores(law, z)
+            density, by_z, by_shape = distribution.scores(distribution.parameters(shape), z)
+            for index in distribution.reciprocals:  # the chain rule
+                by_shape[index] *= -(shape[index] ** -2)
             by_variance, by_mean = -0.5 * (1 + z * by_z) / variance, -by_z * inverse_sd
             gradient = np.concatenate([derivatives @ by_variance, by_shape.sum(axis=1)])
             gradient[: mean.size] += self._design @ by_mean

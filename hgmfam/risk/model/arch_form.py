@@ -20,24 +20,24 @@ _DRAWS_FOR_MOMENTS = 500_000
 
 class ResidualDistribution(Normal):
     """
-    A law that was fitted to the residuals of a Gaussian fit, as a distribution for arch.
+    Innovations that were fitted to the residuals of a Gaussian fit, as a distribution for arch.
 
     The likelihood stays the Gaussian one, which the volatility was fitted by. Quantiles,
-    probabilities, moments and simulations are those of the law.
+    probabilities, moments and simulations are those of the innovations.
     """
 
-    def __init__(self, law: Innovations) -> None:
+    def __init__(self, innovations: Innovations) -> None:
         super().__init__(seed=0)
-        self.law, self._name = law, f"{law.label} (Gaussian likelihood)"
+        self.fitted, self._name = innovations, f"{innovations.label} (Gaussian likelihood)"
 
     def ppf(self, pits: Any, parameters: Any = None) -> Any:
-        return self.law.ppf(np.ravel(pits).astype(float)).reshape(np.shape(pits))[()]
+        return self.fitted.ppf(np.ravel(pits).astype(float)).reshape(np.shape(pits))[()]
 
     def cdf(self, resids: Any, parameters: Any = None) -> Any:
-        return self.law.cdf(np.ravel(resids).astype(float)).reshape(np.shape(resids))[()]
+        return self.fitted.cdf(np.ravel(resids).astype(float)).reshape(np.shape(resids))[()]
 
     def simulate(self, parameters: Any) -> Callable[[Size], Array]:
-        return partial(self.law.draw, self.generator)  # type: ignore[arg-type]
+        return partial(self.fitted.draw, self.generator)  # type: ignore[arg-type]
 
     def moment(self, n: int, parameters: Any = None) -> float:
         return self.partial_moment(n, np.inf)
@@ -45,19 +45,19 @@ class ResidualDistribution(Normal):
     def partial_moment(self, n: int, z: float = 0.0, parameters: Any = None) -> float:
         if n == 1 and z < 0:  # exactly the expected shortfall of the model
             p = np.atleast_1d(self.cdf(z))
-            if np.isfinite(shortfall := self.law.risk(p)[1, 0]):
+            if np.isfinite(shortfall := self.fitted.risk(p)[1, 0]):
                 return float(-p[0] * shortfall)
         return float(np.mean(self._draws**n * (self._draws <= z)))
 
     @cached_property
     def _draws(self) -> Array:
-        return self.law.draw(np.random.default_rng(0), _DRAWS_FOR_MOMENTS)
+        return self.fitted.draw(np.random.default_rng(0), _DRAWS_FOR_MOMENTS)
 
 
 def as_arch_result(
-    estimate: Estimate, history: History, law: Innovations | None
+    estimate: Estimate, history: History, innovations: Innovations | None
 ) -> ARCHModelFixedResult:
-    """The model fixed at `estimate`. `law` is needed if it has no likelihood of its own."""
+    """The model fixed at `estimate`. Pass `innovations` if they have no likelihood of their own."""
     if history.variance_proxy is not None:
         raise ValueError(
             "arch has no model with a variance proxy, so this fit has no arch_result and no "
@@ -65,12 +65,13 @@ def as_arch_result(
             "its own summary() has the risk. Or fit the returns without the proxy."
         )
     specification = estimate.specification
-    distribution = specification.law.distribution() if law is None else ResidualDistribution(law)
     parts: dict[str, Any] = {
         "volatility": specification.volatility.process(),
-        "distribution": distribution,
+        "distribution": specification.distribution.arch_distribution(),
         "rescale": False,
     }
+    if innovations is not None:
+        parts["distribution"] = ResidualDistribution(innovations)
     if history.x is not None:
         parts["x"] = history.x.iloc[: len(history)]
     if specification.lags:

@@ -4,20 +4,24 @@ import pytest
 from scipy.optimize import lsq_linear
 from statsmodels.tools.numdiff import approx_fprime
 
+from hgmfam.garch.registry import DISTRIBUTIONS, VOLATILITIES
 from hgmfam.inputs.history import History
-from hgmfam.risk.estimation.laws import LAWS
 from hgmfam.risk.estimation.posterior import Posterior, Specification
 from hgmfam.risk.estimation.priors import daily_priors
 from hgmfam.risk.estimation.quasi_newton import Evaluation, maximize
-from hgmfam.risk.estimation.volatilities import VOLATILITIES
 
-PAIRS = [*((name, "genhgm") for name in VOLATILITIES), *(("component", name) for name in LAWS)]
+PAIRS = [
+    *((name, "genhgm") for name in VOLATILITIES),
+    *(("component", name) for name in DISTRIBUTIONS),
+]
 
 
-@pytest.mark.parametrize(("volatility", "law"), PAIRS)
-def test_the_gradient_is_that_of_the_objective(volatility, law, sp500):
+@pytest.mark.parametrize(("volatility", "distribution"), PAIRS)
+def test_the_gradient_is_that_of_the_objective(volatility, distribution, sp500):
     x = np.random.default_rng(0).normal(3, 10, (400, 1))
-    specification = Specification(VOLATILITIES[volatility], LAWS[law], 2, 1, daily_priors())
+    specification = Specification(
+        VOLATILITIES[volatility], DISTRIBUTIONS[distribution], 2, 1, daily_priors()
+    )
     posterior = Posterior(specification, History(sp500[:400], pd.DataFrame(x)))
     point = posterior.starting_values()[0] + 0.003
     numerical = approx_fprime(point, lambda at: posterior(at).value, 1e-6, centered=True)
@@ -51,11 +55,3 @@ def test_the_variance_of_the_search_is_archs(name, sp500):
     point = model.starting_values()[0] + np.linspace(0, 0.002, len(model.bounds))
     variance, _ = model.variance_and_derivatives(point, resids, np.ones((1, 300)), 1.3)
     assert variance == pytest.approx(model.variance(point, resids, 1.3), rel=1e-12)
-
-
-@pytest.mark.parametrize("name", ["t", "skewt"])
-def test_the_density_of_the_search_is_archs(name):
-    law, z = LAWS[name], np.linspace(-30, 30, 201)
-    point = np.array([0.3, -0.4])[: len(law.bounds)]
-    expected = law.distribution().loglikelihood(law.parameters(point), z, np.ones(z.size), True)
-    assert law.scores(point, z)[0] == pytest.approx(expected, rel=1e-12)

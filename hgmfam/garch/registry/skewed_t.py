@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import digamma, stdtr, stdtrit
 
 from hgmfam._typing import Array
-from hgmfam.garch.arch_laws import ArchInnovations
+from hgmfam.garch.registry.base import ArchInnovations
 
 
 def _constants(nu: float, skew: float) -> tuple[float, float, float]:
@@ -18,15 +18,12 @@ def _constants(nu: float, skew: float) -> tuple[float, float, float]:
     return a, math.sqrt(1 + 3 * skew * skew - a * a), c
 
 
-def scores(inverse_nu: float, skew: float, z: Array) -> tuple[Array, Array, Array]:
-    """The log density, its derivative in z, and its derivatives in 1 / nu and the skew as rows."""
-    nu = 1 / inverse_nu
+def scores(z: Array, nu: float, skew: float = 0.0) -> tuple[Array, Array, Array]:
+    """The log density, its derivative in z, and its derivatives in nu and the skew as rows."""
     a, b, c = _constants(nu, skew)
     log_c_by_nu = float(digamma((nu + 1) / 2) - digamma(nu / 2) - 1 / (nu - 2)) / 2
-    a_by_nu, a_by_skew = (
-        a * (log_c_by_nu + 1 / (nu - 2) - 1 / (nu - 1)),
-        4 * c * (nu - 2) / (nu - 1),
-    )
+    a_by_nu = a * (log_c_by_nu + 1 / (nu - 2) - 1 / (nu - 1))
+    a_by_skew = 4 * c * (nu - 2) / (nu - 1)
     b_by_nu, b_by_skew = -a * a_by_nu / b, (3 * skew - a * a_by_skew) / b
 
     shifted = b * z + a
@@ -38,7 +35,6 @@ def scores(inverse_nu: float, skew: float, z: Array) -> tuple[Array, Array, Arra
     by_shape = np.empty((2, z.size))
     by_shape[0] = by_shifted * (b_by_nu * z + a_by_nu) - by_u * u / (2 * (nu - 2)) - log_kernel / 2
     by_shape[0] += b_by_nu / b + log_c_by_nu
-    by_shape[0] *= -nu * nu
     by_shape[1] = by_shifted * (b_by_skew * z + a_by_skew - np.abs(u)) + b_by_skew / b
     return math.log(b * c) - (nu + 1) / 2 * log_kernel, b * by_shifted, by_shape
 

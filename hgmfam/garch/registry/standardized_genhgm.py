@@ -1,4 +1,4 @@
-"""The default innovation law, with the few quantiles and probabilities that each refit needs."""
+"""The default distribution, with the few quantiles and probabilities that each refit needs."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from hgmfam._typing import Array
 from hgmfam.distribution.generalized import kernels
 from hgmfam.distribution.generalized.moments import raw_moment
 from hgmfam.forecast.innovations import GenHGMInnovations
-from hgmfam.garch.arch_laws import ArchInnovations
+from hgmfam.garch.registry.base import ArchInnovations
 
 # Within these limits the figures agree with `genhgm`'s to about ten digits.
 _LARGEST_NU, _SMALLEST_P, _LARGEST_P = 60.0, 1e-6, 0.1
@@ -74,14 +74,14 @@ class StandardizedGenHGM(ArchInnovations):
         return nodes, _STEP * nodes * (1 + np.exp(-t))
 
     def _unstretched(self, z: Array) -> tuple[Array, Array, Array]:
-        """Each point's size in the symmetric law, its side's stretch, and if that is the left."""
+        """Each point's size before the skew, its side's stretch, and whether that is the left."""
         (mean, sd), skew = self._mean_and_sd, self.params["skew"]
         shifted = np.asarray(z) * sd + mean
         stretch = np.where(shifted < 0, 1 - skew, 1 + skew)
         return np.abs(shifted) / stretch, stretch, shifted < 0
 
     def _tail(self, size: Array) -> tuple[Array, Array, Array]:
-        """The symmetric law's probability and partial mean beyond `size`, and its density there."""
+        """Without the skew: the probability and partial mean beyond `size`, and the density."""
         nodes, weights = self._rule
         points = np.asarray(size)[..., None] + nodes
         density = np.exp(self._log_density(points))

@@ -1,0 +1,151 @@
+"""The distributions of the innovations. `RiskModel`'s default comes first."""
+
+# ruff: noqa: RUF012  (the bounds are constants, which nothing changes)
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from arch.univariate import Distribution, Normal, SkewStudent, StudentsT
+from scipy.special import ndtr, ndtri
+
+from hgmfam._checks import check_choice
+from hgmfam._typing import Array
+from hgmfam.distribution.likelihood import DEFAULT_C_MAX
+from hgmfam.forecast.cornish_fisher import CornishFisher
+from hgmfam.forecast.innovations import (
+    EmpiricalInnovations,
+    Innovations,
+    genhgm_tail_index,
+    hgm_tail_index,
+)
+from hgmfam.forecast.pareto_tails import ParetoTails
+from hgmfam.garch.distribution import HGMDistribution
+from hgmfam.garch.generalized_distribution import GenHGMDistribution
+from hgmfam.garch.registry import skewed_t
+from hgmfam.garch.registry.base import (
+    DISTRIBUTIONS,
+    ArchInnovations,
+    Bounds,
+    DistributionModel,
+    register,
+)
+from hgmfam.garch.registry.standardized_genhgm import StandardizedGenHGM
+from hgmfam.inference.risk import standard_risk
+
+# The likelihood is far closer to quadratic in 1/nu than in nu.
+_INVERSE_NU, _SKEW = (1 / 300, 1 / 2.05), (-0.95, 0.95)
+
+
+def find_distribution(name: object, argument: str, quasi: bool) -> DistributionModel:
+    """The entry of this name or alias, in upper or lower case as for ``arch_model``."""
+    entries = [entry for entry in DISTRIBUTIONS.values() if quasi or not entry.is_quasi]
+    by_name = {entry.name: entry for entry in entries}
+    by_name |= {alias: entry for entry in entries if not entry.is_quasi for alias in entry.aliases}
+    return by_name[check_choice(argument, name.lower() if isinstance(name, str) else name, by_name)]
+
+
+def arch_distribution(name: str) -> Distribution:
+    """A new arch distribution, for a value of ``dist``."""
+    return find_distribution(name, "dist", quasi=False).arch_distribution()
+
+
+@register
+class _GenHGM(DistributionModel):
+    name, label = "genhgm", "generalised HGM"
+    arch_class, innovations_class = GenHGMDistribution, StandardizedGenHGM
+    bounds = {"mixing": (0.0, 1.0), "inverse_nu": _INVERSE_NU, "skew": _SKEW}
+    start, reciprocals = (0.85, 0.18, 0.0), (1,)
+
+    def scores(self, parameters: Array, z: Array) -> tuple[Array, Array, Array]:
+        return self._shared.scores(parameters, z)
+
+    def tail_index(self, parameters: Array) -> float:
+        return genhgm_tail_index(*parameters.tolist())
+
+
+class _StandardHGM(ArchInnovations):
+    def risk(self, p: Array) -> Array:
+        return standard_risk(p, self.params["c"])
+
+
+@register
+class _HGM(DistributionModel):
+    name, label, has_unit_variance = "hgm", "HGM", False
+    arch_class, innovations_class = HGMDistribution, _StandardHGM
+    # At c = 1.5 itself, one large residual makes the derivative overflow.
+    bounds, start = {"c": (1.5 + 1e-7, DEFAULT_C_MAX)}, (1.55,)
+
+    def scores(self, parameters: Array, z: Array) -> tuple[Array, Array, Array]:
+        return self._shared.scores(parameters, z)
+
+    def tail_index(self, parameters: Array) -> float:
+        return hgm_tail_index(parameters[0])
+
+
+class _StandardNormal(ArchInnovations):
+    def risk(self, p: Array) -> Array:
+        var = -ndtri(p)
+        return np.array([var, np.exp(-var * var / 2) / (math.sqrt(2 * math.pi) * p)])
+
+    def cdf(self, z: Array) -> Array:
+        return ndtr(z)
+
+
+@register
+class _Normal(DistributionModel):
+    name, label, aliases = "normal", "normal", ("gaussian",)
+    arch_class, innovations_class, start = Normal, _StandardNormal, ()
+    bounds: Bounds = {}
+
+    def scores(self, parameters: Array, z: Array) -> tuple[Array, Array, Array]:
+        return -0.5 * (z * z + math.log(2 * math.pi)), -z, np.empty((0, z.size))
+
+    def tail_index(self, parameters: Array) -> float:
+        return math.inf
+
+
+@register
+class _Student(DistributionModel):
+    name, label, aliases = "t", "Student's t", ("studentst",)
+    arch_class: type[Distribution] = StudentsT
+    start: tuple[float, ...] = (0.14,)
+    bounds = {"student_inverse_nu": _INVERSE_NU}
+    innovations_class, reciprocals = skewed_t.SkewedT, (0,)
+
+    def scores(self, parameters: Array, z: Array) -> tuple[Array, Array, Array]:
+        density, by_z, by_shape = skewed_t.scores(z, *parameters.tolist())
+        return density, by_z, by_shape[: parameters.size]
+
+    def tail_index(self, parameters: Array) -> float:
+        return float(parameters[0])
+
+
+@register
+class _SkewStudent(_Student):
+    name, label, aliases, arch_class = "skewt", "skew-t", ("skewstudent",), SkewStudent
+    bounds, start = {"student_inverse_nu": _INVERSE_NU, "skew": _SKEW}, (0.14, 0.0)
+
+
+@register
+class _Empirical(_Normal):
+    name, label, is_quasi = "empirical", "empirical", True
+
+    def innovations(self, parameters: Array, z: Array) -> Innovations:
+        return EmpiricalInnovations(z)
+
+
+@register
+class _Pareto(_Normal):
+    name, label, is_quasi = "evt", "Pareto-tailed", True
+
+    def innovations(self, parameters: Array, z: Array) -> Innovations:
+        return ParetoTails(z)
+
+
+@register
+class _CornishFisher(_Normal):
+    name, label, is_quasi = "cornish-fisher", "Cornish-Fisher", True
+
+    def innovations(self, parameters: Array, z: Array) -> Innovations:
+        return CornishFisher.fitted(z)

@@ -1,0 +1,235 @@
+"""The volatility models. `RiskModel`'s default comes first."""
+
+# ruff: noqa: RUF012  (the bounds are constants, which nothing changes)
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from arch.univariate import APARCH, EGARCH, GARCH, ConstantVariance, EWMAVariance
+from scipy.signal import lfilter
+
+from hgmfam._checks import check_number
+from hgmfam._typing import Array
+from hgmfam.garch import component, component_averages, component_proxy
+from hgmfam.garch.registry.base import Bounds, VolatilityModel, register
+from hgmfam.inputs.history import History
+
+RISKMETRICS_DECAY = 0.94
+# Priors are looked up by name, so only the two-component model calls its constant "omega".
+_OMEGA, _UNIT = (1e-8, 10.0), (0.0, 1.0)
+
+
+@register
+class _Component(VolatilityModel):
+    name, label, is_multimodal = "component", "two-component GARCH", True
+    prototype = component.ComponentGARCH()
+    bounds = dict(zip(component.NAMES, component.BOUNDS, strict=True))
+    _proxy: Array | None = None
+
+    def starting_values(self) -> list[Array]:
+        return component.typical_parameters(1.0)
+
+    def is_explosive(self, parameters: Array) -> bool:
+        pairs = zip(self.bounds.items(), parameters, strict=True)
+        return any(name.startswith("w_") and x > high - 1e-6 for (name, (_, high)), x in pairs)
+
+    def persistence(self, parameters: Array, negative_share: float) -> float:
+        return self.prototype.persistence(parameters, negative_share)
+
+    def variance_and_derivatives(
+        self, point: Array, resids: Array, regressors: Array, backcast: float
+    ) -> tuple[Array, Array]:
+        return component_averages.variance_and_derivatives(
+            point, resids, regressors, backcast, self._proxy
+        )
+
+
+class ComponentWithProxy(_Component):
+    """What "component" becomes when there is a variance proxy, which `for_sample` supplies."""
+
+    label, is_multimodal = "two-component GARCH with a proxy", False
+    bounds = dict(zip(component_proxy.NAMES, component_proxy.BOUNDS, strict=True))
+
+    def __init__(self, proxy: Array | None = None, known: int | None = None) -> None:
+        self._proxy = np.empty(0) if proxy is None else proxy
+        self.prototype = component_proxy.ProxyComponentGARCH(self._proxy, known)
+
+    def for_sample(
+        self, history: History, lags: int, known: int | None = None, scale: float = 1.0
+    ) -> ComponentWithProxy:
+        proxy = history.scaled_proxy[lags:] / scale**2
+        return ComponentWithProxy(proxy, None if known is None else known - lags)
+
+    def starting_values(self) -> list[Array]:
+        return component_proxy.typical_parameters(1.0)
+
+
+@register
+class _GARCH(VolatilityModel):
+    """With ``beta = beta_share * (1 - alpha)``, so that ``alpha + beta`` is at most 1."""
+
+    name, label = "garch", "GARCH(1,1)"
+    prototype, arch_options = GARCH(1, 0, 1), {}
+    bounds = {"constant": _OMEGA, "alpha": _UNIT, "beta_share": _UNIT}
+    # The last is a slow trend in the variance, which is often a local maximum of a short sample.
+    _typical = ((0.04, 0.99), (0.1, 0.97), (0.15, 0.8), (0.1, 0.3), (0.005, 0.998))
+
+    def starting_values(self) -> list[Array]:
+        return [np.array([(1 - a) * (1 - share), a, share]) for a, share in self._typical]
+
+    def parameters(self, point: Array, scale: float = 1.0) -> Array:
+        omega, alpha, beta_share = point
+        return np.array([omega * scale**2, alpha, beta_share * (1 - alpha)])
+
+    def persistence(self, parameters: Array, negative_share: float) -> float:
+        return float(parameters[1:].sum())
+
+    def variance_and_derivatives(
+        self, point: Array, resids: Array, regressors: Array, backcast: float
+    ) -> tuple[Array, Array]:
+        # GARCH is GJR with equal alphas, so its alpha has the sum of their derivatives.
+        variance, rows = _gjr_derivatives(point[[0, 1, 1, 2]], resids, regressors, backcast)
+        rows[-3] += rows[-2]
+        rows[-2] = rows[-1]
+        return variance, rows[:-1]
+
+
+@register
+class _GJR(VolatilityModel):
+    """As GARCH, with one alpha for positive residuals and one for negative residuals."""
+
+    name, label = "gjr", "GJR-GARCH(1,1,1)"
+    prototype, arch_options = GARCH(1, 1, 1), {"vol": "GARCH", "o": 1}
+    bounds = {"constant": _OMEGA, "alpha_up": _UNIT, "alpha_down": _UNIT, "beta_share": _UNIT}
+
+    def starting_values(self) -> list[Array]:
+        return [point[[0, 1, 1, 2]] for point in _GARCH().starting_values()]
+
+    def parameters(self, point: Array, scale: float = 1.0) -> Array:
+        omega, up, down, beta_share = point
+        return np.array([omega * scale**2, up, down - up, beta_share * (1 - (up + down) / 2)])
+
+    def persistence(self, parameters: Array, negative_share: float) -> float:
+        return float(parameters[1:] @ [1, negative_share, 1])
+
+    def variance_and_derivatives(
+        self, point: Array, resids: Array, regressors: Array, backcast: float
+    ) -> tuple[Array, Array]:
+        return _gjr_derivatives(point, resids, regressors, backcast)
+
+
+def _gjr_derivatives(
+    point: Array, resids: Array, regressors: Array, backcast: float
+) -> tuple[Array, Array]:
+    """Each derivative obeys the variance's own recursion, ``d[t] = input[t] + beta * d[t-1]``."""
+    omega, alpha_up, alpha_down, beta_share = point.tolist()
+    largest_beta = 1 - (alpha_up + alpha_down) / 2
+    beta, count = beta_share * largest_beta, len(regressors)
+    positive, negative = np.maximum(resids[:-1], 0), np.minimum(resids[:-1], 0)
+    inputs = np.empty((count + 4, resids.size))
+    inputs[:count, 0] = 0
+    inputs[:count, 1:] = (-2 * alpha_up * positive - 2 * alpha_down * negative) * regressors[:, :-1]
+    ones, up_squares, down_squares, previous = inputs[count:]
+    # As in arch, the day before the first has the backcast as its variance and squared residual.
+    ones[:], up_squares[0], down_squares[0], previous[0] = 1, backcast / 2, backcast / 2, backcast
+    up_squares[1:], down_squares[1:] = positive * positive, negative * negative
+    shocks = np.array([omega, alpha_up, alpha_down]) @ inputs[count:-1]
+    shocks[0] += beta * backcast
+    variance = lfilter([1.0], [1.0, -beta], shocks)
+    previous[1:] = variance[:-1]
+    # At a given beta_share, either alpha also lowers beta.
+    inputs[-3:-1] -= beta_share / 2 * previous
+    previous *= largest_beta
+    return variance, lfilter([1.0], [1.0, -beta], inputs)
+
+
+@register
+class _EGARCH(VolatilityModel):
+    """With alpha at least 0. Otherwise a large return lowers volatility, which is unstable."""
+
+    name, label, has_feedback = "egarch", "EGARCH(1,1,1)", True
+    prototype, arch_options = EGARCH(1, 1, 1), {"vol": "EGARCH", "o": 1}
+    bounds = {"constant": (-10.0, 10.0), "alpha": (0.0, 3.0), "gamma": (-2.0, 2.0), "beta": _UNIT}
+
+    def starting_values(self) -> list[Array]:
+        pairs = ((0.1, 0.98), (0.2, 0.9), (0.2, 0.4))
+        return [np.array([0, alpha, gamma, beta]) for alpha, beta in pairs for gamma in (0, -0.08)]
+
+    def parameters(self, point: Array, scale: float = 1.0) -> Array:
+        return np.array([point[0] + 2 * (1 - point[3]) * math.log(scale), *point[1:]])
+
+    def persistence(self, parameters: Array, negative_share: float) -> float:
+        return float(parameters[3])
+
+
+@register
+class _APARCH(VolatilityModel):
+    """With beta as in `_GARCH`, because arch keeps ``alpha + beta`` at most 1 here too."""
+
+    name, label, is_multimodal = "aparch", "APARCH(1,1,1)", True
+    prototype, arch_options = APARCH(1, 1, 1), {"vol": "APARCH", "o": 1}
+    bounds = {"constant": _OMEGA, "alpha": _UNIT, "gamma": (-0.9997, 0.9997), "beta_share": _UNIT}
+    bounds |= {"delta": (0.05, 4.0)}
+
+    def starting_values(self) -> list[Array]:
+        return [np.array([*point[:2], 0.3, point[2], 1.5]) for point in _GARCH().starting_values()]
+
+    def parameters(self, point: Array, scale: float = 1.0) -> Array:
+        omega, alpha, gamma, beta_share, delta = point
+        return np.array([omega * scale**delta, alpha, gamma, beta_share * (1 - alpha), delta])
+
+    def persistence(self, parameters: Array, negative_share: float) -> float:
+        """``beta + alpha E(|z| - gamma z)**delta``, with the normal's moment of |z|."""
+        _, alpha, gamma, beta, delta = parameters.tolist()
+        moment = 2 ** (delta / 2) * math.gamma((delta + 1) / 2) / math.sqrt(math.pi)
+        weights = (1 - gamma) ** delta, (1 + gamma) ** delta
+        return beta + alpha * moment * float(np.dot([1 - negative_share, negative_share], weights))
+
+
+@register
+class EWMA(VolatilityModel):
+    """RiskMetrics' average of squared residuals. The decay is given, not estimated."""
+
+    name, label, has_mean, prototype = "ewma", "RiskMetrics EWMA", False, EWMAVariance()
+    bounds: Bounds = {}
+
+    def __init__(self, decay: float = RISKMETRICS_DECAY) -> None:
+        self.label, self.prototype = f"{self.label} ({decay:g})", EWMAVariance(decay)
+
+    def starting_values(self) -> list[Array]:
+        return [np.empty(0)]
+
+    def persistence(self, parameters: Array, negative_share: float) -> float:
+        return 1.0
+
+
+def checked_decay(decay: float | None, volatility: str, name: str = "decay") -> float | None:
+    """The decay of "ewma", which is RiskMetrics' by default; None for the other models."""
+    if volatility == "ewma":
+        return RISKMETRICS_DECAY if decay is None else check_number(name, decay, 0, 1)
+    if decay is not None:
+        raise ValueError(
+            f"{name} has no effect with the volatility model {volatility!r}. Omit it, or choose "
+            "the volatility model 'ewma'."
+        )
+    return None
+
+
+@register
+class _Constant(VolatilityModel):
+    name, label, prototype = "constant", "constant volatility", ConstantVariance()
+    bounds = {"variance": (1e-8, 1e3)}
+
+    def starting_values(self) -> list[Array]:
+        return [np.ones(1)]
+
+    def persistence(self, parameters: Array, negative_share: float) -> float:
+        return math.nan
+
+    def variance_and_derivatives(
+        self, point: Array, resids: Array, regressors: Array, backcast: float
+    ) -> tuple[Array, Array]:
+        rows = np.zeros((len(regressors) + 1, resids.size))
+        rows[-1] = 1
+        return np.full(resids.size, point[0]), rows
