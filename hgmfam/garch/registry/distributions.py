@@ -6,8 +6,8 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from arch.univariate import Distribution, Normal, SkewStudent, StudentsT
-from scipy.special import ndtr, ndtri
+from arch.univariate import Distribution, GeneralizedError, Normal, SkewStudent, StudentsT
+from scipy.special import digamma, ndtr, ndtri, xlogy
 
 from hgmfam._checks import check_choice
 from hgmfam._typing import Array
@@ -125,6 +125,28 @@ class _Student(DistributionModel):
 class _SkewStudent(_Student):
     name, label, aliases, arch_class = "skewt", "skew-t", ("skewstudent",), SkewStudent
     bounds, start = {"student_inverse_nu": _INVERSE_NU, "skew": _SKEW}, (0.14, 0.0)
+
+
+@register
+class _GED(DistributionModel):
+    name, label, aliases, arch_class = "ged", "GED", ("generalized error",), GeneralizedError
+    bounds, start, reciprocals = {"ged_inverse_nu": (1 / 500, 1 / 1.01)}, (0.7,), (0,)
+
+    def scores(self, parameters: Array, z: Array) -> tuple[Array, Array, Array]:
+        """The density is proportional to ``exp(-|z / width|**nu)``, and has unit variance."""
+        nu = float(parameters[0])
+        log_width = (math.lgamma(1 / nu) - math.lgamma(3 / nu)) / 2
+        log_width_by_nu = (3 * digamma(3 / nu) - digamma(1 / nu)) / (2 * nu * nu)
+        size = np.abs(z) / math.exp(log_width)
+        slope = size ** (nu - 1)
+        power = slope * size
+        density = math.log(nu / 2) - log_width - math.lgamma(1 / nu) - power
+        by_nu = (nu * power - 1) * log_width_by_nu - xlogy(power, size)
+        by_nu += 1 / nu + digamma(1 / nu) / nu**2
+        return density, -nu * np.sign(z) * slope / math.exp(log_width), by_nu[None]
+
+    def tail_index(self, parameters: Array) -> float:
+        return math.inf
 
 
 @register
