@@ -22,18 +22,17 @@ from priors import estimates, priors_from, read_series
 from scipy.stats import binomtest
 
 from hgmfam.evaluation.losses import fz0_loss, quantile_loss
+from hgmfam.garch.registry import DISTRIBUTIONS, VOLATILITIES
 from hgmfam.inputs.history import History
-from hgmfam.risk.estimation.laws import LAWS
 from hgmfam.risk.estimation.posterior import Specification
 from hgmfam.risk.estimation.priors import Priors, daily_priors
-from hgmfam.risk.estimation.volatilities import VOLATILITIES
 from hgmfam.risk.rolling.risk_model import Plan, roll
 
 START, REFIT, PATHS, DAYS = 2000, 250, 10_000, 10
 LEVELS = np.array([0.01, 0.025])
 WINDOWS = {"long": None, "short": 500}
 REFERENCE, DEFAULT = "arch's GJR, skew-t", "**Default**"
-# The volatility, the law, and whether there are priors.
+# The volatility, the distribution, and whether there are priors.
 MODELS = {
     "GJR, `genhgm`": ("gjr", "genhgm", False),
     "Two components, `genhgm`, no priors": ("component", "genhgm", False),
@@ -55,13 +54,13 @@ def reference(returns: np.ndarray, window: int | None) -> dict[int, np.ndarray]:
             fit = model.fit(last_obs=day - first, disp="off", show_warning=False)
         variance = fit.forecast(start=day - first - 1).variance.to_numpy()[:-1]
         mu, omega, alpha, gamma, beta, *shapes = fit.params
-        law = model.distribution
-        quantiles = law.ppf(LEVELS, shapes)
-        shortfall = law.partial_moment(1, quantiles[1], shapes) / LEVELS[1]
+        distribution = model.distribution
+        quantiles = distribution.ppf(LEVELS, shapes)
+        shortfall = distribution.partial_moment(1, quantiles[1], shapes) / LEVELS[1]
         one_day.append(-mu - np.sqrt(variance) * [*quantiles, shortfall])
 
         variance, totals = variance[::DAYS], DAYS * mu
-        for draws in type(law)(seed=day).simulate(shapes)((DAYS, PATHS)):
+        for draws in type(distribution)(seed=day).simulate(shapes)((DAYS, PATHS)):
             shocks = np.sqrt(variance) * draws
             variance = omega + (alpha + gamma * (shocks < 0)) * shocks**2 + beta * variance
             totals = totals + shocks
@@ -74,8 +73,10 @@ def ours(
     returns: np.ndarray, window: int | None, horizon: int, name: str, priors: Priors
 ) -> np.ndarray:
     """What `RiskModel.rolling` runs, but with these priors, and on days that do not overlap."""
-    volatility, law, shrunk = MODELS[name]
-    model = Specification(VOLATILITIES[volatility], LAWS[law], priors=priors if shrunk else {})
+    volatility, distribution, shrunk = MODELS[name]
+    model = Specification(
+        VOLATILITIES[volatility], DISTRIBUTIONS[distribution], priors=priors if shrunk else {}
+    )
     plan = Plan(LEVELS, horizon, START, window, REFIT, PATHS, entropy=0, stride=horizon)
     risk = roll(model, History(pd.Series(returns)), plan).risk[::horizon]
     return np.c_[risk[:, 0], risk[:, 1, 1]]

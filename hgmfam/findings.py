@@ -11,7 +11,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -23,6 +23,8 @@ _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 _collector: ContextVar[list[Finding] | None] = ContextVar("collector", default=None)
 #: True while the ``hgmfam`` command runs, so that a remedy names flags instead of arguments.
 in_command: ContextVar[bool] = ContextVar("in_command", default=False)
+#: Other names for flags, while the command reads a second file that has flags of its own.
+renamed_flags: ContextVar[Mapping[str, str] | None] = ContextVar("renamed_flags", default=None)
 
 
 @dataclass(frozen=True)
@@ -126,13 +128,16 @@ def collected(*, silent: bool = False) -> Iterator[list[Finding]]:
     finally:
         _collector.reset(token)
         found[:] = dict.fromkeys(found)
-    if not silent:
-        issue(*found)
+        if not silent:  # after an error too, which a finding may explain
+            issue(*found)
 
 
 def remedy(python: str, command: str) -> str:
     """The wording for the interface that is in use. Call it when the message is made."""
-    return command if in_command.get() else python
+    if not in_command.get():
+        return python
+    renamed = renamed_flags.get() or {}
+    return re.sub(r"--[\w-]+", lambda flag: renamed.get(flag[0], flag[0]), command)
 
 
 def option(name: str, value: object = True, flag: str = "") -> str:
