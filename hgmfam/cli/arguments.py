@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator
+from importlib import import_module
 from typing import Any, get_args
 
 from hgmfam import __version__
-from hgmfam._choices import Adjustment, LawName, VolatilityName
+from hgmfam._choices import Adjustment
 from hgmfam.cli.parsing import Parser, flag
 
 METHODS = ("robust", "moments", "fixed", "joint", "likelihood")
@@ -73,8 +74,7 @@ class _Registered:
         self.table = table
 
     def __iter__(self) -> Iterator[str]:
-        volatilities = dict.fromkeys([*get_args(VolatilityName), *VOLATILITIES])
-        return iter(volatilities if self.table == "VOLATILITIES" else get_args(LawName))
+        return iter(getattr(import_module("hgmfam.garch.registry"), self.table))
 
 
 def build_parser() -> Parser:
@@ -203,6 +203,8 @@ def _garch(command: Parser) -> None:
     _add_input(command)
     _add_model(command, "garch", "normal", "With --compare, repeat a flag to give several values.")
     add = command.add_argument
+    squares = "the past squared residuals in the volatility model, arch's p (default: 1)"
+    add("--arch-lags", **_COUNT, help=squares)
     add("--compare", action="store_true", help="fit the usual models, and rank them")
     add("--criterion", choices=("bic", "aic"), default="bic", help="what --compare ranks by")
     innovations = (

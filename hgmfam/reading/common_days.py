@@ -17,11 +17,15 @@ from hgmfam._typing import Array
 from hgmfam.findings import Finding, note, warning
 from hgmfam.reading.errors import count, listing
 
-# No ordinary holiday closes a market for more weekdays.
+# No ordinary holiday closes a market for more weekdays. A longer gap is missing data.
 _LONGEST_HOLIDAY = 7
+# An estimate omits part of the variance, so it serves for a month at most, and only if the other
+# holdings explained half of the portfolio's variance in the year before.
+_LONGEST_ESTIMATE, _YEAR, _LEAST_EXPLAINED = 21, 250, 0.5
 # The next forecast depends mostly on this many of the latest returns.
 _RECENT = 5
 _LARGEST_SHARE_LEFT_OUT = 0.1
+_FEWEST_FOR_FREQUENCY = 20
 
 
 class _Gap(NamedTuple):
@@ -29,52 +33,66 @@ class _Gap(NamedTuple):
     rows: Array
     #: Its length, without weekends.
     days: int
+    #: Whether it is short enough for its rows to count as one.
+    is_merged: bool
 
 
-def on_common_days(returns: pd.DataFrame) -> pd.DataFrame:
+def on_common_days(returns: pd.DataFrame, weights: Array | None = None) -> pd.DataFrame:
     """
     The returns on the same index, with NaN in each gap. Rows after the last common day stay.
 
     A gap of one day is added to the next row, so that no move is lost. After a longer gap that
-    row is left out too, since a model would read several days' moves as one day's.
+    row is left out too, since a model would read several days' moves as one day's. Given a
+    portfolio's `weights`, a gap that is too long for a holiday is estimated where that is possible.
     """
-    gaps = list(_gaps(returns))
-    if not gaps:
-        return returns
     values = returns.to_numpy(float, copy=True)
-    for rows, days in gaps:
-        total = np.nansum(values[rows], axis=0) if days <= 1 else np.nan
-        values[rows] = np.nan
-        values[rows[-1]] = total
+    for rows, days, is_merged in _gaps(returns):
+        given, values[rows] = values[rows], np.nan
+        if is_merged:
+            values[rows[-1]] = np.nansum(given, axis=0)
+        elif weights is not None and _LONGEST_HOLIDAY < days == rows.size - 1 <= _LONGEST_ESTIMATE:
+            values[rows] = _estimated(given, values[: rows[0]][-_YEAR:], weights)
     return pd.DataFrame(values, returns.index, returns.columns)
 
 
-def gap_findings(returns: pd.DataFrame) -> list[Finding]:
+def _estimated(given: Array, past: Array, weights: Array) -> Array | float:
+    """A gap's rows, with the missing assets regressed on the others in the `past`; or else NaN."""
+    lacking, past = np.isnan(given).sum(axis=0) > 1, past[np.isfinite(past).all(axis=1)]
+    if lacking.all() or len(past) < _YEAR / 2 + weights.size:
+        return np.nan
+    slopes = np.linalg.lstsq(past[:, ~lacking], past, rcond=None)[0]
+    if np.var(past[:, ~lacking] @ slopes @ weights) <= _LEAST_EXPLAINED * np.var(past @ weights):
+        return np.nan
+    rows = np.nan_to_num(given[:, ~lacking]) @ slopes
+    # The move that remains unexplained is known only on the last day. It gets one day's variance.
+    rows[-1] += (np.nansum(given, axis=0) - rows.sum(axis=0)) / np.sqrt(len(rows))
+    return rows
+
+
+def gap_findings(returns: pd.DataFrame, weights: Array | None = None) -> list[Finding]:
     """What `on_common_days` does with the gaps in `returns`."""
     gaps, found = list(_gaps(returns)), []
-    if merged := [gap.rows[-1] for gap in gaps if gap.days <= 1]:
+    if merged := [gap.rows[-1] for gap in gaps if gap.is_merged]:
         message = (
             "The moves of a day on which only some of the assets have a return, such as a holiday, "
             f"are added to the next common day. This concerns {count(len(merged), 'return')}, the "
             f"latest on {_day(returns, merged[-1])}."
         )
         found.append(note("holidays_merged", message, returns.index[merged]))
-    longer = [gap for gap in gaps if gap.days > 1]
-    if not longer:
+    if not (gaps := [gap for gap in gaps if not gap.is_merged]):
         return found
-    complete = np.flatnonzero(returns.notna().all(axis=1))
-    recent = complete[-_RECENT:][0]
-    many = sum(gap.rows.size for gap in longer) > _LARGEST_SHARE_LEFT_OUT * complete.size
-    serious, ordinary = [], []
-    for gap in longer:
-        is_serious = many or gap.days > _LONGEST_HOLIDAY or gap.rows[-1] >= recent
-        (serious if is_serious else ordinary).append(gap)
-    if ordinary:
-        found.append(note("holidays_left_out", *_describe(returns, ordinary)))
+    is_used = on_common_days(returns, weights).notna().all(axis=1).to_numpy()
+    recent = np.flatnonzero(returns.notna().all(axis=1))[-_RECENT:][0]
+    left_out = sum(gap.rows.size for gap in gaps if not is_used[gap.rows[-1]])
+    many = left_out > _LARGEST_SHARE_LEFT_OUT * is_used.sum()
+    serious = [gap for gap in gaps if many or gap.days > _LONGEST_HOLIDAY or gap.rows[-1] >= recent]
+    ends = {gap.rows[-1] for gap in serious}
+    if ordinary := [gap for gap in gaps if gap.rows[-1] not in ends]:
+        found.append(note("holidays_left_out", *_describe(returns, ordinary, is_used)))
     if serious:
-        message, labels = _describe(returns, serious)
-        if serious[-1].rows[-1] >= recent:
-            message += " Recent days are therefore missing from the forecast."
+        message, labels = _describe(returns, serious, is_used)
+        if max(ends) >= recent:
+            message += " These days are recent, so the forecast is doubtful."
         message += " Supply the missing values, unless the market was closed."
         found.append(warning("gap_in_holding", message, labels))
     return found
@@ -82,18 +100,18 @@ def gap_findings(returns: pd.DataFrame) -> list[Finding]:
 
 def _gaps(returns: pd.DataFrame) -> Iterator[_Gap]:
     present = returns.notna().to_numpy()
-    is_complete = present.all(axis=1)
-    partial = np.flatnonzero(present.any(axis=1) & ~is_complete)
-    complete = np.flatnonzero(is_complete)
-    if not (partial.size and complete.size):
+    complete = np.flatnonzero(present.all(axis=1))
+    partial = np.flatnonzero(present.any(axis=1) & ~present.all(axis=1))
+    if not (partial := partial[partial < complete.max(initial=0)]).size:
         return
-    partial = partial[partial < complete[-1]]
-    ends, starts = np.unique(np.searchsorted(complete, partial), return_index=True)
-    is_weekday = ~_is_weekend(returns.index)
-    for end, rows in zip(ends, np.split(partial, starts[1:]), strict=False):
-        days = int(is_weekday[rows].sum())
-        if end > 0 or days <= 1:  # A longer run at the start is the time before a listing.
-            yield _Gap(np.append(rows, complete[end]), days)
+    ends = np.searchsorted(complete, partial)
+    days = np.bincount(ends, ~_is_weekend(returns.index)[partial], complete.size)
+    # If one asset is priced weekly, say, then a gap of four days is the portfolio's usual period.
+    usual = np.median(days) if complete.size >= _FEWEST_FOR_FREQUENCY else 0
+    for end in np.unique(ends):
+        is_merged = days[end] <= 1 + 1.5 * usual
+        if end > 0 or is_merged:  # A longer run at the start is the time before a listing.
+            yield _Gap(np.append(partial[ends == end], complete[end]), int(days[end]), is_merged)
 
 
 def _is_weekend(index: pd.Index) -> Array:
@@ -104,14 +122,17 @@ def _is_weekend(index: pd.Index) -> Array:
     return (dates.dayofweek >= 5) & np.append((dates[1:] - dates[:-1]).days < 5, True)
 
 
-def _describe(returns: pd.DataFrame, gaps: list[_Gap]) -> tuple[str, pd.Index]:
+def _describe(returns: pd.DataFrame, gaps: list[_Gap], is_used: Array) -> tuple[str, pd.Index]:
     rows, latest = np.concatenate([gap.rows for gap in gaps]), gaps[-1].rows
     lacking = returns.columns[returns.iloc[latest].isna().any().to_numpy()]
+    outcome = "estimated from the other holdings" if is_used[latest[-1]] else "left out"
     message = (
-        f"{count(rows.size, 'row')} are left out, because only some of the assets have a return "
-        f"or because it spans such days. The latest are {_day(returns, latest[0])} to "
-        f"{_day(returns, latest[-1])}, for a gap in {listing([str(name) for name in lacking])}."
+        f"Returns of {listing([str(name) for name in lacking])} are missing from "
+        f"{_day(returns, latest[0])} to {_day(returns, latest[-2])}. Those rows and the next, "
+        f"which spans them, are {outcome}."
     )
+    if len(gaps) > 1:
+        message += f" In all, {count(len(gaps), 'such gap')} concern {count(rows.size, 'row')}."
     return message, returns.index[rows]
 
 

@@ -67,11 +67,13 @@ class Position(NamedTuple):
 
     def assets(self, returns: Data) -> pd.DataFrame:
         """The returns of the assets that a portfolio holds, on their common days."""
-        return on_common_days(self.given_assets(returns))
+        return on_common_days(self.given_assets(returns), self.held.to_numpy())
 
     def gap_findings(self, returns: Data) -> list[Finding]:
         """What became of the rows on which only some of the holdings have a return."""
-        return [] if self._is_one_series(returns) else gap_findings(self.given_assets(returns))
+        if self._is_one_series(returns):
+            return []
+        return gap_findings(self.given_assets(returns), self.held.to_numpy())
 
     def returns(self, returns: Data) -> pd.Series:
         """The position's daily gains; NaN on a day when an asset that it holds has no return."""
