@@ -10,25 +10,52 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array, Data
-from hgmfam.inputs.containers import to_labelled
+from hgmfam.inputs.containers import to_column, to_labelled
 from hgmfam.inputs.history.calendar import Calendar, label_text, local_dates
+from hgmfam.inputs.history.data_warnings import count_latest_missing
 from hgmfam.inputs.history.history import History
+from hgmfam.inputs.history.position import Position
 from hgmfam.inputs.history.proxy.alignment import aligned_proxy
 from hgmfam.inputs.history.regressors import with_later_rows
 from hgmfam.inputs.regressors import match_regressors
 from hgmfam.inputs.time_order import as_dates, check_time_order
 
 
-class NewReturns(NamedTuple):
-    """The rows that the user appends, with their missing values."""
+class Given(NamedTuple):
+    """A position's rows as the user gave them, with their missing values."""
 
     gains: pd.Series
-    #: For a portfolio, the returns of the assets that it holds.
+    #: For a portfolio, the returns of the assets that it holds, before they are aligned.
     assets: pd.DataFrame | None
 
+    @classmethod
+    def of(cls, position: Position, returns: Data) -> Given:
+        """The rows of `returns`, which are those of the position's asset or assets."""
+        assets = None if position.weights is None else position.given_assets(returns)
+        return cls(position.returns(returns), assets)
 
-def new_returns(history: History, returns: Data | float) -> NewReturns:
-    """The position's gains on the new rows, with labels that continue those of `history`."""
+    @property
+    def n_settled(self) -> int:
+        """The number of rows up to the last return. Later ones can still be supplied."""
+        return len(self.gains) - count_latest_missing(self.gains)
+
+
+def with_new_rows(history: History, given: Given, new: pd.Series | pd.DataFrame) -> Given:
+    """`given` and the `new` rows, which replace any latest ones that have the same labels."""
+    old, settled = given.gains if given.assets is None else given.assets, given.n_settled
+    if settled < len(old):
+        waiting = old.iloc[settled:]
+        new = pd.concat([waiting[~waiting.index.isin(new.index) & waiting.index.notna()], new])
+        if read := history.calendar.read(new.index):
+            new = new.iloc[read[1].argsort(kind="stable")]
+        elif new.index.dtype.kind in "iu" and history.returns.index.is_monotonic_increasing:
+            new = new.sort_index()
+    rows = pd.concat([old.iloc[:settled], new]) if settled else new
+    return Given(rows, None) if given.assets is None else Given.of(history.position, rows)
+
+
+def new_rows(history: History, given: Given, returns: Data | float) -> pd.Series | pd.DataFrame:
+    """The new gains, or a portfolio's assets, with labels that continue those of `history`."""
     position, weights = history.position, history.position.weights
     if weights is None and np.ndim(returns) == 0 and not isinstance(returns, str):
         returns = [returns]
@@ -56,29 +83,26 @@ def new_returns(history: History, returns: Data | float) -> NewReturns:
         columns = weights.index
     if history.variance_proxy is not None and values.ndim == 2 and values.shape[1] > 1:
         raise ValueError(
-            f"returns must be one series; got {values.shape[1]} columns. To append prices, pass "
-            "the new days of 100 * np.log(close).diff(), with the adjusted close if there is one, "
-            "and variance_proxy=range_variance(prices). Both need the previous day's close."
+            f"returns must be one series; got {values.shape[1]} columns. Only a model made by "
+            "from_prices can append prices, and then without variance_proxy. Otherwise pass the "
+            "new returns and their variance_proxy."
         )
-    labels, name = _new_labels(history, rows, len(values)), history.returns.name
-    if weights is None and values.ndim == 1:  # the usual case, which is quicker without a frame
-        return NewReturns(pd.Series(position.sign * values, labels, name=name), None)
-    frame = pd.DataFrame(values, labels, columns)
-    assets = None if weights is None else position.assets(frame)
-    return NewReturns(position.returns(frame).rename(name), assets)
+    labels = _new_labels(history, rows, len(values), len(given.gains) - given.n_settled)
+    if weights is not None:
+        return position.given_assets(pd.DataFrame(values, labels, columns))
+    return pd.Series(position.sign * to_column(returns, "returns").values, labels, name=given.gains.name)
 
 
 def extended(
-    history: History, new: NewReturns, x: Data | None, variance_proxy: Data | float | None
+    history: History, given: Given, gains: pd.Series, x: Data | None, variance_proxy: Data | float | None
 ) -> History:
-    """`history` with the new rows that have a return, and their regressors and proxy."""
-    present = ~np.isnan(new.gains.to_numpy())
-    returns = pd.concat([history.returns, new.gains if present.all() else new.gains[present]])
+    """`history` with the new `gains`, which `given` includes, and their regressors and proxy."""
+    returns = pd.concat([history.returns, gains.dropna()])
     assets = None
-    if history.assets is not None and new.assets is not None:
-        assets = pd.concat([history.assets, new.assets[present]])
-    regressors = _extended_regressors(history, new.gains, x, returns.index)
-    proxy = _extended_proxy(history, new.gains, variance_proxy)
+    if history.assets is not None and given.assets is not None:
+        assets = history.position.assets(given.assets)[given.gains.notna().to_numpy()]
+    regressors = _extended_regressors(history, gains, x, returns.index)
+    proxy = _extended_proxy(history, gains, variance_proxy)
     return replace(history, returns=returns, x=regressors, assets=assets, variance_proxy=proxy)
 
 
@@ -89,7 +113,8 @@ def _lacks_assets(returns: Data | float, names: pd.Index) -> bool:
     return isinstance(returns, Real)
 
 
-def _new_labels(history: History, rows: pd.Index | None, count: int) -> pd.Index:
+def _new_labels(history: History, rows: pd.Index | None, count: int, n_waiting: int) -> pd.Index:
+    """The checked labels. Rows without any follow the `n_waiting` rows that have no return."""
     old = history.returns.index
     is_dated, last = history.calendar.dates is not None, label_text(old[-1])
     if rows is None:
@@ -98,7 +123,7 @@ def _new_labels(history: History, rows: pd.Index | None, count: int) -> pd.Index
                 f"returns must be labelled like the model's returns, which end on {last}; got "
                 "values without labels. Pass a Series or DataFrame, such as returns.iloc[-1:]."
             )
-        return pd.RangeIndex(old[-1] + 1, old[-1] + 1 + count, name=old.name)
+        return pd.RangeIndex(count, name=old.name) + old[-1] + 1 + n_waiting
     if getattr(rows, "tz", None) and getattr(old, "tz", None):
         rows = rows.tz_convert(old.tz)
     if _kind(rows) != _kind(old) or (is_dated and local_dates(old[-1:].append(rows)) is None):
@@ -171,8 +196,8 @@ def _extended_proxy(history: History, gains: pd.Series, proxy: Data | float | No
     if proxy is None:
         raise ValueError(
             "The model has a variance proxy. Pass its values for the new returns as "
-            "variance_proxy, with NaN for any that are missing. For a model made by from_prices, "
-            "that is range_variance(prices)."
+            "variance_proxy, with NaN for any that are missing. A model made by from_prices can "
+            "instead append a DataFrame of highs, lows and closes."
         )
     new = aligned_proxy([proxy] if isinstance(proxy, Real) else proxy, gains, labelled=True)
     return np.concatenate([history.variance_proxy, new])

@@ -33,6 +33,9 @@ _UTC_OFFSET = r"(:\d\d(?:\.\d+)?) ?(?:Z|[+-]\d\d:?\d\d)$"
 _RECENT_ROWS = 260
 # Holidays change too, but it takes a few years to see that one recurs.
 _YEARS_OF_HOLIDAYS = 8
+# Holidays count as regular if fewer than this share of weekdays begin a closure that follows no
+# rule. Under two years cannot show that, but markets with lunar holidays also close more often.
+_MOST_UNEXPLAINED, _MOST_HOLIDAYS = 0.006, 0.045
 
 
 class LaterPeriods(NamedTuple):
@@ -138,20 +141,25 @@ class Calendar:
         """The position of the first of the later `rows` that comes after a period without one."""
         if self.dates is None and rows.dtype.kind not in "iu":
             return None
-        if self.frequency == "daily" and (read := self.read(rows[:1])):
-            # One forgotten day is the usual mistake, so here only known holidays may be skipped.
-            assert self.dates is not None
-            last, new = self.dates.to_numpy()[-1], read[0].to_numpy()[0]
-            between = np.arange(last.astype("datetime64[D]") + 1, new.astype("datetime64[D]"))
-            between = between[np.is_busday(between, self._weekdays)]
-            if between.size:
-                days = pd.DatetimeIndex(between)
-                if not (self._is_holiday(days) | self._may_be_observed_holiday(days)).all():
-                    return 0
-            if rows.size == 1:
+        if self.frequency == "daily":
+            # One forgotten day is the usual mistake, so it counts if it cannot be a holiday.
+            days = self.skipped_days(rows)
+            if days.size and self._has_regular_holidays and not self._may_be_holiday(days).all():
+                return 0
+            if rows.size == 1 and not days.size:
                 return None
         positions, follows = self.later_periods(rows)
         return None if follows.all() else int(positions[follows.argmin()])
+
+    def skipped_days(self, rows: pd.Index) -> pd.DatetimeIndex:
+        """For daily returns, the days before the later `rows` that are no weekend or holiday."""
+        if self.frequency != "daily" or not (read := self.read(rows[:1])):
+            return pd.DatetimeIndex([])
+        assert self.dates is not None
+        last, new = self.dates.to_numpy()[-1], read[0].to_numpy()[0]
+        between = np.arange(last.astype("datetime64[D]") + 1, new.astype("datetime64[D]"))
+        days = pd.DatetimeIndex(between[np.is_busday(between, self._weekdays)])
+        return days[~self._is_holiday(days)] if days.size else days
 
     def first_extra(self, rows: pd.Index) -> int | None:
         """The position of the first of the later `rows` that falls between two periods."""
@@ -250,11 +258,23 @@ class Calendar:
             found |= np.isin(asked, _always_closed(known, traded))
         return found
 
-    def _may_be_observed_holiday(self, days: pd.DatetimeIndex) -> Array:
-        """Whether each day may stand in for a fixed-date holiday that falls on a weekend."""
+    @cached_property
+    def _has_regular_holidays(self) -> bool:
+        """Whether the rules that are known here explain the closures, unlike lunar holidays."""
         past, traded = self._recent_weekdays
-        holidays = _always_closed(_month_and_day(past), traded)
+        if past.size < 2 * _RECENT_ROWS and np.mean(~traded) > _MOST_HOLIDAYS:
+            return False
+        unexplained = ~traded & ~self._may_be_holiday(past)
+        return bool(np.mean(unexplained[1:] & ~unexplained[:-1]) < _MOST_UNEXPLAINED)
+
+    def _may_be_holiday(self, days: pd.DatetimeIndex) -> Array:
+        """Whether the same day of the year, or a weekend day it stands in for, never had a return."""
+        past, traded = self._recent_weekdays
         both, found = past.append(days), np.zeros(days.size, dtype=bool)
+        for known, asked in zip(_holiday_keys(past), _holiday_keys(days), strict=True):
+            found |= ~np.isin(asked, known[traded])
+        dates_closed = _month_and_day(past[~traded])
+        holidays = np.setdiff1d(dates_closed, _month_and_day(past[traded]))
         for shift in (1, -1, -2):  # such as from Friday to Saturday, or from Monday to Sunday
             dates = both + pd.Timedelta(days=shift)
             keys = _month_and_day(dates)

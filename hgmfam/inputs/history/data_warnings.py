@@ -9,135 +9,237 @@ import pandas as pd
 from scipy import stats
 
 from hgmfam._typing import Array
+from hgmfam.findings import Finding, option, remedy, warning
 from hgmfam.inputs.history.calendar import Calendar, label_text
 
+#: The number of latest returns that have a marked effect on the next forecast.
+RECENT = 21
+_QUARTER, _YEAR = 63, 250
 # Filling holidays with the last price gives runs of up to six equal returns, which are harmless.
-# A run in the last month affects the next forecast, so a shorter one counts there.
-_LONG_RUN, _LONG_RECENT_RUN, _RUN_IS_RECENT = 7, 5, 21
+# A recent run affects the next forecast, so a shorter one counts there.
+_LONG_RUN, _LONG_RECENT_RUN = 7, 5
 _MANY_ZEROS = 0.2
-# For comparison, the crash of 1987 was about 3 times the sixth largest move of a long series.
-_TIMES_NEXT_LARGEST = 4.0
-_NEXT_LARGEST_RANK = 5
-# The same crash was about 21 times the volatility of the year before it.
-_YEAR, _TIMES_USUAL, _TIMES_USUAL_IF_RECENT = 250, 25.0, 15.0
-_FEWEST_FOR_USUAL = 50
+# For comparison, the crash of 1987 was about 3 times the sixth largest move of a long series, and
+# about 21 times the volatility of the year before it.
+_TIMES_NEXT_LARGEST, _NEXT_LARGEST_RANK = 4.0, 5
+_TIMES_USUAL, _TIMES_USUAL_IF_RECENT, _FEWEST_FOR_USUAL = 25.0, 15.0, 50
+# Returns in the wrong units are about 0.015 of the usual size. A few ordinary ones can be as small
+# by chance, so the fewer they are, the smaller and the more recent they must be. Each row has a
+# number of returns, their largest share of the usual size, and how far back to look for them.
+_TINY_RUNS = ((2, 0.03, 1), (3, 0.07, 2), (5, 0.12, RECENT), (10, 0.17, np.inf))
 # No ordinary crisis changes the typical move this much for half a year.
-_QUARTER, _TIMES_REGIME = 63, 8.0
+_TIMES_REGIME = 8.0
 # A pattern over the day must be both significant and large enough to matter for a VaR.
 _PATTERN_LEVEL, _TIMES_TYPICAL = 1e-3, 1.25
 
 
-def data_warnings(
-    given: pd.Series,
-    assets: pd.DataFrame | None = None,
-    *,
-    extremes: bool = True,
-    calendar: Calendar | None = None,
-) -> list[str]:
+def data_warnings(given: pd.Series, *, extremes: bool = True) -> list[Finding]:
     """
-    A message for lost latest rows, and for each pattern that the models do not describe.
+    The findings about one series, `given` with its missing values. They are not issued.
 
-    `given` are the returns with their missing values. For a portfolio, `assets` are the returns
-    of its holdings, ending on the same row. `extremes` includes crashes and changes of scale.
-    Passing the `calendar` of the returns that are not missing saves time.
+    `extremes` includes crashes and changes of scale.
     """
-    returns = given.dropna() if given.hasnans else given
-    calendar = calendar or Calendar(returns.index)
-    patterns = list(_stale_prices(returns))
-    if extremes:
-        # Stale prices or an extreme day can look like a change of scale.
-        patterns = [*patterns, *_extreme_day(returns)] or list(_change_of_scale(returns))
-    return [
-        *missing_rows(given, calendar, assets),
-        *long_gap(calendar),
-        *patterns,
-        *_time_of_day(returns, calendar),
-    ]
+    returns = given.dropna()
+    calendar = Calendar(returns.index)
+    found = [*missing_rows(given, calendar), *long_gaps(calendar)]
+    return found + patterns(returns, calendar, extremes)
+
+
+def count_latest_missing(gains: pd.Series) -> int:
+    """The number of rows after the last return."""
+    return int(np.logical_and.accumulate(np.isnan(gains.to_numpy())[::-1]).sum())
 
 
 def missing_rows(
-    given: pd.Series, calendar: Calendar, assets: pd.DataFrame | None = None
-) -> Iterator[str]:
-    """The latest rows, if they have no return."""
-    if not (lost := int(np.isnan(given.to_numpy())[::-1].argmin())):
+    gains: pd.Series, calendar: Calendar, assets: pd.DataFrame | None = None
+) -> Iterator[Finding]:
+    """The rows after the last return. A portfolio's `assets` are as given, on the same rows."""
+    if not (count := count_latest_missing(gains)):
         return
+    frame = (gains.to_frame() if assets is None else assets).iloc[-count:]
+    frame = frame[frame.index.notna()]
+    is_lost = frame.notna().any(axis=1).to_numpy(copy=True)
     ending = f"so the forecast is for the {calendar.period} after {label_text(calendar.index[-1])}"
-    if assets is not None and (latest := assets.iloc[-lost:]).notna().any(axis=None):
-        lacking = latest.columns[latest.isna().any()].tolist()
-        yield (
-            f"The latest {_rows(lost)} had to be left out for lack of a return for {lacking}, "
-            f"{ending} and ignores what the other assets have done since. Supply the missing "
-            "prices, or pass returns.fillna(0) to treat them as unchanged."
-        )
-    elif count := _count_missed(given.index[-lost:], calendar):
-        yield (
-            f"There is no return for the latest {calendar.periods(count)}, {ending} and may be "
-            "out of date. Supply the missing values, or drop those rows if that is the forecast "
-            "you want."
-        )
-
-
-def partly_missing_rows(
-    gains: pd.Series, assets: pd.DataFrame | None, first: int | None = None
-) -> Iterator[str]:
-    """Rows that only some assets have, from `first` (or the first return) to the last return."""
-    if assets is None:
+    is_partly_missing = is_lost.any()
+    # A stock's weekend is not missing.
+    due = slice(None) if calendar.dates is None else calendar.later_periods(frame.index).positions
+    is_lost[due] = True
+    if not (count := int(is_lost.sum())):
         return
-    present = np.flatnonzero(gains.notna())
-    if present.size in (0, gains.size):
-        return
-    partly = gains.isna().to_numpy() & assets.notna().any(axis=1).to_numpy()
-    if count := int(partly[present[0] if first is None else first : present[-1]].sum()):
-        yield (
-            f"{_rows(count)} on which only some of the assets have a return had to be left out, "
-            "and with them the moves of the other assets. If those are holidays, pass "
-            "returns.fillna(0) from the first day on which all the assets are listed."
+    message = (
+        f"There is no return for the latest {calendar.periods(count)}, {ending} and may be out of "
+        "date. Supply the missing values, or drop those rows if that is the forecast you want."
+    )
+    if is_partly_missing:
+        lacking = frame.columns[frame[is_lost].isna().any()].tolist()
+        message = (
+            f"The latest {count} row{'s' * (count > 1)} had to be left out for lack of a return "
+            f"for {lacking}, {ending} and ignores what the other assets have done since. Supply "
+            f"the missing prices, or pass {remedy('returns.fillna(0)', '--carry-forward')} to "
+            "treat them as unchanged."
         )
+    yield warning("latest_rows_missing", message, frame.index[is_lost])
 
 
-def stale_holdings(assets: pd.DataFrame | None) -> Iterator[str]:
+def stale_holdings(assets: pd.DataFrame) -> Iterator[Finding]:
     """Holdings whose price has stopped moving, which the portfolio's own returns do not show."""
-    if assets is None:
-        return
     values = assets.to_numpy()
     stopped = np.flatnonzero((values[-_LONG_RUN:] == 0).all(axis=0))
     # Cash may earn nothing for years, but it is not expected to have had losses.
-    if names := assets.columns[stopped[(values[:, stopped] < 0).any(axis=0)]].tolist():
-        yield (
-            f"The latest {_LONG_RUN} or more returns of {names} are 0, as when trading is halted "
-            "or a price is carried on after a delisting. The model reads them as calm, so it "
-            "understates the risk of those holdings. Supply their prices, or give a weight of 0 "
-            "to an asset that is no longer held."
+    stopped = stopped[(values[:, stopped] < 0).any(axis=0)]
+    if names := assets.columns[stopped].tolist():
+        count = (values[::-1, stopped] != 0).any(axis=1).argmax()
+        message = (
+            f"The latest {count} returns of {names} are 0, as when trading is halted or a price "
+            "is carried on after a delisting. The model reads them as calm, so it understates the "
+            "risk of those holdings. Supply their prices, or give a weight of 0 to an asset that "
+            "is no longer held."
         )
+        yield warning("stale_holdings", message, names)
 
 
-def _rows(count: int) -> str:
-    return "1 row" if count == 1 else f"{count} rows"
-
-
-def _count_missed(later: pd.Index, calendar: Calendar) -> int:
-    """How many of the `later` rows should have had a return, unlike a stock's weekend."""
-    if calendar.dates is None or later.empty:
-        return len(later)
-    return calendar.later_periods(later.dropna()).positions.size
-
-
-def long_gap(calendar: Calendar) -> Iterator[str]:
-    """The latest gap between returns that is too long for a holiday."""
+def long_gaps(calendar: Calendar) -> Iterator[Finding]:
+    """The gaps between returns that are too long for a holiday."""
     if (ends := calendar.long_gaps()).size:
         before, after = (label_text(calendar.index[row]) for row in (ends[-1] - 1, ends[-1]))
-        yield (
+        message = (
             f"There are no returns between {before} and {after}, as when trading is halted. The "
             f"model treats those two as consecutive {calendar.period}s, so the forecasts that "
             f"follow are doubtful. Supply the missing returns, or start the sample after {after}."
         )
+        yield warning("long_gap", message + _earlier(calendar.index[ends]), calendar.index[ends])
 
 
-def _time_of_day(returns: pd.Series, calendar: Calendar) -> Iterator[str]:
+def patterns(returns: pd.Series, calendar: Calendar, extremes: bool = True) -> list[Finding]:
+    """What the models do not describe in `returns`, which have no missing values."""
+    found, values = list(_stale_prices(returns)), returns.to_numpy()
+    sizes = np.abs(values - np.median(values))
+    if extremes:
+        found += [*_extreme_returns(returns, sizes), *_tiny_returns(returns)]
+        found += _change_of_scale(returns.index, sizes, found)
+    return [*found, *_time_of_day(sizes, calendar)]
+
+
+def _earlier(cases: pd.Index) -> str:
+    """A sentence on all but the last of the `cases`, which the message describes."""
+    if cases.size < 2:
+        return ""
+    if cases.size == 2:
+        return f" There is an earlier case, at {label_text(cases[0])}."
+    return f" There are {cases.size - 1} earlier cases, the first at {label_text(cases[0])}."
+
+
+def _stale_prices(returns: pd.Series) -> Iterator[Finding]:
+    values = returns.to_numpy()
+    edges = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))
+    lengths = np.diff(edges)
+    is_stale = lengths >= np.where(edges[1:] > values.size - RECENT, _LONG_RECENT_RUN, _LONG_RUN)
+    advice = "Drop the rows on which the price was stale or trading was halted: " + remedy(
+        f"pass returns[returns != 0], or read the file with {option('drop_stale')}.",
+        f"add {option('drop_stale')}.",
+    )
+    if (starts := edges[:-1][is_stale]).size:
+        message = (
+            f"{lengths[is_stale][-1]} returns in a row equal {values[starts[-1]] + 0:g}, from "
+            f"{label_text(returns.index[starts[-1]])}. The model reads them as calm, which lowers "
+            f"the VaR right after them and can distort the whole fit. {advice}"
+        )
+        labels = returns.index[np.repeat(is_stale, lengths)]
+        yield warning("stale_run", message + _earlier(returns.index[starts]), labels)
+    elif (share := np.mean(values == 0)) > _MANY_ZEROS:
+        yield warning(
+            "many_zero_returns",
+            f"{share:.0%} of the returns are 0, which no continuous distribution describes, so "
+            f"the forecasts are doubtful. {advice}",
+        )
+
+
+def _earlier_mean(values: Array, span: int) -> Array:
+    """The mean of the `span` values before each one; NaN where there are too few."""
+    sums, rows = np.append(0, values.cumsum()), np.arange(values.size)
+    counts = np.where(rows < _FEWEST_FOR_USUAL, np.nan, np.minimum(rows, span))
+    return (sums[:-1] - sums[np.maximum(rows - span, 0)]) / counts
+
+
+def _extreme_returns(returns: pd.Series, sizes: Array) -> Iterator[Finding]:
+    """Returns that are far larger than all the others, or than those of the year before."""
+    is_extreme = sizes > _TIMES_NEXT_LARGEST * np.sort(sizes)[-1 - _NEXT_LARGEST_RANK]
+    squares, is_old = (sizes / sizes.max()) ** 2, np.arange(sizes.size) < sizes.size - _YEAR
+    times = np.where(is_old, _TIMES_USUAL, _TIMES_USUAL_IF_RECENT)
+    # Each pass leaves out the returns found so far, which would otherwise hide the next ones.
+    for _ in range(3):
+        is_extreme |= squares > times**2 * _earlier_mean(squares * ~is_extreme, _YEAR)
+        if not is_extreme.any():
+            return
+    extreme = returns[is_extreme]
+    message = (
+        f"The return of {extreme.iloc[-1]:.4g} on {label_text(extreme.index[-1])} is far beyond "
+        "the others, as from a crash, a broken peg or an error in the data. No forecast saw it "
+        "coming, and those after it are doubtful. Check it, and compare with a fit that starts "
+        "after it or leaves it out."
+    )
+    yield warning("extreme_return", message + _earlier(extreme.index), extreme.index)
+
+
+def _tiny_returns(returns: pd.Series) -> Iterator[Finding]:
+    """Runs of returns that are far smaller than those of the quarter before. Zeros are skipped."""
+    rows = np.flatnonzero(returns.to_numpy())
+    if rows.size <= _QUARTER:
+        return
+    sizes = np.abs(returns.to_numpy()[rows])
+    # A geometric mean, since a crash would raise an ordinary one for the whole quarter.
+    usual = np.exp(_earlier_mean(np.log(sizes), _QUARTER))
+    is_start, is_tiny = np.zeros((2, rows.size), dtype=bool)
+    for count, share, reach in _TINY_RUNS:
+        means = np.convolve(sizes, np.full(count, 1 / count), "valid")
+        starts = np.flatnonzero(means < share * usual[: means.size])
+        is_start[starts[starts >= means.size - reach]] = True
+    firsts = []
+    for start in np.flatnonzero(is_start):
+        if not is_tiny[start] and sizes[start] < usual[start] / 2:
+            # The run lasts until a return has the size that was usual before it.
+            is_tiny[start:] = np.logical_and.accumulate(sizes[start:] < usual[start])
+            firsts.append(start)
+    if firsts:
+        run, cases = sizes[firsts[-1] :][is_tiny[firsts[-1] :]], returns.index[rows[firsts]]
+        message = (
+            f"{run.size} returns from {label_text(cases[-1])} on are at most {run.max():.2g} in "
+            f"size, against a usual {usual[firsts[-1]]:.2g} before. The model reads them as calm. "
+            "If they are decimals and the earlier ones percentages, multiply them by 100. If a "
+            "peg began, start the sample after it."
+        )
+        yield warning("tiny_returns", message + _earlier(cases), returns.index[rows[is_tiny]])
+
+
+def _change_of_scale(index: pd.Index, sizes: Array, found: list[Finding]) -> list[Finding]:
+    """A lasting change in the median move: two quarters before a quarter against two after."""
+    if (count := sizes.size // _QUARTER) < 4:
+        return []
+    typical = np.median(sizes[: count * _QUARTER].reshape(count, -1), axis=1)
+    typical = np.r_[typical[0], typical]  # so that a change in the second quarter is seen
+    before, after = np.array([typical[:-4], typical[1:-3]]), np.array([typical[3:-1], typical[4:]])
+    rises = after.min(axis=0) > _TIMES_REGIME * before.max(axis=0)
+    falls = before.min(axis=0) > _TIMES_REGIME * after.max(axis=0)
+    for quarter in np.flatnonzero(rises | falls)[::-1]:
+        row = (quarter + 1) * _QUARTER
+        # Stale prices or an extreme day nearby have the same cause, and are reported already.
+        nearby = index[row - _QUARTER : row + 2 * _QUARTER]
+        if not any(nearby.isin(each.labels).any() or not each.labels for each in found):
+            message = (
+                f"The typical return becomes over {_TIMES_REGIME:g} times "
+                f"{'larger' if rises[quarter] else 'smaller'} within a few months of "
+                f"{label_text(index[row])}, as when a peg begins or breaks, or the units change. "
+                "No one model describes both sides: start after it."
+            )
+            return [warning("change_of_scale", message, [index[row]])]
+    return []
+
+
+def _time_of_day(sizes: Array, calendar: Calendar) -> Iterator[Finding]:
     """Intraday returns whose size depends on the time: the day's first, then each tenth of it."""
     if calendar.frequency != "intraday" or calendar.dates is None:
         return
-    size = pd.Series(_deviations(returns))
+    size = pd.Series(sizes)
     by_day = size.groupby(calendar.dates.normalize())
     rank = by_day.cumcount()
     groups = size.groupby(np.where(rank == 0, -1, 10 * rank // by_day.transform("size")))
@@ -146,79 +248,10 @@ def _time_of_day(returns: pd.Series, calendar: Calendar) -> Iterator[str]:
     ratio = groups.mean().max() / size.mean()
     pvalue = stats.kruskal(*(group for _, group in groups)).pvalue
     if ratio > _TIMES_TYPICAL and pvalue < _PATTERN_LEVEL:
-        yield (
+        yield warning(
+            "intraday_pattern",
             f"Volatility depends on the time of day: at its peak it is {ratio:.1f} times the "
             "average. The models do not allow for that, so the VaR is too low at busy times and "
             "too high at quiet ones. Use daily returns. Or divide each return by the standard "
-            "deviation of its time of day, and multiply each forecast by that of its own time."
-        )
-
-
-def _stale_prices(returns: pd.Series) -> Iterator[str]:
-    values = returns.to_numpy()
-    edges = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))
-    lengths = np.diff(edges)
-    recent = edges[1:] > values.size - _RUN_IS_RECENT
-    runs = np.flatnonzero(lengths >= np.where(recent, _LONG_RECENT_RUN, _LONG_RUN))
-    remedy = (
-        "Drop the rows on which the price was stale or trading was halted: read the file with "
-        "drop_stale=True (--drop-stale), or pass returns[returns != 0]."
-    )
-    if runs.size:
-        run = runs[lengths[runs].argmax()]
-        yield (
-            f"{lengths[run]} returns in a row equal {values[edges[run]] + 0:g}, from "
-            f"{label_text(returns.index[edges[run]])}. The model reads them as calm, which lowers "
-            f"the VaR right after them and can distort the whole fit. {remedy}"
-        )
-    elif (share := np.mean(values == 0)) > _MANY_ZEROS:
-        yield (
-            f"{share:.0%} of the returns are 0, which no continuous distribution describes, so "
-            f"the forecasts are doubtful. {remedy}"
-        )
-
-
-def _deviations(returns: pd.Series) -> Array:
-    values = returns.to_numpy()
-    return np.abs(values - np.median(values))
-
-
-def _extreme_day(returns: pd.Series) -> Iterator[str]:
-    """A return that is far larger than all the others, or than those of the year before."""
-    size = _deviations(returns)
-    day = int(size.argmax())
-    stands_alone = size[day] > _TIMES_NEXT_LARGEST * np.sort(size)[-1 - _NEXT_LARGEST_RANK]
-    if not stands_alone:
-        squares, days = (size / size[day]) ** 2, np.arange(_FEWEST_FOR_USUAL, size.size)
-        sums, first = np.append(0, squares.cumsum()), np.maximum(days - _YEAR, 0)
-        usual = (sums[days] - sums[first]) / (days - first)
-        times = np.where(days < size.size - _YEAR, _TIMES_USUAL, _TIMES_USUAL_IF_RECENT)
-        if not (breaks := days[squares[days] > times**2 * usual]).size:
-            return
-        day = int(breaks[0])
-    yield (
-        f"The return of {returns.iloc[day]:.4g} on {label_text(returns.index[day])} is far beyond "
-        "the others, as from a crash, a broken peg or an error in the data. No forecast saw it "
-        "coming, and those after it are doubtful. Check it, and compare with a fit that starts "
-        "after it or leaves it out."
-    )
-
-
-def _change_of_scale(returns: pd.Series) -> Iterator[str]:
-    """A lasting change in the median move: two quarters before a quarter against two after."""
-    size = _deviations(returns)
-    if (count := size.size // _QUARTER) < 4:
-        return
-    typical = np.median(size[: count * _QUARTER].reshape(count, -1), axis=1)
-    typical = np.r_[typical[0], typical]  # so that a change in the second quarter is seen
-    before, after = np.array([typical[:-4], typical[1:-3]]), np.array([typical[3:-1], typical[4:]])
-    rises = after.min(axis=0) > _TIMES_REGIME * before.max(axis=0)
-    falls = before.min(axis=0) > _TIMES_REGIME * after.max(axis=0)
-    if (changes := np.flatnonzero(rises | falls)).size:
-        quarter = changes[-1]
-        yield (
-            f"The typical return becomes over {_TIMES_REGIME:g} times "
-            f"{'larger' if rises[quarter] else 'smaller'} within a few months of "
-            f"{label_text(returns.index[(quarter + 1) * _QUARTER])}, as when a peg begins or "
-            "breaks, or the units change. No one model describes both sides: start after it."
+            "deviation of its time of day, and multiply each forecast by that of its own time.",
         )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array, Data
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import issue, warning
 from hgmfam.inputs.containers import to_labelled
 from hgmfam.inputs.history.calendar import DATED, Calendar, label_text
 from hgmfam.inputs.regressors import match_regressors
@@ -120,12 +120,12 @@ def _rows_for_forecast(rows: pd.Index, calendar: Calendar, horizon: int, any_dat
         return in_order
     if not (any_dates or not both_dated or _continue_without_a_break(rows, calendar.index)):
         return following
-    warn(
+    message = (
         f"x is dated from {label_text(rows[0])}, but its rows are used, in order, for the "
         f"{calendar.periods(horizon)} right after {label_text(last)} on which there will be a "
-        "return. Pass the rows of those dates, or use reset_index(drop=True) for a scenario.",
-        ReliabilityWarning,
+        "return. Pass the rows of those dates, or use reset_index(drop=True) for a scenario."
     )
+    issue(warning("regressors_dated_otherwise", message, rows))
     return in_order
 
 

@@ -8,12 +8,14 @@ import pandas as pd
 
 from hgmfam._checks import check_choice, check_count
 from hgmfam._typing import Array, Data
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import Finding, collected, issue, option, warning
 from hgmfam.garch.fitting.named_models import checked_decay
 from hgmfam.inputs.containers import to_labelled
 from hgmfam.inputs.fitted.dispatch import is_fitted_model
 from hgmfam.inputs.history import History
-from hgmfam.inputs.history.data_warnings import data_warnings, partly_missing_rows, stale_holdings
+from hgmfam.inputs.history.appending import Given
+from hgmfam.inputs.history.calendar import Calendar
+from hgmfam.inputs.history.data_warnings import long_gaps, missing_rows, patterns, stale_holdings
 from hgmfam.inputs.history.known_in_advance import KnownInAdvance, uncertain_columns
 from hgmfam.inputs.history.position import Position, Side, Weights
 from hgmfam.inputs.history.proxy.alignment import aligned_proxy
@@ -36,6 +38,7 @@ class ModelInputs:
 
     #: The position's gains, with their regressors.
     history: History
+    given: Given
     volatility: str
     distribution: str
     lags: int
@@ -44,15 +47,17 @@ class ModelInputs:
     #: Which priors are used and why, as the summary says it.
     prior_reason: str
     n_missing: int
-    notes: tuple[str, ...]
+    findings: tuple[Finding, ...]
+    #: Those of the findings that `data_findings` cannot work out again, so that `append` keeps them.
+    kept: tuple[Finding, ...]
     #: Whether the user said which regressors are known in advance.
     states_what_is_known: bool = False
-    #: Those of the notes that are worked out again when returns are appended.
-    current_notes: tuple[str, ...] = ()
     #: The decay of "ewma"; None for the other volatility models.
     decay: float | None = None
-    #: Whether `RiskModel.from_prices` computed the returns, so that their units are known.
+    #: Whether `RiskModel.from_prices` computed the returns, so that prices can be appended.
     from_prices: bool = False
+    #: Whether the returns are known to be 100 times the log returns of prices.
+    log_percent: bool = False
 
     @classmethod
     def checked(
@@ -78,46 +83,51 @@ class ModelInputs:
         if is_fitted_model(returns):
             prepare_returns(returns)  # raises, with the remedy
         position = Position.checked(returns, side, weights)
-        gains = position.returns(returns)
+        gains, raw_assets = given = Given.of(position, returns)
         _check_length(int(gains.notna().sum()), _FEWEST_RETURNS, ".")
-        # The values are checked with their original sign, so that prices are recognised as such.
-        sample = prepare_returns(gains * position.sign)
-        series = sample.series() * position.sign + 0.0
-        labelled = to_labelled(returns, "returns").rows is not None
-        regressors = None if x is None else model_regressors(x, gains, labelled)
-        uncertain = uncertain_columns(regressors, known_in_advance)
-        assets = None if position.weights is None else position.assets(returns)
-        proxy = None if variance_proxy is None else aligned_proxy(variance_proxy, gains, labelled)
-        findings = proxy_findings(series, proxy)
-        current = [*data_warnings(gains * position.sign, assets), *findings.warnings]
-        left_out = list(partly_missing_rows(gains, assets))
-        if assets is not None:
-            assets = assets[gains.notna().to_numpy()]
-        current += stale_holdings(assets)
-        cautions = [*current, *left_out]
-        history = History(series, regressors, uncertain, position, assets, proxy)
-        priors, reason = _priors(prior, volatility, distribution, history)
+        with collected(silent=True) as kept:
+            # The values are checked with their original sign, so that prices are recognised.
+            sample = prepare_returns(gains * position.sign)
+            series = sample.series() * position.sign + 0.0
+            labelled = to_labelled(returns, "returns").rows is not None
+            regressors = None if x is None else model_regressors(x, gains, labelled)
+            uncertain = uncertain_columns(regressors, known_in_advance)
+            assets = proxy = None
+            if raw_assets is not None:
+                _check_holdings(raw_assets)
+                assets = position.assets(raw_assets)[gains.notna().to_numpy()]
+            if variance_proxy is not None:
+                proxy = aligned_proxy(variance_proxy, gains, labelled)
+            history = History(series, regressors, uncertain, position, assets, proxy)
+            priors, reason = _priors(prior, volatility, distribution, history)
+        source = getattr(returns, "attrs", {}).get("source")
         inputs = cls(
             history,
+            given,
             volatility,
             distribution,
             lags,
             priors,
             reason,
             sample.dropped,
-            (*sample.notes, *_check_holdings(returns, position), *cautions, *findings.notes),
+            (*kept, *data_findings(history, given)),
+            tuple(kept),
             known_in_advance is not None,
-            (*current, *findings.notes),
             decay,
+            log_percent=isinstance(source, dict) and source.get("kind") == "prices",
         )
         _check_length(series.size, inputs.fewest_returns, ", or fewer lags and regressors.")
         if len(set(names := inputs.parameter_names)) < len(names):
             raise ValueError(
                 f"x has a column with the name of another parameter, among {names}. Rename it."
             )
-        for caution in cautions:
-            warn(caution, ReliabilityWarning)
+        issue(*inputs.findings)
         return inputs
+
+    @property
+    def notes(self) -> list[str]:
+        """The messages of the findings."""
+        return [finding.message for finding in self.findings]
 
     @property
     def returns(self) -> pd.Series:
@@ -177,6 +187,22 @@ class ModelInputs:
         return ", ".join([*parts, specification.volatility.label, law])
 
 
+def data_findings(history: History, given: Given) -> list[Finding]:
+    """What is doubtful in the data, whether they were given at once or appended."""
+    calendar, position = history.calendar, history.position
+    gaps = list(long_gaps(calendar))
+    if gaps and given.assets is not None:  # a gap in only some holdings is reported as that
+        gaps = list(long_gaps(Calendar(given.assets.dropna(how="all").index)))
+    return [
+        *missing_rows(given.gains, calendar, given.assets),
+        *gaps,
+        *patterns(history.returns * position.sign, calendar),
+        *([] if given.assets is None else position.gap_findings(given.assets)),
+        *([] if history.assets is None else stale_holdings(history.assets)),
+        *proxy_findings(history.returns, history.variance_proxy),
+    ]
+
+
 def _check_length(size: int, fewest: int, remedy: str) -> None:
     if size < fewest:
         raise ValueError(
@@ -199,14 +225,10 @@ def _check_proxy_is_usable(volatility: str, weights: Weights | None) -> None:
         )
 
 
-def _check_holdings(returns: Data, position: Position) -> list[str]:
+def _check_holdings(assets: pd.DataFrame) -> None:
     """Warn of a column of prices or other levels, which a weighted sum can hide."""
-    if position.weights is None:
-        return []
-    is_held = position.weights.to_numpy() != 0
-    columns = to_labelled(returns, "returns").values.T
-    names = [f"The column {name!r}" for name in position.weights.index[is_held].tolist()]
-    return check_levels(columns if is_held.all() else columns[is_held], names)
+    names = assets.columns.tolist()
+    check_levels(assets.to_numpy().T, [f"The column {name!r}" for name in names], names)
 
 
 def _priors(
@@ -226,11 +248,11 @@ def _priors(
                 "and 'skewt'. Omit prior."
             )
         if frequency not in ("daily", None):
-            warn(
-                "prior='daily' describes daily returns, but these dates have another frequency. "
-                "Omit prior, unless the dates mislead.",
-                ReliabilityWarning,
+            message = (
+                f"{option('prior', 'daily')} describes daily returns, but these dates have another "
+                "frequency. Omit it, unless the dates mislead."
             )
+            issue(warning("prior_not_for_frequency", message))
     elif volatility != "component":
         return {}, "none (plain maximum likelihood)"
     elif frequency not in ("daily", None):

@@ -14,6 +14,7 @@ from hgmfam._checks import check_count, check_jobs, check_seed, check_tail_proba
 from hgmfam._choices import LawName, PriorChoice, VolatilityName
 from hgmfam._typing import Array, Data, Seed
 from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import Finding, collected, issue
 from hgmfam.forecast.paths import check_path_count
 from hgmfam.inputs.history.known_in_advance import KnownInAdvance
 from hgmfam.inputs.history.position import Side, Weights
@@ -22,8 +23,8 @@ from hgmfam.risk.estimation.fitting import estimate_at, find_optimum
 from hgmfam.risk.estimation.posterior import Posterior
 from hgmfam.risk.model import storage
 from hgmfam.risk.model.inputs import ModelInputs
-from hgmfam.risk.model.reliability import check_rolling, law_warnings, regressor_warnings
-from hgmfam.risk.model.results import RiskResults, warn_of_fit
+from hgmfam.risk.model.reliability import check_rolling, law_warnings, regressor_findings
+from hgmfam.risk.model.results import RiskResults
 from hgmfam.risk.model.updating import fixed_estimate
 from hgmfam.risk.rolling.forecasts import RiskForecasts, summed_ahead
 from hgmfam.risk.rolling.risk_model import Plan, RollingArrays, roll
@@ -139,9 +140,13 @@ class RiskModel:
                 "from_prices makes its own variance proxy, from the highs and lows. For another "
                 "one, use RiskModel(returns, variance_proxy=...)."
             )
-        returns, variance, notes = ranges_of(prices)
-        model = cls(returns, variance_proxy=variance, **options)
-        model.inputs = replace(model.inputs, notes=(*notes, *model.inputs.notes), from_prices=True)
+        with collected() as found:
+            ranges = ranges_of(prices)
+        model = cls(ranges.returns, variance_proxy=ranges.variance, **options)
+        findings, kept = (*found, *model.inputs.findings), (*found, *model.inputs.kept)
+        model.inputs = replace(
+            model.inputs, findings=findings, kept=kept, from_prices=True, log_percent=True
+        )
         return model
 
     def __repr__(self) -> str:
@@ -159,8 +164,13 @@ class RiskModel:
 
     @property
     def notes(self) -> list[str]:
-        """The warnings that the returns gave rise to."""
-        return list(self.inputs.notes)
+        """The messages of the `findings`."""
+        return [finding.message for finding in self.inputs.findings]
+
+    @property
+    def findings(self) -> list[Finding]:
+        """The notes and warnings about the data."""
+        return list(self.inputs.findings)
 
     def fit(self) -> RiskResults:
         """
@@ -174,7 +184,7 @@ class RiskModel:
         posterior = Posterior(self.inputs.specification, self.inputs.history)
         optimum = find_optimum(posterior)
         results = RiskResults(self, estimate_at(posterior, optimum), optimum.point)
-        warn_of_fit(results)
+        issue(*results._fit_findings)
         return results
 
     def fix(self, params: ArrayLike | Mapping[str, float]) -> RiskResults:
@@ -201,7 +211,7 @@ class RiskModel:
         True
         """
         results = RiskResults(self, fixed_estimate(self.inputs, params), None)
-        warn_of_fit(results)
+        issue(*results._fit_findings)
         return results
 
     def rolling(
@@ -270,8 +280,9 @@ class RiskModel:
         forecasts = _with_labels(inputs, plan, arrays)
         check_rolling(forecasts, inputs.history.calendar)
         cautions = law_warnings(arrays.cautions, inputs.returns.index)
-        for message in [*cautions, *regressor_warnings(inputs, horizon)]:
+        for message in cautions:
             warn(message, ReliabilityWarning)
+        issue(*regressor_findings(inputs, horizon))
         return forecasts
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +11,8 @@ import pandas as pd
 from statsmodels.regression.linear_model import OLS
 from statsmodels.tools import add_constant
 
-from hgmfam._typing import Array
 from hgmfam.exceptions import ConvergenceWarning, ReliabilityWarning, warn
+from hgmfam.findings import Finding, option, remedy, warning
 from hgmfam.forecast.paths import RiskAhead
 from hgmfam.forecast.risk_ahead import relative_error
 from hgmfam.inputs.history.calendar import Calendar, label_text
@@ -25,66 +27,69 @@ _LARGEST_GROWTH, _FEWEST_DAYS_TO_DOUBLE = 2.0, 5
 
 
 class CheckedRisk(NamedTuple):
-    """The risk at one horizon, with the warnings for the VaR and for the ES."""
+    """The risk at one horizon, with the findings about the VaR and about the ES."""
 
     risk: RiskAhead
-    var_warnings: tuple[str, ...] = ()
-    es_warnings: tuple[str, ...] = ()
-    #: Why there is no ES; empty if there is one.
-    no_shortfall: str = ""
+    var_findings: tuple[Finding, ...] = ()
+    es_findings: tuple[Finding, ...] = ()
 
 
 def check_risk(
-    risk: RiskAhead, horizon: int, period: str, persistence: float, obstacle: str | None
+    risk: RiskAhead, horizon: int, period: str, obstacle: str | None, both: list[Finding]
 ) -> CheckedRisk:
-    """Attach the warnings. `obstacle` says why there is no ES beyond one day, if there is none."""
+    """Add each figure's findings to those about `both`. An `obstacle` bars an ES beyond a day."""
     if horizon == 1:
         obstacle = None if np.isfinite(risk.es).all() else "is infinite: the tail has no mean"
-    no_shortfall = ""
+    found = {"VaR": list(both), "ES": list(both)}
     if obstacle:
         risk = risk._replace(es=risk.es * np.nan, es_error=risk.es_error * np.nan)
-        no_shortfall = (
+        message = (
             f"The {horizon}-{period} ES {obstacle}. Use the VaR at a smaller p, or the default "
             "volatility and distribution."
         )
-    both, days = [], max(horizon, _FEWEST_DAYS_TO_DOUBLE)
+        found["ES"].append(warning("no_expected_shortfall", message, [horizon]))
+    for name, values, errors in (("VaR", risk.var, risk.var_error), ("ES", risk.es, risk.es_error)):
+        if (error := relative_error(values, errors)) > _LARGEST_ERROR:
+            advice = remedy("Pass more simulations to risk_table.", "Use a shorter horizon.")
+            message = f"The simulation error of the {horizon}-{period} {name} is {error:.0%}."
+            found[name].append(warning("large_simulation_error", f"{message} {advice}", [horizon]))
+    return CheckedRisk(risk, tuple(found["VaR"]), tuple(found["ES"]))
+
+
+def growing_variance(persistence: float, horizon: int, period: str) -> Iterator[Finding]:
+    """A persistence so far above 1 that it dominates the forecast."""
+    days = max(horizon, _FEWEST_DAYS_TO_DOUBLE)
     if persistence > _LARGEST_GROWTH ** (1 / days):
-        remedy = "Use a shorter horizon." if horizon == days else "Check the returns for errors."
-        both.append(
+        advice = "Use a shorter horizon." if horizon == days else "Check the returns for errors."
+        yield warning(
+            "variance_grows",
             f"The fitted persistence is {persistence:.4f}, so the variance is expected to more "
-            f"than double within {days} {period}s, and to go on growing. {remedy}"
+            f"than double within {days} {period}s, and to go on growing. {advice}",
         )
 
-    def warnings_for(name: str, values: Array, errors: Array) -> tuple[str, ...]:
-        error = relative_error(values, errors)
-        text = f"The simulation error of the {horizon}-{period} {name} is {error:.0%}."
-        return (*both, f"{text} Raise simulations.") if error > _LARGEST_ERROR else tuple(both)
 
-    var = warnings_for("VaR", risk.var, risk.var_error)
-    return CheckedRisk(risk, var, warnings_for("ES", risk.es, risk.es_error), no_shortfall)
-
-
-def regressor_warnings(inputs: ModelInputs, horizon: int) -> list[str]:
+def regressor_findings(inputs: ModelInputs, horizon: int) -> Iterator[Finding]:
     """What the user must know when a forecast over several days has to forecast regressors."""
-    history, messages = inputs.history, []
+    history = inputs.history
     if horizon == 1 or history.x is None or not history.uncertain:
-        return []
+        return
     x, period = history.x.iloc[: len(history), list(history.uncertain)], history.calendar.period
     if not inputs.states_what_is_known:
-        messages.append(
+        message = (
             f"The regressors {list(x.columns)} are not treated as known in advance: after the "
             f"first {period} of each forecast, they are forecast from their own past. If their "
             "later rows are known, as for a schedule, pass known_in_advance=True or a list of "
             "columns to RiskModel. Pass known_in_advance=False to confirm that they are not."
         )
+        yield warning("regressors_not_known_in_advance", message, x.columns)
     fit = OLS(history.returns.to_numpy(), add_constant(x.to_numpy())).fit()
     if fit.rsquared_adj > _SMALL_SHARE_EXPLAINED:
-        messages.append(
+        message = (
             f"The regressors {list(x.columns)} explain {fit.rsquared_adj:.0%} of the returns' "
             f"variance. The risk beyond one {period} leaves out their own uncertainty, so it may "
             "be too low. For that horizon, use a model without them."
         )
-    return messages
+        yield warning("regressors_uncertainty_omitted", message, x.columns)
 
 
 def law_warnings(cautions: list[tuple[int, str]], index: pd.Index) -> list[str]:

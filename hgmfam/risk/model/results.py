@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Hashable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
@@ -14,11 +14,14 @@ import pandas as pd
 from arch.univariate.base import ARCHModelFixedResult
 from numpy.typing import ArrayLike
 
-from hgmfam._checks import check_level, check_tail_probability
+from hgmfam._checks import check_count, check_level, check_seed, check_tail_probability
 from hgmfam._typing import Array, Data, FilePath, Numbers, Panels, Seed
-from hgmfam.exceptions import ConvergenceWarning, ReliabilityWarning, warn
+from hgmfam.exceptions import ConvergenceWarning
+from hgmfam.findings import Finding, issue, note, remedy, warning
 from hgmfam.forecast.filtering import Filtered
 from hgmfam.forecast.innovations import Innovations
+from hgmfam.forecast.paths import RiskAhead, shortfall_obstacle
+from hgmfam.forecast.risk_ahead import one_day_risk, risk_ahead
 from hgmfam.inference.information_criteria import information_criteria
 from hgmfam.inputs.containers import like
 from hgmfam.inputs.fitted.residuals import Residuals
@@ -29,10 +32,9 @@ from hgmfam.risk.estimation.posterior import Posterior
 from hgmfam.risk.model import report, residuals, storage
 from hgmfam.risk.model.arch_form import as_arch_result
 from hgmfam.risk.model.contributions import split_risk, why_no_contributions
-from hgmfam.risk.model.forecasts import checked_risks, in_sample_var, table_and_warnings
 from hgmfam.risk.model.inputs import ModelInputs
-from hgmfam.risk.model.reliability import CheckedRisk
-from hgmfam.risk.model.updating import appended
+from hgmfam.risk.model.reliability import CheckedRisk, check_risk, growing_variance, regressor_findings
+from hgmfam.risk.model.updating import appended, broken_constraints, log_likelihood, other_units, to_repeat
 from hgmfam.risk.rolling.fingerprints import fingerprints
 
 if TYPE_CHECKING:
@@ -67,6 +69,8 @@ class RiskResults:
         The priors that were used.
     nobs : int
         The number of returns in the likelihood, which leaves out the first `lags`.
+    as_of : label
+        The last day that the forecast rests on. Later rows that have no return do not count.
 
     Examples
     --------
@@ -92,6 +96,7 @@ class RiskResults:
         self.is_fixed = estimate.is_fixed
         self.prior = "daily" if self._inputs.priors and not estimate.is_fixed else None
         self.nobs = self._inputs.returns.size - self._inputs.lags
+        self.as_of: Hashable = self._inputs.returns.index[-1]
 
     def __repr__(self) -> str:
         return f"<RiskResults: {self.description}; see summary()>"
@@ -108,18 +113,41 @@ class RiskResults:
         return self._estimate.innovations(self.filtered, self._fitted_size)
 
     @property
+    def findings(self) -> list[Finding]:
+        """The notes and warnings about the data, the fit and the next day's forecast."""
+        return list(self._report(None, 1).findings)
+
+    @property
     def failure(self) -> str:
         """Why the fit gives no forecast; empty if it gives one."""
-        remedy = "Check the returns for errors and stale prices, or choose a simpler model."
+        return "".join(finding.message for finding in self._failures)
+
+    @cached_property
+    def _failures(self) -> list[Finding]:
+        advice = "Check the returns for errors and stale prices, or choose a simpler model."
         if not self.converged:
-            return f"The fit did not converge, so it gives no VaR or ES. {remedy}"
-        if breakdown := self.filtered.breakdown:
-            if self._fitted_size < len(self._inputs.history):
-                remedy = "Check the appended returns for errors, or refit with model.fit()."
-            elif self.is_fixed:
-                remedy = "Check the parameters, which must be in the units of these returns."
-            return f"There is no VaR or ES: the forecast of volatility {breakdown.reason}. {remedy}"
-        return ""
+            message = f"The fit did not converge, so it gives no VaR or ES. {advice}"
+            return [warning("risk_fit_not_converged", message, category=ConvergenceWarning)]
+        if not (breakdown := self.filtered.breakdown):
+            return []
+        if self._fitted_size < len(self._inputs.history):
+            advice = "Check the appended returns for errors, or refit with model.fit()."
+        elif self.is_fixed:
+            advice = "Check the parameters, which must be in the units of these returns."
+        message = f"There is no VaR or ES: the forecast of volatility {breakdown.reason}. {advice}"
+        return [warning("forecast_breakdown", message)]
+
+    @cached_property
+    def _fit_findings(self) -> list[Finding]:
+        """The failure, or what is doubtful in the parameters and the distribution."""
+        found = list(broken_constraints(self._estimate)) if self.is_fixed else []
+        if self._failures:
+            return self._failures + found
+        if self.is_fixed:
+            found += other_units(self._estimate, self._inputs.history.before(self._fitted_size))
+        with suppress(ValueError):  # A distribution that cannot be fitted raises when it is used.
+            found += self.innovations.findings(1)
+        return found
 
     @property
     def params(self) -> pd.Series:
@@ -173,10 +201,7 @@ class RiskResults:
     @cached_property
     def llf(self) -> float:
         """The log-likelihood, without the priors. It is Gaussian for a law like "evt"."""
-        specification = self._estimate.specification
-        shapes, resid = specification.split(self._estimate.parameters)[2], self.resid.to_numpy()
-        variance = self.conditional_volatility.to_numpy() ** 2
-        return float(specification.law.distribution().loglikelihood(shapes, resid, variance))
+        return log_likelihood(self._estimate, self.filtered)
 
     @property
     def aic(self) -> float:
@@ -238,8 +263,7 @@ class RiskResults:
             Positive losses; NaN, with a warning, if there is a `failure`.
         """
         found = self._one_horizon(p, horizon, simulations, seed, x)
-        for message in found.var_warnings:
-            warn(message, ReliabilityWarning)
+        issue(*found.var_findings)
         return like(p, found.risk.var.reshape(np.shape(p)))
 
     def expected_shortfall(
@@ -260,10 +284,10 @@ class RiskResults:
             If the fitted tails are too heavy for an ES at this horizon.
         """
         found = self._one_horizon(p, horizon, simulations, seed, x)
-        if found.no_shortfall:
-            raise ValueError(found.no_shortfall)
-        for message in found.es_warnings:
-            warn(message, ReliabilityWarning)
+        for finding in found.es_findings:
+            if finding.code == "no_expected_shortfall":
+                raise ValueError(finding.message)
+        issue(*found.es_findings)
         return like(p, found.risk.es.reshape(np.shape(p)))
 
     def risk_table(
@@ -284,10 +308,8 @@ class RiskResults:
             The columns var and es, and the standard errors of their simulation, var_error and
             es_error. An ES that does not exist is NaN.
         """
-        table, messages = table_and_warnings(self, p, horizon, simulations, seed, x)
-        warn_of_failure(self)
-        for message in messages:
-            warn(message, ReliabilityWarning)
+        table, found = self._table(p, horizon, simulations, seed, x)
+        issue(*self._failures, *found)
         return table
 
     def conditional_var(self, p: ArrayLike = 0.01) -> pd.Series | pd.DataFrame:
@@ -319,8 +341,8 @@ class RiskResults:
         if not levels.size:
             raise ValueError(f"p must have at least one tail probability; got {p!r}.")
         self._inputs.check_empirical_level(levels, self._fitted_size)
-        warn_of_fit(self)
-        table = in_sample_var(self, levels) * (np.nan if self.failure else 1)
+        issue(*self._fit_findings)
+        table = self._in_sample_var(levels) * (np.nan if self.failure else 1)
         # As for rolling forecasts, `backtest` can then tell the level and the side.
         table.attrs.update(levels=tuple(levels), horizon=1, position=self._inputs.position.side)
         table.attrs.update(measure="var", in_sample=True, fingerprints=fingerprints(table))
@@ -341,13 +363,14 @@ class RiskResults:
         ----------
         returns : Series, DataFrame or array_like
             The later returns, in the form and units that the model was given, so for a portfolio
-            those of its assets. They must have dates if the earlier ones do.
+            those of its assets. They must have dates if the earlier ones do. They may supply
+            rows after `as_of` that were missing. For a model made by `RiskModel.from_prices`,
+            pass a newer download of prices instead, which includes the day `as_of`.
         x : DataFrame or array_like, optional
             Their regressors, unless the model has those rows already. Labelled rows after the
             last return are used for forecasts.
         variance_proxy : Series or array_like, optional
-            Its values for the later returns, if the model has one. For a model made by
-            `RiskModel.from_prices`, pass ``range_variance(prices)``.
+            Its values for the later returns, if the model has one. Omit it when appending prices.
         refit : bool
             Whether to estimate the parameters again. By default they stay, and only the
             volatility is updated, as between two refits of `RiskModel.rolling`.
@@ -359,7 +382,7 @@ class RiskResults:
         Raises
         ------
         ValueError
-            If the dates overlap with the earlier ones or go backwards. A gap gives a warning.
+            If returns overlap with the earlier ones or go backwards, or if prices do not overlap.
 
         Examples
         --------
@@ -374,10 +397,11 @@ class RiskResults:
             raise TypeError(f"refit must be True or False; got {refit!r}.")
         model = copy.copy(self.model)
         model.inputs = appended(self._inputs, returns, x, variance_proxy)
+        issue(*to_repeat(self._inputs, model.inputs))
         if refit:
             return model.fit()
         results = RiskResults(model, self._estimate, self._optimum, self._cov, self._fitted_size)
-        warn_of_fit(results)
+        issue(*results._fit_findings)
         return results
 
     def contributions(self, p: float = 0.01, *, x: Data | None = None) -> pd.DataFrame:
@@ -419,9 +443,57 @@ class RiskResults:
     def _one_horizon(
         self, p: ArrayLike, horizon: int, paths: int, seed: Seed, x: Data | None
     ) -> CheckedRisk:
-        (found,) = checked_risks(self, check_tail_probability(p).ravel(), [horizon], paths, seed, x)
-        warn_of_failure(self)
+        (found,) = self._risks(check_tail_probability(p).ravel(), [horizon], paths, seed, x)
+        issue(*self._failures)
         return found
+
+    def _risks(
+        self, p: Array, horizons: list[int], paths: int, seed: Seed, x: Data | None
+    ) -> Iterator[CheckedRisk]:
+        """The VaR and ES at each horizon, with their findings; NaN if the fit failed."""
+        horizons = [check_count("horizon", days) for days in horizons]
+        paths, inputs = check_count("simulations", paths), self._inputs
+        history = inputs.history.for_forecast(max(horizons), x)
+        if 1 in horizons:
+            inputs.check_empirical_level(p, self._fitted_size)
+        filtered, period = self.filtered, inputs.history.calendar.period
+        if history is not inputs.history:
+            filtered = self._estimate.run(history, self._fitted_size)
+        for days in horizons:
+            generator = check_seed(seed)
+            if self.failure:
+                yield CheckedRisk(RiskAhead(*np.full((4, p.size), np.nan)))
+                continue
+            risk = risk_ahead(filtered, self.innovations, p, days, paths, generator)
+            obstacle = shortfall_obstacle(filtered.filter.volatility, self.innovations)
+            found = [
+                *growing_variance(self.persistence, days, period),
+                *(regressor_findings(inputs, days) if x is None else []),
+                *self.innovations.findings(days),
+            ]
+            yield check_risk(risk, days, period, obstacle, found)
+
+    def _table(
+        self, p: ArrayLike, horizon: ArrayLike, paths: int, seed: Seed, x: Data | None
+    ) -> tuple[pd.DataFrame, list[Finding]]:
+        """The table of `risk_table`, and the findings that go with it."""
+        levels = np.ravel(check_tail_probability(p))
+        horizons = np.ravel(np.array(horizon, object)).tolist()
+        if not levels.size or not horizons:
+            raise ValueError(f"p and horizon must not be empty; got {p!r} and {horizon!r}.")
+        risks = list(self._risks(levels, horizons, paths, seed, x))
+        table = pd.DataFrame(
+            np.hstack([each.risk for each in risks]).T,
+            pd.MultiIndex.from_product([horizons, levels], names=["horizon", "p"]),
+            RiskAhead._fields,
+        )
+        found = (finding for each in risks for finding in each.var_findings + each.es_findings)
+        return table, list(dict.fromkeys(found))
+
+    def _in_sample_var(self, p: Array) -> pd.DataFrame:
+        days = slice(self._inputs.lags, -1)
+        var = one_day_risk(self.filtered, self.innovations, p, days)[:, 0]
+        return pd.DataFrame(var, self._inputs.returns.index[days.start :], pd.Index(p, name="p"))
 
     def _report(self, p: ArrayLike | None, horizon: ArrayLike | None) -> report.Report:
         inputs = self._inputs
@@ -430,20 +502,26 @@ class RiskResults:
             horizon = [days for days in (1, 10) if days <= inputs.history.days_ahead]
         paths = int(np.clip(math.ceil(_TAIL_PATHS / levels.min(initial=0.5)), _PATHS, _MOST_PATHS))
         known = np.size(horizon) and inputs.history.reaches(np.max(horizon))
-        risk, messages = (
-            table_and_warnings(self, levels, horizon, paths, 0, None) if known else (None, [])
-        )
+        risk, found = self._table(levels, horizon, paths, 0, None) if known else (None, [])
         if not self.is_fixed and (count := len(inputs.history) - self._fitted_size):
-            last = label_text(inputs.returns.index[self._fitted_size - 1])
-            messages.append(
-                f"The parameters were fitted up to {last}. The returns of the "
+            last = inputs.returns.index[self._fitted_size - 1]
+            message = (
+                f"The parameters were fitted up to {label_text(last)}. The returns of the "
                 f"{inputs.history.calendar.periods(count)} since then were appended."
             )
-        return report.Report.of(self, inputs, levels, risk, paths, messages)
+            found.append(note("returns_appended", message, [last]))
+        return report.Report.of(self, inputs, levels, risk, paths, found)
 
-    def summary(self, p: ArrayLike | None = None, horizon: ArrayLike | None = None) -> Summary:
-        """The risk ahead, by default at 1% and 2.5% over 1 and 10 days, and then the model."""
-        return self._report(p, horizon).summary()
+    def summary(
+        self, p: ArrayLike | None = None, horizon: ArrayLike | None = None, *, brief: bool = False
+    ) -> Summary:
+        """
+        The risk ahead, by default at 1% and 2.5% over 1 and 10 days, and then the model.
+
+        With `brief`, it has only the risk in words and the warnings, in at most 20 lines.
+        """
+        summary = self._report(p, horizon).summary()
+        return summary.brief() if brief else summary
 
     def to_dict(
         self, p: ArrayLike | None = None, horizon: ArrayLike | None = None
@@ -464,26 +542,22 @@ class RiskResults:
         -------
         matplotlib.figure.Figure
         """
-        from hgmfam.risk.model.plot import plot_fit
+        from hgmfam import plotting  # imported here, as matplotlib is slow to load
+        from hgmfam.plotting.risk import plot_news_impact
 
-        return plot_fit(self, self.conditional_volatility, self.std_resid, axes)
+        figure, (first, exceptions, quantiles, news) = plotting.panels(axes, 2, 2)
+        volatility, label = self.conditional_volatility, self._estimate.specification.law.label
+        plotting.plot_volatility(volatility, ax=first)
+        first.set_ylabel("volatility")
+        var = self._in_sample_var(np.array([0.01]))[0.01]
+        plotting.plot_exceptions(self._inputs.returns, var, ax=exceptions, label="1% VaR, in sample")
+        plotting.plot_qq(self.std_resid, {label: self.innovations}, ax=quantiles)
+        shocks = np.linspace(-4, 4, 81) * volatility.iloc[-1]
+        plot_news_impact(shocks, self._estimate.volatility_after(self.filtered, shocks), ax=news)
+        return figure
 
     def save(self, path: FilePath) -> None:
         """Write the data and the fit as JSON, which `hgmfam.load` opens in any later release."""
         storage.save(
             path, self._inputs, self._estimate, self.cov_params().to_numpy(), self._fitted_size
         )
-
-
-def warn_of_fit(results: RiskResults) -> None:
-    """Warn if the fit gives no forecast, or if its law is doubtful."""
-    warn_of_failure(results)
-    with suppress(ValueError):  # A law that cannot be fitted raises its error when it is used.
-        if not results.failure and (caution := results.innovations.caution(1)):
-            warn(caution, ReliabilityWarning)
-
-
-def warn_of_failure(results: RiskResults) -> None:
-    """Give the `failure` of `results` as a warning, if there is one."""
-    if results.failure:
-        warn(results.failure, ReliabilityWarning if results.converged else ConvergenceWarning)

@@ -12,11 +12,12 @@ from hgmfam._json import to_json_data
 from hgmfam._typing import Array, FilePath
 from hgmfam.garch.fitting.named_models import checked_decay
 from hgmfam.inputs.history import History
+from hgmfam.inputs.history.appending import Given
 from hgmfam.inputs.history.known_in_advance import uncertain_columns
 from hgmfam.inputs.history.position import Position
 from hgmfam.inputs.history.regressors import with_later_rows
 from hgmfam.output.labels import decode_index, decode_label, encode_index, encode_label
-from hgmfam.output.saved_files import write_saved
+from hgmfam.output.saved_files import decode_findings, encode_findings, write_saved
 from hgmfam.risk.estimation.fitting import Estimate
 from hgmfam.risk.estimation.priors import Priors, mirrored
 from hgmfam.risk.model.inputs import ModelInputs
@@ -28,14 +29,20 @@ def save(
     path: FilePath, inputs: ModelInputs, estimate: Estimate, cov: Array, fitted_size: int
 ) -> None:
     """Write the data, options and fit. The priors are kept, as a release may revise them."""
+    given = inputs.given.gains if inputs.given.assets is None else inputs.given.assets
+    is_complete = not inputs.n_missing and len(given) == len(inputs.history)
     document = {
         "model": "RiskModel",
         **{key: getattr(inputs, key) for key in _PLAIN_FIELDS},
         "priors": to_json_data(_mirror_if_short(inputs.history, inputs.priors)),
         "decay": inputs.decay,
         "from_prices": inputs.from_prices,
-        "notes": list(inputs.notes),
-        "current_notes": list(inputs.current_notes),
+        "log_percent": inputs.log_percent,
+        "notes": [each.message for each in inputs.findings],
+        "current_notes": [each.message for each in inputs.findings if each not in inputs.kept],
+        "findings": encode_findings(inputs.findings),
+        "kept": encode_findings(inputs.kept),
+        "given": None if is_complete else _encoded(given),
         "position": inputs.position.side,
         "weights": _encoded(inputs.position.weights),
         "returns": _encoded(inputs.returns),
@@ -72,12 +79,14 @@ def read(document: Mapping[str, Any]) -> tuple[ModelInputs, Estimate, Array, int
     priors = {name: (centre, spread) for name, (centre, spread) in document["priors"].items()}
     inputs = ModelInputs(
         history=history,
+        given=_given(history, _decoded(document.get("given"))),
         priors=_mirror_if_short(history, priors),
         states_what_is_known=stated is not None,
-        notes=tuple(document["notes"]),
+        findings=tuple(decode_findings(document)),
+        kept=tuple(decode_findings(_kept(document))),
         decay=checked_decay(document.get("decay"), document["volatility"]),
         from_prices=bool(document.get("from_prices")),
-        current_notes=tuple(document.get("current_notes", ())),
+        log_percent=bool(document.get("log_percent", document.get("from_prices"))),
         **{key: document[key] for key in _PLAIN_FIELDS},
     )
     count = len(inputs.parameter_names)
@@ -90,8 +99,27 @@ def read(document: Mapping[str, Any]) -> tuple[ModelInputs, Estimate, Array, int
     return inputs, estimate, cov, int(document.get("fitted_size", len(history)))
 
 
+def _given(history: History, rows: pd.Series | pd.DataFrame | None) -> Given:
+    """The rows with their missing values. A file holds them only if the history has others."""
+    if rows is not None:
+        return Given(rows, None) if rows.ndim == 1 else Given.of(history.position, rows)
+    if history.position.weights is not None and history.assets is None:
+        # An early release saved only the portfolio's own returns.
+        empty = history.returns.iloc[:0]
+        return Given(empty, pd.DataFrame(None, empty.index, history.position.held.index, float))
+    return Given(history.returns, history.assets)
+
+
+def _kept(document: Mapping[str, Any]) -> dict[str, Any]:
+    """The findings that outlast an `append`. Before "current_notes", every note was current."""
+    if "kept" in document:
+        return {"findings": document["kept"]}
+    current = document.get("current_notes", document["notes"])
+    return {"notes": [note for note in document["notes"] if note not in current]}
+
+
 def _mirror_if_short(history: History, priors: Priors) -> Priors:
-    """A file holds the priors as they were used, so mirrored if short. Twice undoes that."""
+    """A file holds a short position's priors mirrored. Mirroring them again restores them."""
     return mirrored(priors) if priors and history.is_net_short else priors
 
 

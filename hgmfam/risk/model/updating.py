@@ -11,83 +11,138 @@ from numpy.typing import ArrayLike
 
 from hgmfam._checks import check_numbers
 from hgmfam._typing import Array, Data
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import Finding, collected, note, warning
+from hgmfam.forecast.filtering import Filtered
 from hgmfam.inputs.history import History
-from hgmfam.inputs.history.appending import extended, new_returns
+from hgmfam.inputs.history.appending import Given, extended, new_rows, with_new_rows
 from hgmfam.inputs.history.calendar import label_text
-from hgmfam.inputs.history.data_warnings import data_warnings, partly_missing_rows, stale_holdings
-from hgmfam.inputs.history.proxy.checks import proxy_findings
+from hgmfam.inputs.history.data_warnings import RECENT
+from hgmfam.inputs.history.proxy.ranges import ranges_of
 from hgmfam.risk.estimation.fitting import Estimate
 from hgmfam.risk.estimation.posterior import Posterior
-from hgmfam.risk.model.inputs import ModelInputs
+from hgmfam.risk.model.inputs import ModelInputs, data_findings
 
-# Decimals appended to percentages are about 0.01 of the usual size.
-_SHARE_OF_USUAL_SIZE, _RECENT_RETURNS = 0.04, 60
+# These findings lapse when their rows are too old to affect the forecast.
+_TEMPORARY = ("appended_gap", "possible_holiday", "prices_revised")
+# Adjusted prices are rounded, so two downloads give slightly different returns. A difference
+# counts from this share of the returns' standard deviation.
+_REVISION = 0.25
 _ROUNDING = 1e-6
+# Parameters are in other units if rescaling the returns raises the log-likelihood by more than
+# this much in all, or, where it takes the constant out of the variance, by this much per return.
+_GAIN, _GAIN_PER_RETURN = 10.0, 0.5
 
 
 def appended(
-    inputs: ModelInputs,
-    returns: Data | float,
-    x: Data | None,
-    variance_proxy: Data | float | None,
+    inputs: ModelInputs, data: Data | float, x: Data | None, variance_proxy: Data | float | None
 ) -> ModelInputs:
-    """The inputs with new rows. Only what is newly doubtful gives a warning."""
-    old = inputs.history
-    new = new_returns(old, returns)
-    history = extended(old, new, x, variance_proxy)
-    lasting = [*_other_dates(old, new.gains), *_other_units(history, len(history) - len(old))]
-    lasting += partly_missing_rows(new.gains, new.assets, first=0)
-    gains = pd.concat([old.returns, new.gains]) if new.gains.hasnans else history.returns
-    findings = proxy_findings(history.returns, history.variance_proxy)
-    current = data_warnings(gains * old.position.sign, new.assets, calendar=history.calendar)
-    current += [*findings.warnings, *stale_holdings(history.assets)]
-    for message in (*lasting, *current):
-        if message not in inputs.notes:
-            warn(message, ReliabilityWarning)
-    current += findings.notes
-    earlier = [note for note in inputs.notes if note not in inputs.current_notes]
+    """The inputs with new returns or, for a model of prices, a newer download of those."""
+    old, settled = inputs.history, inputs.given.n_settled
+    is_prices = isinstance(data, pd.DataFrame) and data.shape[1] > 1 and variance_proxy is None
+    found: list[Finding] = []
+    if is_prices := is_prices and inputs.from_prices:
+        data, variance_proxy, found = _later_prices(old, data)
+    history, given = old, inputs.given
+    if not is_prices or np.size(data):
+        new = new_rows(old, given, data)
+        given = with_new_rows(old, given, new)
+        gains = given.gains.iloc[settled:]
+        history = extended(old, given, gains[gains.index.isin(new.index)], x, variance_proxy)
+    current = data_findings(history, given)
+    if not is_prices:  # a download that overlaps the returns has skipped nothing
+        found += _other_dates(old, given, settled, current)
+    recent = history.returns.index[-RECENT:].intersection(old.returns.index[-RECENT:])
+    kept = [
+        each
+        for each in inputs.kept
+        if (each.code not in _TEMPORARY or each.labels[-1] in recent)
+        and not any(_covers(later, each) for later in found)
+    ]
+    n_missing = inputs.n_missing + given.gains.isna().sum() - inputs.given.gains.isna().sum()
     return replace(
         inputs,
         history=history,
-        n_missing=inputs.n_missing + len(old) + len(new.gains) - len(history),
-        notes=tuple(dict.fromkeys([*earlier, *lasting, *current])),
-        current_notes=tuple(current),
+        given=given,
+        n_missing=int(n_missing),
+        findings=(*kept, *found, *current),
+        kept=(*kept, *found),
     )
 
 
-def _other_dates(old: History, gains: pd.Series) -> Iterator[str]:
-    """Returns that are more frequent than the earlier ones, or else that skip a period."""
-    labels, calendar = gains.index[~np.isnan(gains.to_numpy())], old.calendar
+def to_repeat(old: ModelInputs, new: ModelInputs) -> list[Finding]:
+    """The findings that `append` issues: all but the known ones about returns of long ago."""
+    long_ago = new.returns.index[:-RECENT]
+    return [
+        each
+        for each in new.findings
+        if each.code == "stale_holdings"  # whose labels are assets, and may look like row numbers
+        or not (each.labels and each.labels[-1] in long_ago)
+        or not any(_covers(known, each) for known in old.findings)
+    ]
+
+
+def _covers(finding: Finding, other: Finding) -> bool:
+    """Whether `finding` is of the same kind as the `other`, and concerns all of its labels."""
+    return finding.code == other.code and set(other.labels) <= set(finding.labels)
+
+
+def _later_prices(old: History, prices: pd.DataFrame) -> tuple[pd.Series, pd.Series, list[Finding]]:
+    """The returns and range variances after those of `old`, and the findings about them."""
+    with collected(silent=True) as found:
+        ranges = ranges_of(prices)
+    last, closes = old.returns.index[-1], ranges.closes.dropna()
+    if not closes.index.isin([last]).any():
+        raise ValueError(
+            f"prices must include the close of {label_text(last)}, the model's last day, since "
+            f"adjusted prices are rescaled at each dividend; got {label_text(closes.index[0])} to "
+            f"{label_text(closes.index[-1])}. Download them from that day or earlier, with the "
+            "same kind of dates as before."
+        )
+    first = int(ranges.closes.index.isin([last]).argmax())
+    returns, overlap = ranges.returns.iloc[first:], ranges.returns.iloc[:first].iloc[-RECENT:]
+    found = [each for each in found if returns.index.isin(each.labels).any() or not each.labels]
+    known = old.position.sign * old.returns.iloc[-RECENT:]
+    revised = overlap[(overlap - known.reindex(overlap.index)).abs() > _REVISION * known.std()]
+    if revised.size:
+        day = revised.index[-1]
+        message = (
+            f"These prices give a return of {revised[day]:.3g} on {label_text(day)}, where the "
+            f"model has {known[day]:.3g} and keeps it. Check that they are the same asset's. If a "
+            "close was corrected, use RiskModel.from_prices(all_prices).fix(res.params)."
+        )
+        found.append(warning("prices_revised", message, revised.index))
+    return returns, ranges.variance.iloc[first:], found
+
+
+def _other_dates(old: History, given: Given, first: int, known: list[Finding]) -> Iterator[Finding]:
+    """New returns that are more frequent than the earlier ones, or else that skip a period."""
+    rows = (given.gains if given.assets is None else given.assets).iloc[first:]
+    labels, calendar = rows.dropna(how="all").index, old.calendar
     if labels.empty:
         return
     if (row := calendar.first_extra(labels)) is not None:
-        yield (
+        message = (
             f"The appended return of {label_text(labels[row])} does not fit the dates of the "
             f"earlier ones, but counts as a whole {calendar.period}. Append returns of the same "
             "frequency, without the days on which the market is closed."
         )
-    elif (row := calendar.first_gap(labels)) is not None:
+        yield warning("appended_off_calendar", message, [labels[row]])
+        return
+    advice = (
+        "Unless the market was closed, pass all the returns to RiskModel and use fix(res.params)."
+    )
+    if (row := calendar.first_gap(labels)) is not None:
         before = labels[row - 1] if row else old.returns.index[-1]
-        yield (
+        message = (
             f"The appended returns have a gap: {label_text(labels[row])} is not the "
             f"{calendar.period} right after {label_text(before)}. The forecast ignores any return "
-            "in between. Unless the market was closed, append the missing returns too."
+            f"in between. {advice}"
         )
-
-
-def _other_units(history: History, added: int) -> Iterator[str]:
-    """Returns that are far too small. Those that are far too large are reported as extreme."""
-    # One small return is ordinary, so returns that are appended singly are judged three at a time.
-    count = 3 if added == 1 else added
-    sizes, first = np.abs(history.returns.to_numpy()), len(history) - count
-    moves, usual = sizes[first:][sizes[first:] > 0], sizes[:first][-_RECENT_RETURNS:].mean()
-    if moves.size > 1 and moves.max() < _SHARE_OF_USUAL_SIZE * usual:
-        yield (
-            f"The returns from {label_text(history.returns.index[first])} on are at most "
-            f"{moves.max():.2g} in size, against an earlier average of {usual:.2g}. If they are "
-            "decimals and the earlier ones percentages, multiply them by 100."
-        )
+        if not any(each.code == "long_gap" and labels[row] in each.labels for each in known):
+            yield warning("appended_gap", message, [labels[row]])
+    elif (days := calendar.skipped_days(labels)).size:
+        message = f"There is no return for {label_text(days[0])}, which may be a holiday. {advice}"
+        yield note("possible_holiday", message, labels[:1])
 
 
 def fixed_estimate(inputs: ModelInputs, params: ArrayLike | Mapping[str, float]) -> Estimate:
@@ -104,25 +159,60 @@ def fixed_estimate(inputs: ModelInputs, params: ArrayLike | Mapping[str, float])
     values = np.array(check_numbers("params", params), ndmin=1)
     if values.shape != (len(names),) or not np.isfinite(values).all():
         raise ValueError(f"params must be finite values of {names}; got {values.tolist()}.")
-    _check_ranges(inputs, values)
+    _check_shapes(inputs, values)
     backcast = Posterior(specification, inputs.history).backcast
     return Estimate(specification, values, backcast, is_fixed=True)
 
 
-def _check_ranges(inputs: ModelInputs, values: Array) -> None:
-    specification = inputs.specification
-    _, volatility, shapes = specification.split(values)
-    law, process = specification.law.distribution(), specification.volatility.process()
-    ranges = law.bounds(np.empty(0))
-    for name, value, (low, high) in zip(law.parameter_names(), shapes, ranges, strict=True):
+def _check_shapes(inputs: ModelInputs, values: Array) -> None:
+    shapes = inputs.specification.split(values)[2]
+    distribution = inputs.specification.law.distribution()
+    names, ranges = distribution.parameter_names(), distribution.bounds(np.empty(0))
+    for name, value, (low, high) in zip(names, shapes, ranges, strict=True):
         if not low - _ROUNDING <= value <= high + _ROUNDING:
             raise ValueError(f"params must have {name} in [{low:g}, {high:g}]; got {value:g}.")
+
+
+def broken_constraints(estimate: Estimate) -> Iterator[Finding]:
+    """Given parameters of the volatility that no fit could have."""
+    volatility = estimate.specification.split(estimate.parameters)[1]
+    process = estimate.specification.volatility.process()
     if volatility.size:
         matrix, limits = process.constraints()
         if (matrix @ volatility < limits - _ROUNDING).any():
-            warn(
+            message = (
                 f"The parameters {process.parameter_names()} = {volatility.tolist()} break the "
                 "constraints of a fit, so the variance may turn negative or grow without limit. "
-                "Check their values and their order.",
-                ReliabilityWarning,
+                "Check their values and their order."
             )
+            yield warning("parameters_break_constraints", message, process.parameter_names())
+
+
+def other_units(estimate: Estimate, history: History) -> Iterator[Finding]:
+    """Given parameters that fit the returns far better in percent than in decimals, or so."""
+    specification, size = estimate.specification, len(history) - estimate.specification.lags
+
+    def fit_at(factor: float) -> float:
+        scaled = replace(history, returns=history.returns * factor)
+        start = estimate._replace(backcast=Posterior(specification, scaled).backcast)
+        with np.errstate(all="ignore"):
+            return log_likelihood(start, start.run(scaled)) + size * np.log(factor)
+
+    as_given = fit_at(1)
+    for factor, gain in ((100, _GAIN_PER_RETURN * size), (0.01, _GAIN)):
+        if fit_at(factor) > as_given + gain:
+            yield warning(
+                "parameters_in_other_units",
+                f"The parameters suit much {'larger' if factor > 1 else 'smaller'} returns than "
+                "these, so the VaR and ES are wrong. If they were fitted in other units, multiply "
+                f"the returns by {factor:g}. Otherwise use fit().",
+            )
+            return
+
+
+def log_likelihood(estimate: Estimate, filtered: Filtered) -> float:
+    """The log-likelihood of the filtered returns, without the priors."""
+    specification = estimate.specification
+    shapes, lags = specification.split(estimate.parameters)[2], specification.lags
+    resid, variance = filtered.residuals[lags:], filtered.variance[lags:-1]
+    return float(specification.law.distribution().loglikelihood(shapes, resid, variance))
