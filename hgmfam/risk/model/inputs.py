@@ -9,7 +9,7 @@ import pandas as pd
 from hgmfam._checks import check_choice, check_count
 from hgmfam._typing import Array, Data
 from hgmfam.findings import Finding, collected, issue, option, warning
-from hgmfam.garch.fitting.named_models import checked_decay
+from hgmfam.garch.registry import DISTRIBUTIONS, EWMA, VOLATILITIES, ComponentWithProxy, checked_decay
 from hgmfam.inputs.containers import to_labelled
 from hgmfam.inputs.fitted.dispatch import is_fitted_model
 from hgmfam.inputs.history import History
@@ -23,11 +23,8 @@ from hgmfam.inputs.history.proxy.checks import proxy_findings
 from hgmfam.inputs.history.regressors import model_regressors
 from hgmfam.inputs.sample import prepare_returns
 from hgmfam.inputs.value_checks import check_levels
-from hgmfam.risk.estimation.laws import LAWS
 from hgmfam.risk.estimation.posterior import Specification
 from hgmfam.risk.estimation.priors import Priors, daily_priors
-from hgmfam.risk.estimation.proxy_volatility import ComponentWithProxy
-from hgmfam.risk.estimation.volatilities import EWMA, VOLATILITIES
 
 _FEWEST_RETURNS, _RETURNS_PER_SLOPE = 100, 10
 
@@ -76,7 +73,7 @@ class ModelInputs:
     ) -> ModelInputs:
         """Refuse what cannot be fitted, and warn of what is doubtful."""
         check_choice("volatility", volatility, VOLATILITIES)
-        check_choice("distribution", distribution, LAWS)
+        check_choice("distribution", distribution, DISTRIBUTIONS)
         lags, decay = check_count("lags", lags, 0), checked_decay(decay, volatility)
         if variance_proxy is not None:
             _check_proxy_is_usable(volatility, weights)
@@ -143,15 +140,15 @@ class ModelInputs:
     def specification(self) -> Specification:
         """The model to estimate."""
         count = 0 if self.history.x is None else self.history.x.shape[1]
-        volatility, law = VOLATILITIES[self.volatility], LAWS[self.distribution]
+        volatility, distribution = VOLATILITIES[self.volatility], DISTRIBUTIONS[self.distribution]
         if self.history.variance_proxy is not None:
             volatility = ComponentWithProxy()
         if self.decay is not None:
             volatility = EWMA(self.decay)
-        return Specification(volatility, law, self.lags, count, self.priors)
+        return Specification(volatility, distribution, self.lags, count, self.priors)
 
     def check_empirical_level(self, p: Array, window: int) -> None:
-        """Refuse a tail probability that is too small for the empirical law of `window` returns."""
+        """Refuse a tail probability that is too small for an empirical distribution of `window`."""
         if self.distribution == "empirical" and p.min() * (window - self.lags) < 1 - 1e-9:
             raise ValueError(
                 f"p must be at least 1/{window - self.lags} for the empirical distribution of "
@@ -166,14 +163,14 @@ class ModelInputs:
 
     @property
     def parameter_names(self) -> list[str]:
-        """The names of the mean's parameters, then arch's names for the volatility and law."""
+        """The names of the mean's parameters, then arch's names for the volatility and shapes."""
         specification = self.specification
         return [
             *(["mu"] if specification.mean_count else []),
             *(f"lag[{lag}]" for lag in range(1, self.lags + 1)),
             *([] if self.history.x is None else map(str, self.history.x.columns)),
             *specification.volatility.process().parameter_names(),
-            *specification.law.distribution().parameter_names(),
+            *specification.distribution.arch_distribution().parameter_names(),
         ]
 
     @property
@@ -183,8 +180,8 @@ class ModelInputs:
         parts = [f"AR({self.lags})"] if self.lags else []
         if count := specification.regressors:
             parts.append("1 regressor" if count == 1 else f"{count} regressors")
-        law = f"{specification.law.label} innovations"
-        return ", ".join([*parts, specification.volatility.label, law])
+        innovations = f"{specification.distribution.label} innovations"
+        return ", ".join([*parts, specification.volatility.label, innovations])
 
 
 def data_findings(history: History, given: Given) -> list[Finding]:
@@ -240,7 +237,7 @@ def _priors(
     if prior not in ("auto", "daily"):
         raise ValueError(f"prior must be 'auto', 'daily' or None; got {prior!r}.")
     if prior == "daily":
-        coordinates = {**VOLATILITIES[volatility].bounds, **LAWS[distribution].bounds}
+        coordinates = {**VOLATILITIES[volatility].bounds, **DISTRIBUTIONS[distribution].bounds}
         if not coordinates.keys() & priors.keys():
             raise ValueError(
                 f"prior='daily' has no effect on volatility={volatility!r} with "

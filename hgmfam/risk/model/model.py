@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hgmfam._checks import check_count, check_jobs, check_seed, check_tail_probability
-from hgmfam._choices import LawName, PriorChoice, VolatilityName
+from hgmfam._choices import PriorChoice
 from hgmfam._typing import Array, Data, Seed
 from hgmfam.exceptions import ReliabilityWarning, warn
 from hgmfam.findings import Finding, collected, issue
@@ -32,7 +32,7 @@ from hgmfam.risk.rolling.risk_model import Plan, RollingArrays, roll
 
 class RiskModel:
     """
-    Forecasts of VaR and ES from a volatility model and a law for its innovations.
+    Forecasts of VaR and ES from a volatility model and a distribution for its innovations.
 
     Parameters
     ----------
@@ -43,12 +43,13 @@ class RiskModel:
         A measure of each day's variance that is known at that day's close, in any units: a
         `range_variance`, a realized variance or a squared implied volatility. It enters the
         two-component model beside the squared returns, which replace it where it is missing.
-    volatility : {"component", "garch", "gjr", "egarch", "ewma", "constant"}
-        `ComponentGARCH`; arch's GARCH(1,1), GJR(1,1,1) or EGARCH(1,1,1); RiskMetrics' average,
-        with a mean of zero; or none.
+    volatility : {"component", "garch", "gjr", "egarch", "aparch", "ewma", "constant"}
+        `ComponentGARCH`; arch's GARCH(1,1), GJR(1,1,1), EGARCH(1,1,1) or APARCH(1,1,1);
+        RiskMetrics' average, with a mean of zero; or none.
     decay : float, optional
         For "ewma" only: the weight of the previous variance, between 0 and 1. The default is 0.94.
-    distribution : {"genhgm", "hgm", "normal", "t", "skewt", "empirical", "evt", "cornish-fisher"}
+    distribution : str
+        "genhgm", "hgm", "normal", "t", "skewt", "ged", "empirical", "evt" or "cornish-fisher".
         The last three fit the volatility by Gaussian likelihood. "empirical" then resamples the
         residuals, "evt" gives their outer deciles generalised Pareto tails, and "cornish-fisher"
         adjusts the normal quantiles for their skewness and kurtosis.
@@ -87,9 +88,9 @@ class RiskModel:
         returns: Data,
         *,
         variance_proxy: Data | None = None,
-        volatility: VolatilityName = "component",
+        volatility: str = "component",
         decay: float | None = None,
-        distribution: LawName = "genhgm",
+        distribution: str = "genhgm",
         prior: PriorChoice = "auto",
         lags: int = 0,
         x: Data | None = None,

@@ -109,7 +109,7 @@ class RiskResults:
 
     @cached_property
     def innovations(self) -> Innovations:
-        """The law of the standardised residuals, from which the VaR and ES are computed."""
+        """The distribution of the standardised residuals, from which the VaR and ES are computed."""
         return self._estimate.innovations(self.filtered, self._fitted_size)
 
     @property
@@ -151,7 +151,7 @@ class RiskResults:
 
     @property
     def params(self) -> pd.Series:
-        """The parameters of the mean, the volatility and the law."""
+        """The parameters of the mean, the volatility and the distribution."""
         names = self._inputs.parameter_names
         return pd.Series(self._estimate.parameters, names, float, "params", copy=True)
 
@@ -200,7 +200,7 @@ class RiskResults:
 
     @cached_property
     def llf(self) -> float:
-        """The log-likelihood, without the priors. It is Gaussian for a law like "evt"."""
+        """The log-likelihood, without the priors. It is Gaussian for "evt" and the like."""
         return log_likelihood(self._estimate, self.filtered)
 
     @property
@@ -223,13 +223,13 @@ class RiskResults:
         """
         The same model as an arch result, fixed at these parameters.
 
-        For a law that is fitted to the residuals, such as "evt", its likelihood is Gaussian, as
-        `llf` is. Its quantiles and simulations come from that law. A model with a variance proxy
-        has no form in arch, and raises a ValueError.
+        For a distribution that is fitted to the residuals, such as "evt", its likelihood is
+        Gaussian, as `llf` is. Its quantiles and simulations come from that distribution. A model
+        with a variance proxy has no form in arch, and raises a ValueError.
         """
-        uses_residuals = self._estimate.specification.law.is_quasi and not self.failure
-        law = self.innovations if uses_residuals else None
-        return as_arch_result(self._estimate, self._inputs.history, law)
+        uses_residuals = self._estimate.specification.distribution.is_quasi and not self.failure
+        fitted = self.innovations if uses_residuals else None
+        return as_arch_result(self._estimate, self._inputs.history, fitted)
 
     def value_at_risk(
         self,
@@ -546,7 +546,7 @@ class RiskResults:
         from hgmfam.plotting.risk import plot_news_impact
 
         figure, (first, exceptions, quantiles, news) = plotting.panels(axes, 2, 2)
-        volatility, label = self.conditional_volatility, self._estimate.specification.law.label
+        volatility, label = self.conditional_volatility, self._estimate.specification.distribution.label
         plotting.plot_volatility(volatility, ax=first)
         first.set_ylabel("volatility")
         var = self._in_sample_var(np.array([0.01]))[0.01]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hgmfam._json import to_json_data
 from hgmfam._typing import Array, FilePath
-from hgmfam.garch.fitting.named_models import checked_decay
+from hgmfam.garch.registry import checked_decay
 from hgmfam.inputs.history import History
 from hgmfam.inputs.history.appending import Given
 from hgmfam.inputs.history.known_in_advance import uncertain_columns

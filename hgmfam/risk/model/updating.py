@@ -166,7 +166,7 @@ def fixed_estimate(inputs: ModelInputs, params: ArrayLike | Mapping[str, float])
 
 def _check_shapes(inputs: ModelInputs, values: Array) -> None:
     shapes = inputs.specification.split(values)[2]
-    distribution = inputs.specification.law.distribution()
+    distribution = inputs.specification.distribution.arch_distribution()
     names, ranges = distribution.parameter_names(), distribution.bounds(np.empty(0))
     for name, value, (low, high) in zip(names, shapes, ranges, strict=True):
         if not low - _ROUNDING <= value <= high + _ROUNDING:
@@ -215,4 +215,4 @@ def log_likelihood(estimate: Estimate, filtered: Filtered) -> float:
     specification = estimate.specification
     shapes, lags = specification.split(estimate.parameters)[2], specification.lags
     resid, variance = filtered.residuals[lags:], filtered.variance[lags:-1]
-    return float(specification.law.distribution().loglikelihood(shapes, resid, variance))
+    return float(specification.distribution.arch_distribution().loglikelihood(shapes, resid, variance))
