@@ -90,11 +90,17 @@ def new_rows(history: History, given: Given, returns: Data | float) -> pd.Series
     labels = _new_labels(history, rows, len(values), len(given.gains) - given.n_settled)
     if weights is not None:
         return position.given_assets(pd.DataFrame(values, labels, columns))
-    return pd.Series(position.sign * to_column(returns, "returns").values, labels, name=given.gains.name)
+    return pd.Series(
+        position.sign * to_column(returns, "returns").values, labels, name=given.gains.name
+    )
 
 
 def extended(
-    history: History, given: Given, gains: pd.Series, x: Data | None, variance_proxy: Data | float | None
+    history: History,
+    given: Given,
+    gains: pd.Series,
+    x: Data | None,
+    variance_proxy: Data | float | None,
 ) -> History:
     """`history` with the new `gains`, which `given` includes, and their regressors and proxy."""
     returns = pd.concat([history.returns, gains.dropna()])
@@ -196,8 +202,8 @@ def _extended_proxy(history: History, gains: pd.Series, proxy: Data | float | No
     if proxy is None:
         raise ValueError(
             "The model has a variance proxy. Pass its values for the new returns as "
-            "variance_proxy, with NaN for any that are missing. A model made by from_prices can "
-            "instead append a DataFrame of highs, lows and closes."
+            "variance_proxy, with NaN for any that are missing. For a model made by from_prices, "
+            "that is range_variance(prices), or else append the DataFrame of prices itself."
         )
     new = aligned_proxy([proxy] if isinstance(proxy, Real) else proxy, gains, labelled=True)
     return np.concatenate([history.variance_proxy, new])

@@ -268,7 +268,7 @@ class Calendar:
         return bool(np.mean(unexplained[1:] & ~unexplained[:-1]) < _MOST_UNEXPLAINED)
 
     def _may_be_holiday(self, days: pd.DatetimeIndex) -> Array:
-        """Whether the same day of the year, or a weekend day it stands in for, never had a return."""
+        """Whether each day never had a return in other years, or may replace a weekend holiday."""
         past, traded = self._recent_weekdays
         both, found = past.append(days), np.zeros(days.size, dtype=bool)
         for known, asked in zip(_holiday_keys(past), _holiday_keys(days), strict=True):

@@ -9,7 +9,13 @@ import pandas as pd
 from hgmfam._checks import check_choice, check_count
 from hgmfam._typing import Array, Data
 from hgmfam.findings import Finding, collected, issue, option, warning
-from hgmfam.garch.registry import DISTRIBUTIONS, EWMA, VOLATILITIES, ComponentWithProxy, checked_decay
+from hgmfam.garch.registry import (
+    DISTRIBUTIONS,
+    EWMA,
+    VOLATILITIES,
+    ComponentWithProxy,
+    checked_decay,
+)
 from hgmfam.inputs.containers import to_labelled
 from hgmfam.inputs.fitted.dispatch import is_fitted_model
 from hgmfam.inputs.history import History
@@ -45,7 +51,7 @@ class ModelInputs:
     prior_reason: str
     n_missing: int
     findings: tuple[Finding, ...]
-    #: Those of the findings that `data_findings` cannot work out again, so that `append` keeps them.
+    #: The findings that `append` keeps, because `data_findings` cannot work them out again.
     kept: tuple[Finding, ...]
     #: Whether the user said which regressors are known in advance.
     states_what_is_known: bool = False
@@ -225,7 +231,7 @@ def _check_proxy_is_usable(volatility: str, weights: Weights | None) -> None:
 def _check_holdings(assets: pd.DataFrame) -> None:
     """Warn of a column of prices or other levels, which a weighted sum can hide."""
     names = assets.columns.tolist()
-    check_levels(assets.to_numpy().T, [f"The column {name!r}" for name in names], names)
+    check_levels(assets.to_numpy().T, [f"The column {name!r}" for name in names])
 
 
 def _priors(

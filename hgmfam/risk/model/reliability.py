@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.tools import add_constant
 
 from hgmfam.exceptions import ConvergenceWarning, ReliabilityWarning, warn
-from hgmfam.findings import Finding, option, remedy, warning
+from hgmfam.findings import Finding, remedy, warning
 from hgmfam.forecast.paths import RiskAhead
 from hgmfam.forecast.risk_ahead import relative_error
 from hgmfam.inputs.history.calendar import Calendar, label_text

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from hgmfam._checks import check_count, check_level, check_seed, check_tail_probability
 from hgmfam._typing import Array, Data, FilePath, Numbers, Panels, Seed
 from hgmfam.exceptions import ConvergenceWarning
-from hgmfam.findings import Finding, issue, note, remedy, warning
+from hgmfam.findings import Finding, issue, note, warning
 from hgmfam.forecast.filtering import Filtered
 from hgmfam.forecast.innovations import Innovations
 from hgmfam.forecast.paths import RiskAhead, shortfall_obstacle
@@ -33,8 +33,19 @@ from hgmfam.risk.model import report, residuals, storage
 from hgmfam.risk.model.arch_form import as_arch_result
 from hgmfam.risk.model.contributions import split_risk, why_no_contributions
 from hgmfam.risk.model.inputs import ModelInputs
-from hgmfam.risk.model.reliability import CheckedRisk, check_risk, growing_variance, regressor_findings
-from hgmfam.risk.model.updating import appended, broken_constraints, log_likelihood, other_units, to_repeat
+from hgmfam.risk.model.reliability import (
+    CheckedRisk,
+    check_risk,
+    growing_variance,
+    regressor_findings,
+)
+from hgmfam.risk.model.updating import (
+    appended,
+    broken_constraints,
+    log_likelihood,
+    other_units,
+    to_repeat,
+)
 from hgmfam.risk.rolling.fingerprints import fingerprints
 
 if TYPE_CHECKING:
@@ -546,11 +557,16 @@ class RiskResults:
         from hgmfam.plotting.risk import plot_news_impact
 
         figure, (first, exceptions, quantiles, news) = plotting.panels(axes, 2, 2)
-        volatility, label = self.conditional_volatility, self._estimate.specification.distribution.label
+        volatility, label = (
+            self.conditional_volatility,
+            self._estimate.specification.distribution.label,
+        )
         plotting.plot_volatility(volatility, ax=first)
         first.set_ylabel("volatility")
         var = self._in_sample_var(np.array([0.01]))[0.01]
-        plotting.plot_exceptions(self._inputs.returns, var, ax=exceptions, label="1% VaR, in sample")
+        plotting.plot_exceptions(
+            self._inputs.returns, var, ax=exceptions, label="1% VaR, in sample"
+        )
         plotting.plot_qq(self.std_resid, {label: self.innovations}, ax=quantiles)
         shocks = np.linspace(-4, 4, 81) * volatility.iloc[-1]
         plot_news_impact(shocks, self._estimate.volatility_after(self.filtered, shocks), ax=news)

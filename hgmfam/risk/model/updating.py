@@ -215,4 +215,6 @@ def log_likelihood(estimate: Estimate, filtered: Filtered) -> float:
     specification = estimate.specification
     shapes, lags = specification.split(estimate.parameters)[2], specification.lags
     resid, variance = filtered.residuals[lags:], filtered.variance[lags:-1]
-    return float(specification.distribution.arch_distribution().loglikelihood(shapes, resid, variance))
+    return float(
+        specification.distribution.arch_distribution().loglikelihood(shapes, resid, variance)
+    )

@@ -134,7 +134,8 @@ def test_a_closure_that_is_longer_than_any_before(sp500):
     # A hurricane closed the market on 2012-10-29 and 2012-10-30.
     known, days = sp500["2011":"2012-10-26"], sp500["2011":"2012-10-31"].index
     assert next_labels(known.index, days) == ["2012-10-31 00:00"]
-    assert "no return for the latest 1 day" in data_warnings(known.reindex(days))[0]
+    (finding,) = data_warnings(known.reindex(days))
+    assert (finding.code, finding.labels) == ("latest_rows_missing", (days[-1],))
 
 
 def test_numbered_weeks_have_no_gap_at_the_new_year():
