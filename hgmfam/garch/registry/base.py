@@ -55,6 +55,9 @@ def distribution_of(distribution: Distribution) -> DistributionModel | None:
 
 
 class _Entry(ABC):
+    #: Whether the likelihood depends on |z|, and so is not smooth where a residual is zero.
+    has_kink = False
+
     @property
     @abstractmethod
     def name(self) -> str:

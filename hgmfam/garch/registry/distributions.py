@@ -131,6 +131,7 @@ class _SkewStudent(_Student):
 class _GED(DistributionModel):
     name, label, aliases, arch_class = "ged", "GED", ("generalized error",), GeneralizedError
     bounds, start, reciprocals = {"ged_inverse_nu": (1 / 500, 1 / 1.01)}, (0.7,), (0,)
+    has_kink = True
 
     def scores(self, parameters: Array, z: Array) -> tuple[Array, Array, Array]:
         """The density is proportional to ``exp(-|z / width|**nu)``, and has unit variance."""

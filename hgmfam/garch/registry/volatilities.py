@@ -7,7 +7,9 @@ import math
 
 import numpy as np
 from arch.univariate import APARCH, EGARCH, GARCH, ConstantVariance, EWMAVariance
+from scipy.linalg.lapack import dtbtrs
 from scipy.signal import lfilter
+from scipy.special import xlogy
 
 from hgmfam._checks import check_number
 from hgmfam._typing import Array
@@ -148,7 +150,7 @@ def _gjr_derivatives(
 class _EGARCH(VolatilityModel):
     """With alpha at least 0. Otherwise a large return lowers volatility, which is unstable."""
 
-    name, label, has_feedback = "egarch", "EGARCH(1,1,1)", True
+    name, label, has_feedback, has_kink = "egarch", "EGARCH(1,1,1)", True, True
     prototype, arch_options = EGARCH(1, 1, 1), {"vol": "EGARCH", "o": 1}
     bounds = {"constant": (-10.0, 10.0), "alpha": (0.0, 3.0), "gamma": (-2.0, 2.0), "beta": _UNIT}
 
@@ -162,12 +164,28 @@ class _EGARCH(VolatilityModel):
     def persistence(self, parameters: Array, negative_share: float) -> float:
         return float(parameters[3])
 
+    def variance_and_derivatives(
+        self, point: Array, resids: Array, regressors: Array, backcast: float
+    ) -> tuple[Array, Array]:
+        """Those of the log variance obey ``d[t] = input[t] + feedback[t] * d[t-1]``."""
+        (_, alpha, gamma, beta), variance = point, self.variance(point, resids, backcast)
+        sd = np.sqrt(variance[:-1])
+        z, slope = resids[:-1] / sd, alpha * np.sign(resids[:-1]) + gamma
+        inputs = np.zeros((len(regressors) + 4, resids.size))
+        inputs[:-4, 1:] = -slope / sd * regressors[:, :-1]
+        inputs[-4], inputs[-1, 0] = 1, backcast
+        inputs[-3:, 1:] = np.abs(z) - math.sqrt(2 / math.pi), z, np.log(variance[:-1])
+        # The recursion is a triangular system of equations with one band below the diagonal.
+        bands = np.ones((2, resids.size), order="F")
+        bands[1, :-1] = slope * z / 2 - beta
+        return variance, variance * dtbtrs(bands, inputs.T, uplo="L", diag="U")[0].T
+
 
 @register
 class _APARCH(VolatilityModel):
     """With beta as in `_GARCH`, because arch keeps ``alpha + beta`` at most 1 here too."""
 
-    name, label, is_multimodal = "aparch", "APARCH(1,1,1)", True
+    name, label, is_multimodal, has_kink = "aparch", "APARCH(1,1,1)", True, True
     prototype, arch_options = APARCH(1, 1, 1), {"vol": "APARCH", "o": 1}
     bounds = {"constant": _OMEGA, "alpha": _UNIT, "gamma": (-0.9997, 0.9997), "beta_share": _UNIT}
     bounds |= {"delta": (0.05, 4.0)}
@@ -185,6 +203,26 @@ class _APARCH(VolatilityModel):
         moment = 2 ** (delta / 2) * math.gamma((delta + 1) / 2) / math.sqrt(math.pi)
         weights = (1 - gamma) ** delta, (1 + gamma) ** delta
         return beta + alpha * moment * float(np.dot([1 - negative_share, negative_share], weights))
+
+    def variance_and_derivatives(
+        self, point: Array, resids: Array, regressors: Array, backcast: float
+    ) -> tuple[Array, Array]:
+        """Those of the volatility to the power delta obey ``d[t] = input[t] + beta * d[t-1]``."""
+        (omega, alpha, gamma, beta, delta), past = self.parameters(point), resids[:-1]
+        # As in arch, the day before the first has the backcast as its variance and squared shock.
+        sizes = np.append(math.sqrt(backcast), np.abs(past) - gamma * past)
+        shocks = sizes**delta
+        level = lfilter([1.0], [1.0, -beta], omega + alpha * shocks, zi=beta * shocks[:1])[0]
+        previous, slope = np.append(shocks[0], level[:-1]), -alpha * delta * shocks[1:]
+        inputs = np.zeros((len(regressors) + 5, resids.size))
+        inputs[:-5, 1:] = slope / np.where(past == 0, 1, past) * regressors[:, :-1]
+        inputs[-5], inputs[-4] = 1, shocks - point[3] * previous
+        inputs[-3, 1:] = slope / (np.copysign(1, past) - gamma)
+        inputs[-2:] = (1 - alpha) * previous, alpha * xlogy(shocks, sizes)
+        inputs[-1, 0] += beta * xlogy(shocks[0], sizes[0])
+        rows, variance = lfilter([1.0], [1.0, -beta], inputs) / level, level ** (2 / delta)
+        rows[-1] -= np.log(level) / delta
+        return variance, 2 / delta * variance * rows
 
 
 @register

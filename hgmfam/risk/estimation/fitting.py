@@ -183,8 +183,13 @@ def covariance(posterior: Posterior, point: Array) -> Array:
     outer = posterior(point).information()
     free = np.flatnonzero(~on_bound(posterior, point) & (np.diag(outer) > 1e-6))
     hessian = np.empty((free.size, free.size))
+    model, errors = posterior.specification, np.diag(outer).clip(1e-6) ** -0.5
+    steps = 1e-2 * np.minimum(errors, 1e-2)
+    if model.volatility.has_kink or model.distribution.has_kink:
+        # The maximum often lies on a kink, which would dominate the curvature over a small step.
+        steps[: model.mean_count] = errors[: model.mean_count]
     for row, index in zip(hessian, free, strict=True):
-        step = np.eye(point.size)[index] * 1e-2 * min(outer[index, index] ** -0.5, 1e-2)
+        step = np.eye(point.size)[index] * steps[index]
         low, high = np.clip([point - step, point + step], *posterior.bounds)
         row[:] = (posterior(low).gradient - posterior(high).gradient)[free] / (high - low)[index]
     hessian = (hessian + hessian.T) / 2

@@ -53,9 +53,12 @@ class Posterior:
 
     The returns are divided by the standard deviation of their least-squares residuals, so that
     their units have no effect. The regressors are standardised, so the constant is the mean return.
+    The recursion starts at `variance`, in the user's units, or by default at arch's backcast.
     """
 
-    def __init__(self, specification: Specification, history: History) -> None:
+    def __init__(
+        self, specification: Specification, history: History, variance: float | None = None
+    ) -> None:
         returns, x = history.returns.to_numpy(), history.regressors
         self.specification, lags = specification, specification.lags
         y = returns[lags:]
@@ -81,8 +84,13 @@ class Posterior:
         self._ols_residuals = residuals / self.scale
         volatility = specification.volatility.for_sample(history, lags, scale=self.scale)
         self.specification = replace(specification, volatility=volatility)
-        self._process = volatility.process()
-        self._backcast = float(self._process.backcast(self._ols_residuals))
+        process = volatility.process()
+        self._backcast = float(process.backcast(self._ols_residuals))
+        #: The initial value of the recursion for the returns in the user's units.
+        self.backcast = float(process.backcast(self.scale * self._ols_residuals))
+        if variance is not None:
+            self._backcast = float(process.backcast_transform(variance / self.scale**2))
+            self.backcast = float(process.backcast_transform(variance))
 
         # The prior of the mean does not apply to a model with regressors, hence another name.
         mean_names = ["mean" if x is None else "intercept", *["slope"] * len(rows)]
@@ -96,11 +104,6 @@ class Posterior:
         if "mean" in priors and "mean" in self.names:
             priors = allowing_for_drift(priors, float(self._ols_coefficients[0]), y.size)
         self.prior_centre, self.prior_precision = prior_arrays(priors, self.names)
-
-    @property
-    def backcast(self) -> float:
-        """The initial value of the variance recursion, in the user's units, as arch sets it."""
-        return float(self._process.backcast(self.scale * self._ols_residuals))
 
     @property
     def has_volatility_priors(self) -> bool:

@@ -55,3 +55,10 @@ def test_a_refit_on_a_longer_window_finds_the_maximum_that_an_outlier_creates(sh
     assert rolled == pytest.approx(fitted, rel=1e-3)
     # arch gives 8.468 at the higher maximum, and 7.026 at one that is 13 lower in log-likelihood.
     assert rolled[-1] == pytest.approx(8.468, rel=1e-3)
+
+
+@pytest.mark.parametrize("volatility", ["egarch", "aparch"])
+def test_a_kink_does_not_shrink_the_standard_error_of_the_mean(volatility, sp500):
+    fit = RiskModel(sp500, volatility=volatility, distribution="normal").fit()
+    weighted_mean_error = np.sum(fit.conditional_volatility**-2.0) ** -0.5
+    assert fit.bse["mu"] == pytest.approx(weighted_mean_error, rel=0.25)
