@@ -34,11 +34,11 @@ class CommandResult(NamedTuple):
     result: Reportable
     pictures: Callable[[], list[bytes]]
     source: Provenance | None = None
-    csv: str = ""
     #: Draws the plots that a report shows right under its headline.
     opening_pictures: Callable[[], list[bytes]] = list
     #: A suggestion of one line, for standard error.
     hint: str = ""
+    csv: str = ""
 
 
 def drawn(*plots: tuple[Callable[[Any], Figure], int]) -> Callable[[], list[bytes]]:

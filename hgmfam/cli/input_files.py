@@ -6,52 +6,49 @@ import re
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from hgmfam import reading
+from hgmfam._checks import check_count
 from hgmfam.cli.arguments import READER_OPTIONS
 from hgmfam.cli.command_result import Provenance
 from hgmfam.cli.parsing import refuse_flags
-from hgmfam.cli.weights import parse_weights
-from hgmfam.exceptions import ReliabilityWarning, warn
-from hgmfam.inputs.history.calendar import Calendar
-from hgmfam.inputs.history.data_warnings import missing_rows
+from hgmfam.cli.weights import parse_weights, weights_for
+from hgmfam.inputs.history.proxy.ranges import range_variance
 from hgmfam.reading.cells.vocabulary import is_generic_name
 from hgmfam.reading.examples import example_file
 from hgmfam.reading.one_series import SeriesFile, read_one_series
+
+_RANGES_HINT = "The file has highs and lows. Add --ranges to use them; forecasts usually improve."
 
 
 class Holdings(NamedTuple):
     """One series, or the assets of a portfolio with their weights."""
 
     returns: pd.Series | pd.DataFrame
-    weights: list[float] | None
+    weights: pd.Series | None
     source: Provenance
-    prices: pd.DataFrame | None = None  # the high, low and close, if they were asked for
-    proxy: pd.Series | None = None  # the proxy column, on the dates of the returns
-    has_ranges: bool = False  # whether the file has highs and lows, read or not
-    extra: pd.DataFrame | None = None  # the `extra_columns`, on the dates of the returns
+    variance_proxy: pd.Series | None = None
+    #: One line if the file has highs and lows that the model could use.
+    hint: str = ""
+    #: The further columns that were asked for, on the dates of the returns.
+    extra: pd.DataFrame | None = None
 
 
-def read_series(arguments: Namespace, extra_columns: Sequence[str] = ()) -> reading.Reading:
-    """Read the one series of FILE or ``--example``, and any further columns in its rows."""
-    return _read_named(arguments, extra_columns).reading
+def read_series(arguments: Namespace) -> reading.Reading:
+    """Read the one series of FILE or ``--example``."""
+    return _read_named(arguments).reading
 
 
-def read_assets(
-    arguments: Namespace, names: list[str] | None, common_dates: bool = False
-) -> reading.PanelReading:
+def read_assets(arguments: Namespace, names: list[str] | None) -> reading.PanelReading:
     """Read the assets of FILE that `names` lists, or all of them."""
-    options = _reader_options(arguments)
-    options["carry_forward"] = getattr(arguments, "carry_forward", False)
-    panel = reading.read_panel_file(_file(arguments), names, common_dates=common_dates, **options)
-    if arguments.command == "screen":  # which says how many of the latest rows each asset lacks
-        return replace(panel, returns=_with_later_rows(panel))
-    return panel
+    carry_forward = getattr(arguments, "carry_forward", False)
+    options = {**_reader_options(arguments), "carry_forward": carry_forward}
+    options["common_dates"] = carry_forward
+    return reading.read_panel_file(_file(arguments), names, **options)
 
 
 def read_holdings(
@@ -60,59 +57,62 @@ def read_holdings(
     proxy_column: str | None = None,
     extra_columns: Sequence[str] = (),
 ) -> Holdings:
-    """Read the portfolio of ``--weights`` on its common trading days, or else the one series."""
-    if arguments.weights is None:
-        extras = [*extra_columns] if proxy_column is None else [proxy_column, *extra_columns]
-        found = _read_named(arguments, extras, ranges)
-        series = found.reading
-        proxy = None if series.extra is None or proxy_column is None else series.extra[proxy_column]
-        return Holdings(
-            series.returns, None, series.source, found.prices, proxy, found.has_ranges, series.extra
-        )
-    if ranges or proxy_column is not None:
-        flag = "--ranges" if ranges else "--proxy-column"
-        raise ValueError(f"{flag} is for one series; a portfolio takes no variance proxy.")
+    """Read the assets of ``--weights``, or else the one series with any variance proxy."""
+    if arguments.weights is not None:
+        return _read_portfolio(arguments)
+    refuse_flags(arguments, ["carry_forward"], "is for a portfolio, and needs --weights")
+    extras = [*extra_columns] if proxy_column is None else [proxy_column, *extra_columns]
+    found = _read_named(arguments, extras, ranges)
+    series, proxy = found.reading, None if found.prices is None else range_variance(found.prices)
+    if series.extra is not None and proxy_column is not None:
+        proxy = series.extra[proxy_column]
+    can_use = getattr(arguments, "volatility", "component") == "component"
+    hint = _RANGES_HINT if found.has_ranges and can_use and proxy is None else ""
+    return Holdings(series.returns, None, series.source, proxy, hint, series.extra)
+
+
+def read_risk_model(arguments: Namespace) -> tuple[Holdings, dict[str, Any]]:
+    """Read the holdings, and turn the flags into the other arguments of `RiskModel`."""
+    from hgmfam.garch.registry import checked_decay  # It loads arch, which `fit` does not need.
+
+    # `backtest` has the defaults of another model, so only the flags that were given count.
+    given = [name for name in ("volatility", "distribution") if name in arguments.given]
+    options = {name: getattr(arguments, name) for name in [*given, "position"]}
+    if (volatility := options.get("volatility", "component")) != "component":
+        refuse_flags(arguments, ["ranges", "proxy_column"], "needs --volatility component")
+    options["decay"] = checked_decay(arguments.decay, volatility, "--decay")
+    options["prior"] = None if arguments.prior == "none" else arguments.prior
+    options["lags"] = check_count("--ar", arguments.ar, 0)
+    found = read_holdings(arguments, arguments.ranges, arguments.proxy_column)
+    return found, {**options, "weights": found.weights, "variance_proxy": found.variance_proxy}
+
+
+def _read_portfolio(arguments: Namespace) -> Holdings:
+    reason = "is for one series; a portfolio takes no variance proxy"
+    refuse_flags(arguments, ["ranges", "proxy_column"], reason)
     refuse_flags(arguments, ["example", "ticker"], "gives one series, and --weights needs several")
     names, weights = parse_weights(arguments.weights)
-    panel = read_assets(arguments, names, common_dates=True)
-    assets = [str(asset) for asset in panel.returns.columns]
-    if len(weights) != len(assets):
-        listed = ", ".join(assets if len(assets) <= 8 else [*assets[:8], "..."])
-        raise ValueError(
-            f"--weights must have a number for each of the file's {len(assets)} assets "
-            f"({listed}); got {len(weights)}. To hold only some, give NAME=WEIGHT pairs."
-        )
-    _warn_of_later_rows(arguments, panel)
-    return Holdings(panel.returns, weights, panel.source)
+    panel = read_assets(arguments, names)
+    unheld = [name.casefold() for name, size in zip(names or (), weights, strict=False) if not size]
+    for name, reason in panel.source.failures.items():
+        if name.casefold() not in unheld:
+            raise ValueError(f"Asset {name!r} cannot be used: {reason}")
+    returns = panel.returns.reindex(columns=[*panel.returns, *panel.source.failures])
+    return Holdings(returns, weights_for(arguments.weights, returns.columns), panel.source)
 
 
-def _read_named(arguments: Namespace, extras: Sequence[str], ranges: bool = False) -> SeriesFile:
+def _read_named(
+    arguments: Namespace, extras: Sequence[str] = (), ranges: bool = False
+) -> SeriesFile:
     """Read one series. If its heading only names a field, add the ticker or the file's name."""
-    if getattr(arguments, "carry_forward", False):
-        raise ValueError("--carry-forward is for a portfolio, and needs --weights.")
     found = read_one_series(_file(arguments), _reader_options(arguments), extras, ranges)
     column = found.reading.source.column
     owner = arguments.example or found.ticker
-    if not owner and arguments.file != "-" and is_generic_name(column):
+    if not owner and arguments.file != "-":
         owner = re.sub(r"(?i)(\.\w{2,7})?\.(gz|bz2|xz|zip)$|\.\w+$", "", Path(arguments.file).name)
     if owner and (arguments.example or is_generic_name(column)):
         found.reading.returns.name = f"{owner} ({column})"
-    _warn_of_later_rows(arguments, found.reading)
     return found
-
-
-def _with_later_rows(found: reading.Reading | reading.PanelReading) -> Any:
-    return found.returns.reindex(found.returns.index.append(found.later_dates))
-
-
-def _warn_of_later_rows(
-    arguments: Namespace, found: reading.Reading | reading.PanelReading
-) -> None:
-    """Warn if the file has rows after the last return, as the forecast is then out of date."""
-    if arguments.command in ("risk", "garch"):
-        given = pd.DataFrame(_with_later_rows(found)).iloc[:, 0]
-        for message in missing_rows(given, Calendar(found.returns.index)):
-            warn(message, ReliabilityWarning)
 
 
 def _file(arguments: Namespace) -> Any:

@@ -14,7 +14,7 @@ class _Store(argparse.Action):
     """Store the value. ``given`` maps each flag that the user gave to all its values, in order."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
-        given = vars(namespace).setdefault("given", {})
+        given = namespace.given
         given.setdefault(self.dest, []).append(values)
         setattr(namespace, self.dest, given[self.dest] if isinstance(self, _Append) else values)
 
@@ -45,7 +45,7 @@ class Parser(argparse.ArgumentParser):
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
         words = escape_negative_weights(sys.argv[1:] if args is None else args)
-        return super().parse_known_args(words, namespace)
+        return super().parse_known_args(words, namespace or argparse.Namespace(given={}))
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"hgmfam: error: {' '.join(message.split())} (see {self.prog} --help)\n")
@@ -59,5 +59,5 @@ def flag(name: str) -> str:
 def refuse_flags(arguments: argparse.Namespace, names: Iterable[str], reason: str) -> None:
     """Raise if the user gave any of these flags, which would have no effect in this context."""
     for name in names:
-        if name in getattr(arguments, "given", ()) or getattr(arguments, name) is True:
+        if name in arguments.given or getattr(arguments, name) is True:
             raise ValueError(f"{flag(name)} {reason}.")

@@ -119,7 +119,7 @@ def _is_weekend(index: pd.Index) -> Array:
     dates = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     if not isinstance(dates, pd.DatetimeIndex):
         return np.zeros(len(index), bool)
-    return (dates.dayofweek >= 5) & np.append((dates[1:] - dates[:-1]).days < 5, True)
+    return (dates.day_of_week >= 5) & np.append((dates[1:] - dates[:-1]).days < 5, True)
 
 
 def _describe(returns: pd.DataFrame, gaps: list[_Gap], is_used: Array) -> tuple[str, pd.Index]:

@@ -18,6 +18,8 @@ Side: TypeAlias = Literal["long", "short"]
 Weights: TypeAlias = "Data | Mapping[Hashable, float]"
 # Weights whose sizes add up to more than this are unlikely to be shares of capital.
 _LARGEST_LEVERAGE = 20
+# From this size on, 100 x a log return and the percentage change differ by 0.05 or more.
+_LARGE_LOG_RETURN = 3.2
 
 
 class Position(NamedTuple):
@@ -121,7 +123,7 @@ class LossUnits(NamedTuple):
     def describe(self) -> str:
         """A sentence on the units of the losses that are `shown`."""
         if self.is_money:
-            return "Losses are in money, like the weights: each amount times its log return."
+            return "Losses are in money: each holding's amount times its log return."
         if self.position.weights is None:
             if self.in_log_percent:
                 return "Losses are in 100 x log returns of the prices, which is roughly percent."
@@ -143,6 +145,12 @@ class LossUnits(NamedTuple):
             return self.position.sign
         held = self.position.held
         return float(held.sum()) if held.min() * held.max() > 0 else np.nan
+
+    def differs_from_percentage(self, risk: pd.DataFrame) -> bool:
+        """Whether a VaR or an ES is a log return so large that it is not the percentage loss."""
+        held = pd.Series([1.0]) if self.position.weights is None else self.position.held
+        limit = _LARGE_LOG_RETURN * max(held[held > 0].sum(), -held[held < 0].sum())
+        return self.in_log_percent and bool((risk[["var", "es"]].abs() >= limit).any(axis=None))
 
     def percentage(self, var: Any) -> Any:
         """

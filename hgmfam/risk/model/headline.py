@@ -7,6 +7,7 @@ import math
 import pandas as pd
 
 from hgmfam.inputs.history.calendar import Calendar, label_text
+from hgmfam.inputs.history.position import LossUnits
 from hgmfam.output.tables import percent
 from hgmfam.risk.model.contributions import holding_names
 
@@ -20,7 +21,7 @@ def amount(value: float) -> str:
     return f"{value:.2f}" if abs(value) >= 1 else f"{value:#.3g}"
 
 
-def main_rows(risk: pd.DataFrame) -> list[tuple[int, float]]:
+def _main_rows(risk: pd.DataFrame) -> list[tuple[int, float]]:
     """The labels of the rows that the headline quotes: the first level, at two horizons."""
     horizons, p = risk.index.get_level_values("horizon"), risk.index[0][1]
     return [(horizon, p) for horizon in sorted({horizons.min(), horizons.max()})]
@@ -29,7 +30,7 @@ def main_rows(risk: pd.DataFrame) -> list[tuple[int, float]]:
 def describe_risk(risk: pd.DataFrame, calendar: Calendar) -> str:
     """What can be lost, with what probability and over which period."""
     risk = risk[~risk.index.duplicated()]
-    (horizon, p), *longer = main_rows(risk)
+    (horizon, p), *longer = _main_rows(risk)
     var, es = risk["var"][horizon, p], risk["es"][horizon, p]
     length = calendar.period if horizon == 1 else calendar.periods(horizon)
     text = (
@@ -43,6 +44,25 @@ def describe_risk(risk: pd.DataFrame, calendar: Calendar) -> str:
     if (risk["var"] < 0).any():
         text += " A negative loss is a gain."
     return text
+
+
+def describe_units(risk: pd.DataFrame, units: LossUnits, calendar: Calendar) -> str:
+    """The units of the losses, and the VaR as a change in value where that differs from them."""
+    text, risk = units.describe(), risk[~risk.index.duplicated()]
+    if not units.differs_from_percentage(risk):
+        return text
+    if math.isnan(units.exposure):
+        return (
+            f"{text} At this size they differ from changes in value, and long and short holdings "
+            "together have no conversion. For that, use simple returns in percent."
+        )
+    figures = []
+    for row in _main_rows(risk):
+        loss = units.percentage(risk["var"][row])
+        money = f" ({amount(loss * abs(units.exposure) / 100)})" if units.is_money else ""
+        figures.append(f"{amount(loss)}%{money} in {calendar.periods(row[0])}")
+    size = "a loss of" if units.position.weights is None else "about"
+    return f"{text} As a change in value, the VaR is {size} {' and '.join(figures)}."
 
 
 def _last_return(calendar: Calendar) -> str:

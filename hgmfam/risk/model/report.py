@@ -2,67 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam._typing import Array
-from hgmfam.forecast.innovations import Innovations
+from hgmfam.findings import Finding, note
 from hgmfam.inputs.history.calendar import label_text
+from hgmfam.inputs.history.position import LossUnits
 from hgmfam.inputs.history.proxy.checks import proxy_counts
 from hgmfam.normality.verdicts import exceedance_note
+from hgmfam.output.results import result_dict
 from hgmfam.output.tables import Summary, Table, number, percent, span
+from hgmfam.reading.errors import count
+from hgmfam.risk.model import headline
 from hgmfam.risk.model.contributions import largest_parts, split_risk, why_no_contributions
-from hgmfam.risk.model.headline import amount, describe_largest_part, describe_risk
+from hgmfam.risk.model.headline import amount
 from hgmfam.risk.model.inputs import ModelInputs
 
 _SHORT_SAMPLE = 500
 _MOST_WEIGHTS_SHOWN = 4
-_NO_REGRESSORS = (
-    "A forecast needs the regressors of the coming {period}s: pass them as x to risk_table."
-)
-
-
-class _Fitted(Protocol):
-    nobs: int
-    converged: bool
-    prior: str | None
-    is_fixed: bool
-
-    @property
-    def params(self) -> pd.Series: ...
-    @property
-    def bse(self) -> pd.Series: ...
-    @property
-    def std_resid(self) -> pd.Series: ...
-    @property
-    def innovations(self) -> Innovations: ...
-    @property
-    def llf(self) -> float: ...
-    @property
-    def aic(self) -> float: ...
-    @property
-    def bic(self) -> float: ...
-    @property
-    def persistence(self) -> float: ...
-    @property
-    def failure(self) -> str: ...
 
 
 @dataclass(frozen=True)
 class Report:
-    """The figures and notes that both `summary` and `to_dict` show."""
+    """The figures and findings that both `summary` and `to_dict` show."""
 
-    fit: _Fitted
+    #: A `RiskResults`, whose module imports this one.
+    fit: Any
     inputs: ModelInputs
     risk: pd.DataFrame | None
     paths: int
-    notes: list[str]
-    #: Those of the notes that bear on the forecasts themselves.
-    cautions: list[str]
+    findings: list[Finding]
     #: The first tail probability, and for a portfolio its contributions at that probability.
     level: float
     contributions: pd.DataFrame | None
@@ -70,79 +44,50 @@ class Report:
     @classmethod
     def of(
         cls,
-        fit: _Fitted,
+        fit: Any,
         inputs: ModelInputs,
         levels: Array,
         risk: pd.DataFrame | None,
         paths: int,
-        cautions: list[str],
+        of_forecasts: list[Finding],
     ) -> Report:
-        """Collect the notes that go with the figures."""
-        notes = [fit.failure, *inputs.notes, *cautions]
+        """Split the risk by holding, and collect the findings that go with the figures."""
+        found = [*fit._fit_findings, *inputs.findings, *of_forecasts]
         if not fit.failure:
-            limits = fit.innovations.ppf(levels)
-            counts = (fit.std_resid.to_numpy()[:, None] < limits).sum(axis=0)
-            if finding := exceedance_note(levels, counts, fit.nobs, 0.05):
-                notes.append(f"In sample: {finding}")
-            if fit.is_fixed:
-                notes.append("The parameters were given, not estimated.")
-            elif fit.bse.hasnans:
-                notes.append(
-                    "A dash marks a parameter that is on a bound or not identified, and so has no "
-                    "standard error."
-                )
+            found += _fit_notes(fit, inputs, levels, {each.code for each in found})
         if risk is None:
-            notes.append(_NO_REGRESSORS.format(period=inputs.history.calendar.period))
-        specification = inputs.specification
-        has_no_priors = not fit.prior and not fit.is_fixed
-        if has_no_priors and len(specification.volatility.bounds) > 1 and fit.nobs < _SHORT_SAMPLE:
-            notes.append(f"{fit.nobs} returns are few for a volatility model without priors.")
-        if specification.law.is_quasi:
-            notes.append("The likelihood is Gaussian, and serves only for the mean and volatility.")
-        risk = None if fit.failure else risk
-        contributions, reason = _contributions(inputs, risk)
-        notes.append(reason)
-        notes = list(filter(None, notes))
-        return cls(fit, inputs, risk, paths, notes, cautions, levels[0], contributions)
+            message = "A forecast needs the coming regressors: pass them as x to risk_table."
+            found.append(note("regressors_needed", message))
+        risk, parts = None if fit.failure else risk, None
+        if risk is not None and inputs.position.weights is not None:
+            next_day = risk[risk.index.get_level_values("horizon") == 1]
+            if (reason := why_no_contributions(inputs.history)) or next_day.empty:
+                reason = reason or "For the risk by holding, include a horizon of 1."
+                found.append(note("no_contributions", reason))
+            else:
+                parts = split_risk(inputs.history, inputs.lags, *next_day[["var", "es"]].iloc[0])
+        return cls(fit, inputs, risk, paths, list(dict.fromkeys(found)), levels[0], parts)
 
-    def summary(
-        self,
-        units: str | None = None,
-        var_in_percent: pd.Series | None = None,
-        divisor: float = 1,
-    ) -> Summary:
-        """
-        The risk in words and in tables, then the model.
+    @property
+    def units(self) -> LossUnits:
+        """The units of the losses."""
+        return LossUnits(self.inputs.position, self.inputs.log_percent or self.inputs.from_prices)
 
-        A command may know the `units`, and a `divisor` that turns a loss into money for the words.
-        """
-        calendar, risk = self.inputs.history.calendar, self.risk
-        if risk is None:
-            reason = self.fit.failure or _NO_REGRESSORS.format(period=calendar.period)
-            notes = [note for note in self.notes if note != reason]
-            return Summary(self._title(), self._model_tables(), notes=notes, headline=[reason])
-        answer, notes = describe_risk(risk / divisor, calendar), list(self.notes)
-        tables = [self._risk_table(risk, var_in_percent)]
-        if risk.index.get_level_values("horizon").max() > 1:
-            notes.append(
-                f"Beyond one {calendar.period}, the risk comes from {self.paths:,} simulated "
-                'paths. "sim. error" is its standard error, and omits the uncertainty of the '
-                "parameters."
-            )
+    def summary(self) -> Summary:
+        """The risk in words and in tables, then the model."""
+        calendar, units = self.inputs.history.calendar, self.units
+        if self.risk is None:
+            reason = "the fit failed" if self.fit.failure else "it needs the coming regressors"
+            opening = [f"There is no forecast as of {label_text(self.fit.as_of)}: {reason}."]
+            return Summary(self._title(), self._model_tables(), "", self.findings, opening)
+        answer = headline.describe_risk(units.shown(self.risk), calendar)
+        tables = [self._risk_table(self.risk)]
         if self.contributions is not None:
-            parts = self.contributions["var"][self.contributions["weight"] != 0]
-            answer += f" {describe_largest_part(parts / divisor, calendar.period)}"
+            parts = units.shown(self.contributions["var"][self.contributions["weight"] != 0])
+            answer += f" {headline.describe_largest_part(parts, calendar.period)}"
             tables.append(self._holdings_table(self.contributions))
-            notes.append(
-                "A holding's VaR and ES are its parts of the portfolio's, and are negative for a "
-                'hedge. Its "share" is its part of the portfolio\'s variance.'
-            )
-        tables += self._model_tables()
-        if units is None and self.inputs.from_prices:
-            units = "Losses are in 100 x log returns of the prices, which is roughly percent."
-        elif units is None:
-            units = "Losses are in the units of the returns."
-        return Summary(self._title(), tables, notes=notes, headline=[answer, units])
+        opening = [answer, headline.describe_units(self.risk, units, calendar)]
+        return Summary(self._title(), [*tables, *self._model_tables()], "", self.findings, opening)
 
     def _model_tables(self) -> list[Table]:
         fit, inputs = self.fit, self.inputs
@@ -150,7 +95,8 @@ class Report:
         if inputs.n_missing:
             counts.append(f"{inputs.n_missing} missing dropped")
         figures = [] if fit.converged else ["DID NOT CONVERGE"]
-        figures += [f"log-likelihood {fit.llf:.3f}", f"AIC {fit.aic:.1f}"]
+        likelihood = "Gaussian " * inputs.specification.distribution.is_quasi + "log-likelihood"
+        figures += [f"{likelihood} {fit.llf:.3f}", f"AIC {fit.aic:.1f}"]
         if np.isfinite(fit.persistence):
             figures.append(f"persistence {number(fit.persistence)}")
         opening = [
@@ -163,9 +109,14 @@ class Report:
         if proxy := proxy_counts(inputs.returns, inputs.history.variance_proxy):
             unused = f"{proxy['n_missing']} missing, {proxy['n_outliers']} left out as too large"
             opening.insert(2, ["Variance proxy:", unused])
+        if self.units.is_money:
+            opening.append(["Units below:", f"{self.units.name}, which is 100 times money"])
         tables = [Table(opening, title="Risk model", labels=2)]
-        if cells := self._parameter_cells():
-            half = (len(cells) + 1) // 2
+        errors = fit.bse
+        cells = [[name, number(value), number(errors[name])] for name, value in fit.params.items()]
+        if inputs.specification.distribution.is_quasi and not fit.failure:
+            cells += [[name, number(value), ""] for name, value in fit.innovations.params.items()]
+        if half := (len(cells) + 1) // 2:
             rows = [a + b for a, b in zip(cells[:half], [*cells[half:], [""] * 3], strict=False)]
             tables.append(Table(rows, ["", "estimate", "std err"] * 2, "Parameters"))
         return tables
@@ -174,11 +125,8 @@ class Report:
         (side, weights), name = self.inputs.position, self.inputs.returns.name
         if weights is None:
             return f"Risk of a {side} position" + ("" if name is None else f" in {name}")
-        count = np.count_nonzero(weights)
-        portfolio = "a portfolio of " + ("1 asset" if count == 1 else f"{count} assets")
-        if side == "short":
-            return f"Risk of a short position in {portfolio}"
-        return f"Risk of {portfolio}"
+        portfolio = f"a portfolio of {count(np.count_nonzero(weights), 'asset')}"
+        return f"Risk of {'a short position in ' if side == 'short' else ''}{portfolio}"
 
     def _position(self) -> str:
         (side, weights), name = self.inputs.position, self.inputs.returns.name
@@ -189,101 +137,94 @@ class Report:
         holdings = ", ".join(f"{_weight(w)} x {asset}" for asset, w in held.items())
         return holdings if side == "long" else f"short a portfolio of {holdings}"
 
-    def _parameter_cells(self) -> list[list[str]]:
-        params, errors = self.fit.params, self.fit.bse
-        cells = [[name, number(value), number(errors[name])] for name, value in params.items()]
-        if self.inputs.specification.law.is_quasi and not self.fit.failure:
-            cells += [[name, number(v), ""] for name, v in self.fit.innovations.params.items()]
-        return cells
-
-    def _risk_table(self, risk: pd.DataFrame, var_in_percent: pd.Series | None) -> Table:
-        calendar, horizons = self.inputs.history.calendar, risk.index.get_level_values("horizon")
+    def _risk_table(self, risk: pd.DataFrame) -> Table:
+        units, horizons = self.units, risk.index.get_level_values("horizon")
         columns = [
-            (f"{calendar.period}s", horizons),
+            (f"{self.inputs.history.calendar.period}s", horizons),
             ("p", [percent(p) for _, p in risk.index]),
         ]
         for name, label in (("var", "VaR"), ("es", "ES")):
-            columns.append((label, risk[name].map(_loss)))
+            columns.append((label, risk[name].map(self._loss)))
             if horizons.max() > 1:
-                errors = risk[f"{name}_error"].map(_loss)
+                errors = risk[f"{name}_error"].map(self._loss)
                 columns.append(("sim. error", errors.where(horizons > 1, "")))
-        if var_in_percent is not None:
-            columns.append(("VaR in %", [f"{amount(loss)}%" for loss in var_in_percent]))
+        if units.differs_from_percentage(risk) and np.isfinite(units.exposure):
+            columns.append(("VaR in %", [f"{amount(v)}%" for v in units.percentage(risk["var"])]))
         header, cells = zip(*columns, strict=True)
-        title = f"Risk after {label_text(calendar.index[-1])}"
+        title = f"Risk as of {label_text(self.fit.as_of)}" + ", in money" * units.is_money
         return Table(zip(*cells, strict=True), header, title, labels=2)
 
     def _holdings_table(self, contributions: pd.DataFrame) -> Table:
         total = contributions.sum(skipna=False).to_frame("Total").T
         parts = pd.concat([largest_parts(contributions), total])
         rows = [
-            [name, _weight(weight), f"{round(share, 3) + 0:.1%}", _loss(var), _loss(es)]
+            [name, _weight(weight), f"{round(share, 3) + 0:.1%}", self._loss(var), self._loss(es)]
             for name, weight, share, var, es in parts.itertuples()
         ]
         period = self.inputs.history.calendar.period
         title = f"Risk by holding: the next {period}'s {percent(self.level)} VaR and ES"
-        return Table(rows, ["holding", "weight", "share", "VaR", "ES"], title)
+        title += ", in money" * self.units.is_money
+        return Table(rows, ["holding", "weight", "share of variance", "VaR", "ES"], title)
+
+    def _loss(self, value: float) -> str:
+        """Format a loss for a table. A large one is probably money, and needs no decimals."""
+        value = self.units.shown(value)
+        return amount(value) if abs(value) >= 1000 else number(value)
 
     def to_dict(self) -> dict[str, Any]:
         """The report as plain data."""
-        fit, inputs = self.fit, self.inputs
-        name = inputs.returns.name
-        return to_json_data(
-            {
-                "format_version": FORMAT_VERSION,
-                "model": "RiskModel",
-                "description": inputs.description,
-                "options": {
-                    "volatility": inputs.volatility,
-                    **({} if inputs.decay is None else {"decay": inputs.decay}),
-                    "distribution": inputs.distribution,
-                    "prior": fit.prior,
-                    "lags": inputs.lags,
-                    "position": inputs.position.side,
-                    "weights": inputs.position.weights,
-                },
-                "name": "y" if name is None else str(name),
-                "nobs": fit.nobs,
-                "n_missing": inputs.n_missing,
-                "variance_proxy": proxy_counts(inputs.returns, inputs.history.variance_proxy),
-                "last": inputs.returns.index[-1],
-                "period": inputs.history.calendar.period,
-                "converged": fit.converged,
-                "failure": fit.failure or None,
-                **{key: getattr(fit, key) for key in ("params", "bse", "llf", "aic", "bic")},
-                "persistence": fit.persistence,
-                "innovations": None if fit.failure else fit.innovations.params,
-                "simulations": self.paths,
-                "risk": self.risk,
-                "contributions": self._contribution_records(),
-                "notes": self.notes,
-            }
-        )
-
-    def _contribution_records(self) -> list[dict[str, Any]] | None:
-        if self.contributions is None:
-            return None
-        records = self.contributions.to_dict("index")
-        return [{"holding": name, "p": self.level, **row} for name, row in records.items()]
+        fit, inputs, risk, units = self.fit, self.inputs, self.risk, self.units
+        parts = None
+        if self.contributions is not None:
+            records = self.contributions.to_dict("index")
+            parts = [{"holding": name, "p": self.level, **row} for name, row in records.items()]
+        fields = {
+            "model": "RiskModel",
+            "description": inputs.description,
+            "options": {
+                "volatility": inputs.volatility,
+                **({} if inputs.decay is None else {"decay": inputs.decay}),
+                "distribution": inputs.distribution,
+                "prior": fit.prior,
+                "lags": inputs.lags,
+                "position": inputs.position.side,
+                "weights": inputs.position.weights,
+            },
+            "name": "y" if inputs.returns.name is None else str(inputs.returns.name),
+            "n_missing": inputs.n_missing,
+            "variance_proxy": proxy_counts(inputs.returns, inputs.history.variance_proxy),
+            "last": fit.as_of,
+            "period": inputs.history.calendar.period,
+            "failure": fit.failure or None,
+            **{key: getattr(fit, key) for key in ("as_of", "nobs", "converged", "persistence")},
+            **{key: getattr(fit, key) for key in ("params", "bse", "llf", "aic", "bic")},
+            "innovations": None if fit.failure else fit.innovations.params,
+            "simulations": self.paths,
+            "units": units.name,
+            "risk": risk,
+            "risk_in_money": units.shown(risk) if risk is not None and units.is_money else None,
+            "contributions": parts,
+        }
+        return result_dict(fields, self.findings)
 
 
-def _contributions(
-    inputs: ModelInputs, risk: pd.DataFrame | None
-) -> tuple[pd.DataFrame | None, str]:
-    """The parts of a portfolio's first one-day forecast in `risk`, or why there are none."""
-    if risk is None or inputs.position.weights is None:
-        return None, ""
-    if reason := why_no_contributions(inputs.history):
-        return None, reason
-    next_day = risk[risk.index.get_level_values("horizon") == 1]
-    if next_day.empty:
-        return None, "For the risk by holding, include a horizon of 1."
-    return split_risk(inputs.history, inputs.lags, *next_day[["var", "es"]].iloc[0]), ""
-
-
-def _loss(value: float) -> str:
-    """Format a loss for a table. A large one is probably money, and needs no decimals."""
-    return amount(value) if abs(value) >= 1000 else number(value)
+def _fit_notes(fit: Any, inputs: ModelInputs, levels: Array, codes: set[str]) -> Iterator[Finding]:
+    """What the figures of a fit do not show by themselves, given the `codes` found so far."""
+    counts = (fit.std_resid.to_numpy()[:, None] < fit.innovations.ppf(levels)).sum(axis=0)
+    if text := exceedance_note(levels, counts, fit.nobs, 0.05):
+        yield Finding("var_exceedances", "note", f"In sample: {text}")
+    if "variance_grows" not in codes and inputs.decay is None:  # For "ewma" it is 1 by definition.
+        yield from ()
+    if fit.is_fixed:
+        yield note("parameters_given", "The parameters were given, not estimated.")
+        return
+    if names := fit.params.index[fit.bse.isna()].tolist():
+        message = f"No standard error for {', '.join(names)}: on a bound, or not identified."
+        yield note("no_standard_error", message, names)
+    is_dynamic = len(inputs.specification.volatility.bounds) > 1
+    if is_dynamic and not fit.prior and fit.nobs < _SHORT_SAMPLE:
+        message = f"{fit.nobs} returns are few for a volatility model without priors."
+        yield note("few_returns_without_priors", message)
 
 
 def _weight(value: float) -> str:
