@@ -1,5 +1,5 @@
 """
-Judge `contributions` out of sample: ``python benchmarks/contributions.py FOLDER``.
+Judge `contributions`, and gaps in a holding: ``python benchmarks/contributions.py FOLDER``.
 
 FOLDER holds CSV files of daily returns, with the dates first and then a column for each asset.
 The exit status is 1 if the target is missed.
@@ -20,6 +20,7 @@ from hgmfam.risk.model.contributions import shares_and_means
 
 START, REFIT_EVERY, TAIL = 1000, 250, 0.025
 REFERENCE_WINDOW, PORTFOLIOS, TARGET = 500, 10, -7.0
+CASES, GAP = 50, 12
 
 
 def random_weights(count: int, generator: np.random.Generator) -> Iterator[tuple[str, np.ndarray]]:
@@ -67,12 +68,48 @@ def accuracy(folder: Path, seed: int) -> bool:
     return changes["change"].mean() <= TARGET
 
 
+def random_cases(folder: Path, seed: int) -> Iterator[tuple[pd.DataFrame, np.ndarray, int]]:
+    """Long portfolios of two to five assets over 1,000 days, each with a number from 0 to 4."""
+    generator = np.random.default_rng(seed)
+    for path in sorted(folder.glob("*.csv")):
+        returns = pd.read_csv(path, index_col=0, parse_dates=True).dropna()
+        for _ in range(CASES):
+            end, count = generator.integers(START, len(returns)), generator.integers(2, 6)
+            held = generator.choice(returns.shape[1], count, replace=False)
+            weights = generator.dirichlet(np.full(count, 3))
+            yield returns.iloc[end - START : end, held], weights, int(generator.integers(5))
+
+
+def changes_and_gaps(folder: Path, seed: int) -> None:
+    """The part of the VaR as a guide to a cut, and the VaR's error after a gap in one holding."""
+    rows = []
+    for returns, weights, later in random_cases(folder, seed):
+        fit = RiskModel(returns, weights=weights).fit()
+        var, parts = fit.value_at_risk(), fit.contributions()["var"].to_numpy()
+        cut = weights * np.where(parts == parts.max(), 0.9, 1)
+        fall = var - RiskModel(returns, weights=cut).fit().value_at_risk()
+        row = {"cut: fall against a tenth of the part": fall / (0.1 * parts.max())}
+
+        gap = returns.index[-GAP - 1 - later :][: GAP + 1]  # with the row that spans it
+        given, summed = returns.copy(), returns.drop(gap[:-1])
+        summed.loc[gap[-1]] = returns.loc[gap].sum()
+        given.loc[gap, given.columns[0]] = [np.nan] * GAP + [summed.loc[gap[-1]].iloc[0]]
+        for name, frame in (("ours", given), ("left out", returns.drop(gap)), ("summed", summed)):
+            forecast = RiskModel(frame, weights=weights).fix(fit.params).value_at_risk()
+            row[f"gap: VaR against the true one, {name}"] = forecast / var
+        rows.append(row)
+    errors = 100 * (pd.DataFrame(rows) - 1)
+    table = errors.quantile([0.05, 0.5, 0.95]).T.assign(median_size=errors.abs().median())
+    print(f"Errors in {len(errors)} cases, %\n{table.round(1).to_string()}\n")
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seed", type=int, default=0, help="for the random portfolios")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", HGMWarning)
+    changes_and_gaps(arguments.folder, arguments.seed)
     return 0 if accuracy(arguments.folder, arguments.seed) else 1
 
 

@@ -19,9 +19,9 @@ from hgmfam.reading.errors import count, listing
 
 # No ordinary holiday closes a market for more weekdays. A longer gap is missing data.
 _LONGEST_HOLIDAY = 7
-# An estimate omits part of the variance, so it serves for a month at most, and only if the other
-# holdings explained half of the portfolio's variance in the year before.
-_LONGEST_ESTIMATE, _YEAR, _LEAST_EXPLAINED = 21, 250, 0.5
+# A gap is estimated for a month at most, and only if the other holdings explained a tenth of the
+# portfolio's variance in the year before. Cash, for one, explains nothing.
+_LONGEST_ESTIMATE, _YEAR, _LEAST_EXPLAINED = 21, 250, 0.1
 # The next forecast depends mostly on this many of the latest returns.
 _RECENT = 5
 _LARGEST_SHARE_LEFT_OUT = 0.1
@@ -61,11 +61,14 @@ def _estimated(given: Array, past: Array, weights: Array) -> Array | float:
     if lacking.all() or len(past) < _YEAR / 2 + weights.size:
         return np.nan
     slopes = np.linalg.lstsq(past[:, ~lacking], past, rcond=None)[0]
-    if np.var(past[:, ~lacking] @ slopes @ weights) <= _LEAST_EXPLAINED * np.var(past @ weights):
+    explained, total = np.var(past[:, ~lacking] @ slopes @ weights), np.var(past @ weights)
+    if explained <= _LEAST_EXPLAINED * total:
         return np.nan
-    rows = np.nan_to_num(given[:, ~lacking]) @ slopes
-    # The move that remains unexplained is known only on the last day. It gets one day's variance.
-    rows[-1] += (np.nansum(given, axis=0) - rows.sum(axis=0)) / np.sqrt(len(rows))
+    fitted = np.nan_to_num(given[:, ~lacking]) @ slopes
+    # Fitted values vary less than returns, so they would be read as calm unless scaled up.
+    rows = fitted * np.sqrt(total / explained)
+    # The unexplained move is known only on the last day. It counts with one day's variance.
+    rows[-1] += (np.nansum(given, axis=0) - fitted.sum(axis=0)) / np.sqrt(len(rows))
     return rows
 
 

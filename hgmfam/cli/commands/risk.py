@@ -40,10 +40,8 @@ class ForecastAndBacktest(NamedTuple):
         ahead = self.forecast.summary()
         tables, verdict, record = ahead.tables, "", self.no_backtest or ""
         if self.tested is not None:
-            past = self.tested.summary()
-            subject = (
-                f"this model's past one-{self.tested.period} {percent(self.tested.p)} forecasts"
-            )
+            past, past_period = self.tested.summary(), self.tested.period
+            subject = f"this model's past one-{past_period} {percent(self.tested.p)} forecasts"
             past.tables[0].title = f"Backtest of {subject}, out of sample"
             tables, verdict = [*tables, *past.tables], f"On {subject}: {past.verdict}"
             record = describe_record(self.tested)
@@ -122,7 +120,8 @@ def run(arguments: Namespace) -> CommandResult:
     else:
         try:
             with collected(silent=True) as past:
-                tested = backtest(model.returns, model.rolling(levels[0], **schedule), p=levels[0])
+                forecasts = model.rolling(levels[0], **schedule)
+                tested = backtest(holdings.returns, forecasts, p=levels[0])
             past += [each for each in tested.summary().findings if each not in tested.findings]
         except ValueError as error:  # The forecast is still worth reporting.
             no_backtest = f"There is no backtest: {error}"
