@@ -26,9 +26,9 @@ _TIMES_USUAL, _TIMES_USUAL_IF_RECENT, _FEWEST_FOR_USUAL = 25.0, 15.0, 50
 # Returns in the wrong units are about 0.015 of the usual size. A few ordinary ones can be as small
 # by chance, so the fewer they are, the smaller and the more recent they must be. Each row has a
 # number of returns, their largest share of the usual size, and how far back to look for them.
-_TINY_RUNS = ((2, 0.03, 1), (3, 0.07, 2), (5, 0.12, RECENT), (10, 0.17, np.inf))
+_TINY_RUNS = ((2, 0.03, 1), (3, 0.07, 2), (5, 0.11, RECENT), (10, 0.14, np.inf))
 # No ordinary crisis changes the typical move this much for half a year.
-_TIMES_REGIME = 8.0
+_TIMES_REGIME = 12.0
 # A pattern over the day must be both significant and large enough to matter for a VaR.
 _PATTERN_LEVEL, _TIMES_TYPICAL = 1e-3, 1.25
 

@@ -128,11 +128,6 @@ class ModelInputs:
         return inputs
 
     @property
-    def notes(self) -> list[str]:
-        """The messages of the findings."""
-        return [finding.message for finding in self.findings]
-
-    @property
     def returns(self) -> pd.Series:
         """The position's gains, without missing values."""
         return self.history.returns

@@ -120,7 +120,7 @@ class RiskResults:
 
     @cached_property
     def innovations(self) -> Innovations:
-        """The distribution of the standardised residuals, from which the VaR and ES are computed."""
+        """The distribution of the standardised residuals, which gives the VaR and ES."""
         return self._estimate.innovations(self.filtered, self._fitted_size)
 
     @property
@@ -201,6 +201,9 @@ class RiskResults:
     def _refitted_residuals(self, samples: Array) -> Iterator[Array | None]:
         size = self._fitted_size
         return residuals.refitted_residuals(self._inputs, self._estimate, size, samples)
+
+    def _for_diagnostics(self) -> residuals.RiskFit:
+        return residuals.RiskFit(self, self._inputs, self._estimate, self._fitted_size)
 
     def _prior_notes(self) -> list[str]:
         return residuals.prior_notes(self._inputs, self._estimate)
