@@ -1,4 +1,4 @@
-"""A `RiskModel`'s data and options, checked against each other."""
+"""A `RiskModel`'s data and options, and the findings about them."""
 
 from __future__ import annotations
 
@@ -6,33 +6,25 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from hgmfam._checks import check_choice, check_count
-from hgmfam._typing import Array, Data
-from hgmfam.findings import Finding, collected, issue, option, warning
+from hgmfam._typing import Array
+from hgmfam.findings import Finding, issue, option, warning
 from hgmfam.garch.registry import (
     DISTRIBUTIONS,
     EWMA,
     VOLATILITIES,
     ComponentWithProxy,
-    checked_decay,
 )
-from hgmfam.inputs.containers import to_labelled
-from hgmfam.inputs.fitted.dispatch import is_fitted_model
 from hgmfam.inputs.history import History
 from hgmfam.inputs.history.appending import Given
 from hgmfam.inputs.history.calendar import Calendar
 from hgmfam.inputs.history.data_warnings import long_gaps, missing_rows, patterns, stale_holdings
-from hgmfam.inputs.history.known_in_advance import KnownInAdvance, uncertain_columns
-from hgmfam.inputs.history.position import Position, Side, Weights
-from hgmfam.inputs.history.proxy.alignment import aligned_proxy
+from hgmfam.inputs.history.position import Position
 from hgmfam.inputs.history.proxy.checks import proxy_findings
-from hgmfam.inputs.history.regressors import model_regressors
-from hgmfam.inputs.sample import prepare_returns
 from hgmfam.inputs.value_checks import check_levels
 from hgmfam.risk.estimation.posterior import Specification
 from hgmfam.risk.estimation.priors import Priors, daily_priors
 
-_FEWEST_RETURNS, _RETURNS_PER_SLOPE = 100, 10
+FEWEST_RETURNS, _RETURNS_PER_SLOPE = 100, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +33,7 @@ class ModelInputs:
 
     #: The position's gains, with their regressors.
     history: History
+    #: The same rows as they were given, including those without a return.
     given: Given
     volatility: str
     distribution: str
@@ -61,71 +54,6 @@ class ModelInputs:
     from_prices: bool = False
     #: Whether the returns are known to be 100 times the log returns of prices.
     log_percent: bool = False
-
-    @classmethod
-    def checked(
-        cls,
-        returns: Data,
-        volatility: str,
-        distribution: str,
-        prior: str | None,
-        lags: int,
-        x: Data | None,
-        weights: Weights | None,
-        side: Side,
-        known_in_advance: KnownInAdvance = None,
-        variance_proxy: Data | None = None,
-        decay: float | None = None,
-    ) -> ModelInputs:
-        """Refuse what cannot be fitted, and warn of what is doubtful."""
-        check_choice("volatility", volatility, VOLATILITIES)
-        check_choice("distribution", distribution, DISTRIBUTIONS)
-        lags, decay = check_count("lags", lags, 0), checked_decay(decay, volatility)
-        if variance_proxy is not None:
-            _check_proxy_is_usable(volatility, weights)
-        if is_fitted_model(returns):
-            prepare_returns(returns)  # raises, with the remedy
-        position = Position.checked(returns, side, weights)
-        gains, raw_assets = given = Given.of(position, returns)
-        _check_length(int(gains.notna().sum()), _FEWEST_RETURNS, ".")
-        with collected(silent=True) as kept:
-            # The values are checked with their original sign, so that prices are recognised.
-            sample = prepare_returns(gains * position.sign)
-            series = sample.series() * position.sign + 0.0
-            labelled = to_labelled(returns, "returns").rows is not None
-            regressors = None if x is None else model_regressors(x, gains, labelled)
-            uncertain = uncertain_columns(regressors, known_in_advance)
-            assets = proxy = None
-            if raw_assets is not None:
-                _check_holdings(raw_assets)
-                assets = position.assets(raw_assets)[gains.notna().to_numpy()]
-            if variance_proxy is not None:
-                proxy = aligned_proxy(variance_proxy, gains, labelled)
-            history = History(series, regressors, uncertain, position, assets, proxy)
-            priors, reason = _priors(prior, volatility, distribution, history)
-        source = getattr(returns, "attrs", {}).get("source")
-        inputs = cls(
-            history,
-            given,
-            volatility,
-            distribution,
-            lags,
-            priors,
-            reason,
-            sample.dropped,
-            (*kept, *data_findings(history, given)),
-            tuple(kept),
-            known_in_advance is not None,
-            decay,
-            log_percent=isinstance(source, dict) and source.get("kind") == "prices",
-        )
-        _check_length(series.size, inputs.fewest_returns, ", or fewer lags and regressors.")
-        if len(set(names := inputs.parameter_names)) < len(names):
-            raise ValueError(
-                f"x has a column with the name of another parameter, among {names}. Rename it."
-            )
-        issue(*inputs.findings)
-        return inputs
 
     @property
     def returns(self) -> pd.Series:
@@ -160,7 +88,7 @@ class ModelInputs:
     @property
     def fewest_returns(self) -> int:
         """The length of the shortest window that can be fitted."""
-        return _FEWEST_RETURNS + _RETURNS_PER_SLOPE * (self.lags + self.specification.regressors)
+        return FEWEST_RETURNS + _RETURNS_PER_SLOPE * (self.lags + self.specification.regressors)
 
     @property
     def parameter_names(self) -> list[str]:
@@ -201,37 +129,16 @@ def data_findings(history: History, given: Given) -> list[Finding]:
     ]
 
 
-def _check_length(size: int, fewest: int, remedy: str) -> None:
-    if size < fewest:
-        raise ValueError(
-            f"returns must have at least {fewest} values that are not missing for this model; got "
-            f"{size}. Use a longer sample or window{remedy}"
-        )
-
-
-def _check_proxy_is_usable(volatility: str, weights: Weights | None) -> None:
-    if volatility != "component":
-        raise ValueError(
-            f"volatility={volatility!r} cannot use a variance proxy, such as the daily range; only "
-            "'component' can. Omit volatility, or model the returns alone."
-        )
-    if weights is not None:
-        raise ValueError(
-            "A portfolio takes no variance proxy, since its range does not follow from those of "
-            "its assets. If you have a measure of the portfolio's own variance, pass it with the "
-            "portfolio's returns as one series, without weights."
-        )
-
-
-def _check_holdings(assets: pd.DataFrame) -> None:
+def check_holdings(assets: pd.DataFrame) -> None:
     """Warn of a column of prices or other levels, which a weighted sum can hide."""
     names = assets.columns.tolist()
     check_levels(assets.to_numpy().T, [f"The column {name!r}" for name in names])
 
 
-def _priors(
+def chosen_priors(
     prior: str | None, volatility: str, distribution: str, history: History
 ) -> tuple[Priors, str]:
+    """The priors that the option `prior` stands for, and the summary's words for them."""
     frequency, priors = history.calendar.frequency, daily_priors(history.variance_proxy is not None)
     if prior is None:
         return {}, "none (plain maximum likelihood)"

@@ -10,19 +10,33 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from hgmfam._checks import check_count, check_jobs, check_seed, check_tail_probability
+from hgmfam._checks import check_choice, check_count, check_jobs, check_seed, check_tail_probability
 from hgmfam._choices import PriorChoice
 from hgmfam._typing import Array, Data, Seed
 from hgmfam.exceptions import ReliabilityWarning, warn
 from hgmfam.findings import Finding, collected, issue
 from hgmfam.forecast.paths import check_path_count
-from hgmfam.inputs.history.known_in_advance import KnownInAdvance
-from hgmfam.inputs.history.position import Side, Weights
+from hgmfam.garch.registry import DISTRIBUTIONS, VOLATILITIES, checked_decay
+from hgmfam.inputs.containers import to_labelled
+from hgmfam.inputs.fitted.dispatch import is_fitted_model
+from hgmfam.inputs.history import History
+from hgmfam.inputs.history.appending import Given
+from hgmfam.inputs.history.known_in_advance import KnownInAdvance, uncertain_columns
+from hgmfam.inputs.history.position import Position, Side, Weights
+from hgmfam.inputs.history.proxy.alignment import aligned_proxy
 from hgmfam.inputs.history.proxy.ranges import ranges_of
+from hgmfam.inputs.history.regressors import model_regressors
+from hgmfam.inputs.sample import prepare_returns
 from hgmfam.risk.estimation.fitting import estimate_at, find_optimum
 from hgmfam.risk.estimation.posterior import Posterior
 from hgmfam.risk.model import storage
-from hgmfam.risk.model.inputs import ModelInputs
+from hgmfam.risk.model.inputs import (
+    FEWEST_RETURNS,
+    ModelInputs,
+    check_holdings,
+    chosen_priors,
+    data_findings,
+)
 from hgmfam.risk.model.reliability import check_rolling, law_warnings, regressor_findings
 from hgmfam.risk.model.results import RiskResults
 from hgmfam.risk.model.updating import fixed_estimate
@@ -98,19 +112,53 @@ class RiskModel:
         weights: Weights | None = None,
         position: Side = "long",
     ) -> None:
-        self.inputs = ModelInputs.checked(
-            returns,
+        check_choice("volatility", volatility, VOLATILITIES)
+        check_choice("distribution", distribution, DISTRIBUTIONS)
+        lags, decay = check_count("lags", lags, 0), checked_decay(decay, volatility)
+        if variance_proxy is not None:
+            _check_proxy_is_usable(volatility, weights)
+        if is_fitted_model(returns):
+            prepare_returns(returns)  # raises, with the remedy
+        held = Position.checked(returns, position, weights)
+        gains, raw_assets = given = Given.of(held, returns)
+        _check_length(int(gains.notna().sum()), FEWEST_RETURNS, ".")
+        with collected(silent=True) as kept:
+            # The values are checked with their original sign, so that prices are recognised.
+            sample = prepare_returns(gains * held.sign)
+            series = sample.series() * held.sign + 0.0
+            labelled = to_labelled(returns, "returns").rows is not None
+            regressors = None if x is None else model_regressors(x, gains, labelled)
+            uncertain = uncertain_columns(regressors, known_in_advance)
+            assets = proxy = None
+            if raw_assets is not None:
+                check_holdings(raw_assets)
+                assets = held.assets(raw_assets)[gains.notna().to_numpy()]
+            if variance_proxy is not None:
+                proxy = aligned_proxy(variance_proxy, gains, labelled)
+            history = History(series, regressors, uncertain, held, assets, proxy)
+            priors, reason = chosen_priors(prior, volatility, distribution, history)
+        source = getattr(returns, "attrs", {}).get("source")
+        self.inputs = inputs = ModelInputs(
+            history,
+            given,
             volatility,
             distribution,
-            prior,
             lags,
-            x,
-            weights,
-            position,
-            known_in_advance,
-            variance_proxy,
+            priors,
+            reason,
+            sample.dropped,
+            (*kept, *data_findings(history, given)),
+            tuple(kept),
+            known_in_advance is not None,
             decay,
+            log_percent=isinstance(source, dict) and source.get("kind") == "prices",
         )
+        _check_length(series.size, inputs.fewest_returns, ", or fewer lags and regressors.")
+        if len(set(names := inputs.parameter_names)) < len(names):
+            raise ValueError(
+                f"x has a column with the name of another parameter, among {names}. Rename it."
+            )
+        issue(*inputs.findings)
 
     @classmethod
     def from_prices(cls, prices: pd.DataFrame, **options: Any) -> RiskModel:
@@ -292,6 +340,28 @@ def rebuild(document: Mapping[str, Any]) -> RiskResults:
     model = RiskModel.__new__(RiskModel)
     model.inputs, estimate, cov, fitted_size = storage.read(document)
     return RiskResults(model, estimate, None, cov, fitted_size)
+
+
+def _check_length(size: int, fewest: int, remedy: str) -> None:
+    if size < fewest:
+        raise ValueError(
+            f"returns must have at least {fewest} values that are not missing for this model; got "
+            f"{size}. Use a longer sample or window{remedy}"
+        )
+
+
+def _check_proxy_is_usable(volatility: str, weights: Weights | None) -> None:
+    if volatility != "component":
+        raise ValueError(
+            f"volatility={volatility!r} cannot use a variance proxy, such as the daily range; only "
+            "'component' can. Omit volatility, or model the returns alone."
+        )
+    if weights is not None:
+        raise ValueError(
+            "A portfolio takes no variance proxy, since its range does not follow from those of "
+            "its assets. If you have a measure of the portfolio's own variance, pass it with the "
+            "portfolio's returns as one series, without weights."
+        )
 
 
 def _check_levels(p: ArrayLike) -> Array:

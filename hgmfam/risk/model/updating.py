@@ -11,22 +11,25 @@ from numpy.typing import ArrayLike
 
 from hgmfam._checks import check_numbers
 from hgmfam._typing import Array, Data
-from hgmfam.findings import Finding, collected, note, warning
+from hgmfam.findings import Finding, collected, issue, note, warning
 from hgmfam.forecast.filtering import Filtered
 from hgmfam.inputs.history import History
 from hgmfam.inputs.history.appending import Given, extended, new_rows, with_new_rows
 from hgmfam.inputs.history.calendar import label_text
 from hgmfam.inputs.history.data_warnings import RECENT
 from hgmfam.inputs.history.proxy.ranges import ranges_of
+from hgmfam.inputs.value_checks import FEWEST_VALUES
 from hgmfam.risk.estimation.fitting import Estimate
 from hgmfam.risk.estimation.posterior import Posterior
-from hgmfam.risk.model.inputs import ModelInputs, data_findings
+from hgmfam.risk.model.inputs import ModelInputs, check_holdings, data_findings
 
 # These findings lapse when their rows are too old to affect the forecast.
-_TEMPORARY = ("appended_gap", "possible_holiday", "prices_revised")
+_TEMPORARY = ("appended_gap", "skipped_day", "possible_holiday", "prices_revised")
 # Adjusted prices are rounded, so two downloads give slightly different returns. A difference
 # counts from this share of the returns' standard deviation.
 _REVISION = 0.25
+# `range_variance` is never below 0.11 times the day's squared return.
+_TIMES_RANGE = 10.0
 _ROUNDING = 1e-6
 # Parameters are in other units if rescaling the returns raises the log-likelihood by more than
 # this much in all, or, where it takes the constant out of the variance, by this much per return.
@@ -37,21 +40,25 @@ def appended(
     inputs: ModelInputs, data: Data | float, x: Data | None, variance_proxy: Data | float | None
 ) -> ModelInputs:
     """The inputs with new returns or, for a model of prices, a newer download of those."""
-    old, settled = inputs.history, inputs.given.n_settled
-    is_prices = isinstance(data, pd.DataFrame) and data.shape[1] > 1 and variance_proxy is None
-    found: list[Finding] = []
-    if is_prices := is_prices and inputs.from_prices:
-        data, variance_proxy, found = _later_prices(old, data)
-    history, given = old, inputs.given
-    if not is_prices or np.size(data):
+    old, given, settled = inputs.history, inputs.given, inputs.given.n_settled
+    is_table = isinstance(data, pd.DataFrame) and data.shape[1] > 1
+    with collected(silent=True) as found:
+        if is_prices := inputs.from_prices and is_table and variance_proxy is None:
+            data, variance_proxy = _later_prices(old, data)
+            if data.empty:
+                return inputs
         new = new_rows(old, given, data)
         given = with_new_rows(old, given, new)
         gains = given.gains.iloc[settled:]
         history = extended(old, given, gains[gains.index.isin(new.index)], x, variance_proxy)
-    current = data_findings(history, given)
-    if not is_prices:  # a download that overlaps the returns has skipped nothing
-        found += _other_dates(old, given, settled, current)
-    recent = history.returns.index[-RECENT:].intersection(old.returns.index[-RECENT:])
+        current = data_findings(history, given)
+        if not is_prices:
+            issue(*_other_dates(old, given, settled, current))
+            if len(new) >= FEWEST_VALUES:
+                check_holdings(new if new.ndim == 2 else pd.DataFrame(new * old.position.sign))
+            if inputs.from_prices:
+                issue(*_beyond_range(history, len(old)))
+    recent = old.returns.index[-RECENT:]
     kept = [
         each
         for each in inputs.kept
@@ -72,12 +79,17 @@ def appended(
 def to_repeat(old: ModelInputs, new: ModelInputs) -> list[Finding]:
     """The findings that `append` issues: all but the known ones about returns of long ago."""
     long_ago = new.returns.index[:-RECENT]
+
+    def is_past(finding: Finding) -> bool:
+        if finding.code == "stale_holdings":  # its labels are assets, which may be numbered too
+            return False
+        # A skipped day may have been a closure, about which nothing can be done.
+        return finding.code == "skipped_day" or any(at in long_ago for at in finding.labels[-1:])
+
     return [
         each
         for each in new.findings
-        if each.code == "stale_holdings"  # whose labels are assets, and may look like row numbers
-        or not (each.labels and each.labels[-1] in long_ago)
-        or not any(_covers(known, each) for known in old.findings)
+        if not (is_past(each) and any(_covers(known, each) for known in old.findings))
     ]
 
 
@@ -86,8 +98,8 @@ def _covers(finding: Finding, other: Finding) -> bool:
     return finding.code == other.code and set(other.labels) <= set(finding.labels)
 
 
-def _later_prices(old: History, prices: pd.DataFrame) -> tuple[pd.Series, pd.Series, list[Finding]]:
-    """The returns and range variances after those of `old`, and the findings about them."""
+def _later_prices(old: History, prices: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """The returns and range variances after those of `old`. It issues their findings."""
     with collected(silent=True) as found:
         ranges = ranges_of(prices)
     last, closes = old.returns.index[-1], ranges.closes.dropna()
@@ -100,7 +112,7 @@ def _later_prices(old: History, prices: pd.DataFrame) -> tuple[pd.Series, pd.Ser
         )
     first = int(ranges.closes.index.isin([last]).argmax())
     returns, overlap = ranges.returns.iloc[first:], ranges.returns.iloc[:first].iloc[-RECENT:]
-    found = [each for each in found if returns.index.isin(each.labels).any() or not each.labels]
+    issue(*(each for each in found if returns.index.isin(each.labels).any() or not each.labels))
     known = old.position.sign * old.returns.iloc[-RECENT:]
     revised = overlap[(overlap - known.reindex(overlap.index)).abs() > _REVISION * known.std()]
     if revised.size:
@@ -110,8 +122,24 @@ def _later_prices(old: History, prices: pd.DataFrame) -> tuple[pd.Series, pd.Ser
             f"model has {known[day]:.3g} and keeps it. Check that they are the same asset's. If a "
             "close was corrected, use RiskModel.from_prices(all_prices).fix(res.params)."
         )
-        found.append(warning("prices_revised", message, revised.index))
-    return returns, ranges.variance.iloc[first:], found
+        issue(warning("prices_revised", message, revised.index))
+    return returns, ranges.variance.iloc[first:]
+
+
+def _beyond_range(history: History, first: int) -> Iterator[Finding]:
+    """Returns from row `first` on that their day's range rules out, as when they are closes."""
+    assert history.variance_proxy is not None
+    new, proxy = (
+        history.returns.iloc[first:] * history.position.sign,
+        history.variance_proxy[first:],
+    )
+    if (wrong := new[(new**2 > _TIMES_RANGE * proxy) & (proxy > 0)]).size:
+        message = (
+            f"The return of {wrong.iloc[-1]:.4g} on {label_text(wrong.index[-1])} is too large for "
+            "that day's range, so it may be a price. Append the DataFrame of prices instead, "
+            "without variance_proxy, to the earlier result."
+        )
+        yield warning("return_beyond_range", message, wrong.index)
 
 
 def _other_dates(old: History, given: Given, first: int, known: list[Finding]) -> Iterator[Finding]:
@@ -128,21 +156,21 @@ def _other_dates(old: History, given: Given, first: int, known: list[Finding]) -
         )
         yield warning("appended_off_calendar", message, [labels[row]])
         return
-    advice = (
-        "Unless the market was closed, pass all the returns to RiskModel and use fix(res.params)."
+    row, days = calendar.first_gap(labels), calendar.skipped_days(labels)
+    if row is None and days.empty:
+        return
+    after, before = labels[row or 0], labels[row - 1] if row else old.returns.index[-1]
+    message = (
+        f"The appended returns have a gap: {label_text(after)} is not the {calendar.period} right "
+        f"after {label_text(before)}. The forecast ignores any return in between. Unless the "
+        "market was closed, pass all the returns to RiskModel and use fix(res.params)."
     )
-    if (row := calendar.first_gap(labels)) is not None:
-        before = labels[row - 1] if row else old.returns.index[-1]
-        message = (
-            f"The appended returns have a gap: {label_text(labels[row])} is not the "
-            f"{calendar.period} right after {label_text(before)}. The forecast ignores any return "
-            f"in between. {advice}"
-        )
-        if not any(each.code == "long_gap" and labels[row] in each.labels for each in known):
-            yield warning("appended_gap", message, [labels[row]])
-    elif (days := calendar.skipped_days(labels)).size:
-        message = f"There is no return for {label_text(days[0])}, which may be a holiday. {advice}"
-        yield note("possible_holiday", message, labels[:1])
+    if row is None:
+        yield note("possible_holiday", message, [after])
+    elif row == 0 and days.size == 1:
+        yield warning("skipped_day", message, [after])
+    elif not any(each.code == "long_gap" and after in each.labels for each in known):
+        yield warning("appended_gap", message, [after])
 
 
 def fixed_estimate(inputs: ModelInputs, params: ArrayLike | Mapping[str, float]) -> Estimate:
@@ -189,7 +217,7 @@ def broken_constraints(estimate: Estimate) -> Iterator[Finding]:
 
 
 def other_units(estimate: Estimate, history: History) -> Iterator[Finding]:
-    """Given parameters that fit the returns far better in percent than in decimals, or so."""
+    """Given parameters that fit the returns far better when 100 times larger or smaller."""
     specification, size = estimate.specification, len(history) - estimate.specification.lags
 
     def fit_at(factor: float) -> float:
@@ -215,6 +243,5 @@ def log_likelihood(estimate: Estimate, filtered: Filtered) -> float:
     specification = estimate.specification
     shapes, lags = specification.split(estimate.parameters)[2], specification.lags
     resid, variance = filtered.residuals[lags:], filtered.variance[lags:-1]
-    return float(
-        specification.distribution.arch_distribution().loglikelihood(shapes, resid, variance)
-    )
+    distribution = specification.distribution.arch_distribution()
+    return float(distribution.loglikelihood(shapes, resid, variance))

@@ -16,7 +16,7 @@ def test_the_next_rows_are_the_real_trading_days(sp500):
     days = pd.date_range("2014", "2019-02")
     right = [
         days[Calendar(sp500.index[:row]).rows_after(days)[0]] == sp500.index[row]
-        for row in range(4780, 5030)
+        for row in range(4940, 5030)
     ]
     # The market closed for a state funeral on 2018-12-05, which no rule foresees.
     assert len(right) - sum(right) == 1

@@ -142,8 +142,8 @@ def test_a_portfolio_is_its_weighted_returns(returns):
     for weights in ([0.7, 0.3, 0], {"c": 0, "b": 0.3, "a": 0.7}):
         assert RiskModel(frame, weights=weights).fit().value_at_risk() == pytest.approx(expected)
     frame.iloc[500, 0] = np.nan
-    with pytest.warns(ReliabilityWarning, match="only some of the assets"):
-        RiskModel(frame, weights=[0.7, 0.3, 0])
+    (finding,) = RiskModel(frame, weights=[0.7, 0.3, 0]).findings
+    assert (finding.code, finding.labels) == ("holidays_merged", (frame.index[501],))
 
 
 def test_regressors_meet_by_label_and_serve_the_forecast(returns):
@@ -378,6 +378,7 @@ def test_one_new_extreme_does_not_decide_the_empirical_log_score():
     assert law.logpdf(np.array([-10.0])) > -20
 
 
+@pytest.mark.slow
 def test_the_shipped_priors_are_those_of_their_command(shared_data):
     command = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "priors.py"))
     made = command["priors_from"](

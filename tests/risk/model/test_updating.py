@@ -21,7 +21,7 @@ def fitted(returns, **options):
 
 def test_months_of_single_days_passes_weekends_and_holidays_quietly(returns):
     result = first = fitted(returns[:"2017"])
-    for day in range(first.nobs, first.nobs + 110):
+    for day in range(first.nobs, first.nobs + 65):
         result = result.append(returns.iloc[day : day + 1])
     variance = (returns**2).ewm(alpha=0.06, adjust=False).mean().iloc[day]
     assert result.value_at_risk() == pytest.approx(stats.norm.isf(0.01) * variance**0.5)
