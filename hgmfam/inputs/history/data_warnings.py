@@ -27,6 +27,7 @@ _TIMES_USUAL, _TIMES_USUAL_IF_RECENT, _FEWEST_FOR_USUAL = 25.0, 15.0, 50
 # by chance, so the fewer they are, the smaller and the more recent they must be. Each row has a
 # number of returns, their largest share of the usual size, and how far back to look for them.
 _TINY_RUNS = ((2, 0.03, 1), (3, 0.07, 2), (5, 0.11, RECENT), (10, 0.14, np.inf))
+_TINY_FIRST = 0.15  # so that an ordinary return just before a run is not counted in it
 # No ordinary crisis changes the typical move this much for half a year.
 _TIMES_REGIME = 12.0
 # A pattern over the day must be both significant and large enough to matter for a VaR.
@@ -196,7 +197,7 @@ def _tiny_returns(returns: pd.Series) -> Iterator[Finding]:
         is_start[starts[starts >= means.size - reach]] = True
     firsts = []
     for start in np.flatnonzero(is_start):
-        if not is_tiny[start] and sizes[start] < usual[start] / 2:
+        if not is_tiny[start] and sizes[start] < _TINY_FIRST * usual[start]:
             # The run lasts until a return has the size that was usual before it.
             is_tiny[start:] = np.logical_and.accumulate(sizes[start:] < usual[start])
             firsts.append(start)

@@ -139,5 +139,6 @@ def _decoded(content: Mapping[str, Any] | None) -> Any:
         return None
     values, index = np.array(content["values"], dtype=float), decode_index(content["index"])
     if "columns" in content:
-        return pd.DataFrame(values, index, decode_index(content["columns"]))
+        columns = decode_index(content["columns"])
+        return pd.DataFrame(values.reshape(index.size, columns.size), index, columns)
     return pd.Series(values, index, name=decode_label(content["name"]))

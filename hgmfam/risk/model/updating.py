@@ -129,10 +129,8 @@ def _later_prices(old: History, prices: pd.DataFrame) -> tuple[pd.Series, pd.Ser
 def _beyond_range(history: History, first: int) -> Iterator[Finding]:
     """Returns from row `first` on that their day's range rules out, as when they are closes."""
     assert history.variance_proxy is not None
-    new, proxy = (
-        history.returns.iloc[first:] * history.position.sign,
-        history.variance_proxy[first:],
-    )
+    new = history.returns.iloc[first:] * history.position.sign
+    proxy = history.variance_proxy[first:]
     if (wrong := new[(new**2 > _TIMES_RANGE * proxy) & (proxy > 0)]).size:
         message = (
             f"The return of {wrong.iloc[-1]:.4g} on {label_text(wrong.index[-1])} is too large for "

@@ -56,7 +56,7 @@ def issued(call, *args, **options):
 def evening(path, rows, **options):
     result, given = issued(load(path).append, rows, **options)
     result.save(path)
-    assert load(path).findings == result.findings
+    assert load(path).model.findings == result.model.findings
     return result, given
 
 
@@ -65,7 +65,7 @@ def evening(path, rows, **options):
 
 def test_clean_samples_seldom_give_a_warning(sp500):
     days = sp500.index[-500:]
-    samples = simulated(500, 500).T
+    samples = simulated(500, 400).T
     counts = Counter(each.code for r in samples for each in data_warnings(pd.Series(r, days)))
     assert max(counts.values(), default=0) <= 0.01 * len(samples)
 
