@@ -1,8 +1,9 @@
-"""Maximum likelihood for `hgm.fit`, with fixed parameters, and the warnings about a fit."""
+"""Maximum likelihood for `hgm.fit`, with fixed parameters, and the findings on a fit."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
@@ -10,30 +11,40 @@ from hgmfam._typing import Array
 from hgmfam.distribution import likelihood
 from hgmfam.distribution.location_scale import mean_and_sd, median_and_iqr_scale
 from hgmfam.distribution.newton import Quadratic, maximize
-from hgmfam.exceptions import ConvergenceWarning, UpperBoundWarning, warn
+from hgmfam.exceptions import ConvergenceWarning, UpperBoundWarning
+from hgmfam.findings import Finding, issue, remedy, warning
 
 
-def warn_if_doubtful(c: Array | float, converged: Array | bool, c_max: float) -> None:
-    """Warn of estimates that stopped at the bound or did not converge."""
-    if np.any(np.asarray(c) >= c_max):
-        warn(
-            f"The estimate of c stopped at c_max = {c_max:g}: the tails are heavier than the "
-            "range searched. For large c the family is close to its limit, Student's t with 2 "
-            "degrees of freedom, and the data can hardly separate c from the scale. Filter "
-            "the volatility first (garch_diagnostics), check loc and scale, or raise c_max.",
-            UpperBoundWarning,
-        )
-    warn_if_unconverged(converged)
+def risk_remedy() -> str:
+    """What to use for the VaR and ES where a fit of the paper's family gets them wrong."""
+    return (
+        f"For risk figures use {remedy('GenHGMLikelihood', 'hgmfam fit --distribution genhgm')}, "
+        f"which estimates the tail index, or {remedy('RiskModel', 'hgmfam risk')} for a forecast."
+    )
 
 
-def warn_if_unconverged(converged: Array | bool) -> None:
-    """Warn if the optimiser did not converge for some sample."""
-    if not np.all(converged):
-        warn(
-            "The optimiser stopped before it converged, so the estimates may be off. "
-            "Look for ties or separate clusters in the data.",
-            ConvergenceWarning,
-        )
+def bound_findings(
+    c: Array | float, c_max: float, labels: Iterable[Hashable] = ("c",)
+) -> list[Finding]:
+    """A warning if some estimate of c stopped at its upper bound."""
+    if not np.any(np.asarray(c) >= c_max):
+        return []
+    message = (
+        f"The estimate of c stopped at c_max = {c_max:g}, so the fitted VaR and ES may be far off. "
+        "The test of normality still holds. For large c the family is close to Student's t with 2 "
+        f"degrees of freedom, whatever the tails of the data. {risk_remedy()}"
+    )
+    return [warning("c_at_upper_bound", message, labels, UpperBoundWarning)]
+
+
+def convergence_findings(converged: Array | bool, labels: Iterable[Hashable] = ()) -> list[Finding]:
+    """A warning if the optimiser did not converge for some sample."""
+    message = (
+        "The optimiser stopped before it converged, so the estimates may be wrong. "
+        "Look for ties or separate clusters in the data."
+    )
+    found = warning("fit_not_converged", message, labels, ConvergenceWarning)
+    return [] if np.all(converged) else [found]
 
 
 def fit_sample(
@@ -52,7 +63,7 @@ def fit_sample(
             raise ValueError("data has an interquartile range of zero. Remove the tied values.")
     if c is None and loc is None and scale is None:
         estimates = likelihood.fit(ordered[None], c_max)
-        warn_if_doubtful(estimates.c, estimates.converged, c_max)
+        issue(*bound_findings(estimates.c, c_max), *convergence_findings(estimates.converged))
         return float(estimates.c[0]), float(estimates.loc[0]), float(estimates.scale[0])
 
     origin, unit = median if loc is None else loc, spread if scale is None else scale
@@ -76,7 +87,8 @@ def fit_sample(
     if c is None and tau <= likelihood.SMALLEST_TAU:
         return _fit_normal(ordered, loc, scale)
     shape = float(likelihood.shape_from_tau(tau, c_max)) if c is None else c
-    warn_if_doubtful(shape if c is None else 1.5, maxima.converged[best], c_max)
+    issue(*bound_findings(shape if c is None else 1.5, c_max))
+    issue(*convergence_findings(maxima.converged[best]))
     return shape, float(origin + unit * shift), unit * math.exp(log_scale)
 
 

@@ -13,7 +13,7 @@ from scipy import special
 from hgmfam._checks import check_choice, check_level, check_numbers
 from hgmfam._typing import Array, Numbers
 from hgmfam.distribution.approximations.series import normal_density
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import issue, warning
 from hgmfam.inference.criterion import Settings, nodes_for
 from hgmfam.inference.standardizations import PLUG_INS, bridge_variance
 
@@ -162,11 +162,11 @@ def local_power(
         drift = PLUG_INS[standardize].drift(shape_score)
         curvature += 2 * drift * weights @ (z * normal_density(z) * shape_score(z))
     if np.any(shapes > 1.75):
-        warn(
+        message = (
             f"c = {shapes.max():g} is not near 1.5, so the local formula may overstate the power "
-            "by a large factor. Use power_study to simulate the power.",
-            ReliabilityWarning,
+            "by a large factor. Use power_study to simulate the power."
         )
+        issue(warning("local_power_far_from_normal", message, ["c"]))
     # numpy's functions keep the labels of pandas arguments.
     shift = np.multiply(np.sqrt(nobs), np.subtract(c, 1.5))
     return special.ndtr(shift * curvature / math.sqrt(variance) - critical)

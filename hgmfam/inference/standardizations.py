@@ -28,7 +28,6 @@ class Standardization(ABC):
 
     name: ClassVar[str]
     label: ClassVar[str]
-    caveat: ClassVar[str] = ""
 
     @abstractmethod
     def estimate(self, ordered: Array) -> tuple[Array, Array]:
@@ -79,10 +78,6 @@ class Fixed(Standardization):
 
     name = "fixed"
     label = "fixed scale"
-    caveat = (
-        "This test takes loc and scale as known. If they are wrong, or were estimated from "
-        "these data, its p-value does not hold."
-    )
     loc: float = 0.0
     scale: float = 1.0
 
@@ -105,11 +100,6 @@ class Moments(Standardization):
 
     name = "moments"
     label = "mean/SD"
-    caveat = (
-        "Heavy tails inflate the standard deviation, which hides them from this fit: the test has "
-        "almost no power, the VaR ignores the tails, and the standard errors are too small. Use "
-        "standardize='robust' or 'joint', or HGMLikelihood."
-    )
 
     def estimate(self, ordered: Array) -> tuple[Array, Array]:
         return mean_and_sd(ordered)
@@ -129,11 +119,6 @@ class Robust(Standardization):
 
     name = "robust"
     label = "median/IQR"
-    caveat = (
-        "Standardising by the median and IQR biases c and the VaR downwards (the 1% VaR by a "
-        "third when the true c is 2). The test is still valid. For risk figures use "
-        "HGMLikelihood or standardize='joint'."
-    )
 
     def estimate(self, ordered: Array) -> tuple[Array, Array]:
         return median_and_iqr_scale(ordered)

@@ -11,11 +11,11 @@ import pandas as pd
 
 from hgmfam._checks import check_choice
 from hgmfam._typing import Array, Data, DataOrModel
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import Finding, issue
 from hgmfam.inputs.containers import to_column
 from hgmfam.inputs.fitted.dispatch import is_fitted_model, residuals_of
 from hgmfam.inputs.fitted.residuals import REGRESSION, Residuals, refuse_perfect_fit
-from hgmfam.inputs.leverage import column_basis, leverage_notes, spans_constant
+from hgmfam.inputs.leverage import column_basis, leverage_findings, spans_constant
 from hgmfam.inputs.regressors import rows_for
 from hgmfam.inputs.time_order import check_time_order
 from hgmfam.inputs.value_checks import FEWEST_VALUES, check_gross_returns, check_values
@@ -39,7 +39,7 @@ class Sample:
     dropped: int = 0
     source: str = OBSERVED
     coefficients: pd.Series | None = None
-    notes: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
     #: The number of parameters that were estimated to get the residuals.
     n_estimated: int = 0
     #: Whether those parameters include an intercept.
@@ -65,12 +65,26 @@ class Sample:
         """The name as a summary shows it."""
         return "y" if self.name is None else str(self.name)
 
+    @property
+    def labels(self) -> list[Hashable]:
+        """The name, if there is one, as the labels of a finding."""
+        return [] if self.name is None else [self.name]
+
+    @property
+    def notes(self) -> list[str]:
+        """The messages of `findings`."""
+        return [str(finding) for finding in self.findings]
+
+    @notes.setter
+    def notes(self, notes: list) -> None:  # TEMPORARY
+        self.findings += notes[len(self.findings) :]
+
     def parameter_count(self, shapes: int, loc: bool = True, scale: bool = True) -> int:
         """
-        The number of parameters in the model behind the residuals and in a law fitted to them.
+        The number of parameters in the model behind the residuals and in their distribution.
 
-        The law has `shapes` shape parameters, and estimates a location and a scale unless told
-        otherwise. Each of those two counts once, even if the model has one as well.
+        The distribution has `shapes` shape parameters, and estimates a location and a scale unless
+        told otherwise. Each of those two counts once, even if the model has one as well.
         """
         added = int(loc and not self.has_intercept) + int(scale and not self.has_scale)
         return self.n_estimated + added + shapes
@@ -97,7 +111,8 @@ def prepare(
     else:
         sample = _observed(data, exog, missing, argument)
     title = argument if sample.name is None else f"The series {sample.name!r}"
-    sample.notes += check_values(sample.ordered[None], [sample.values], [title], tests)
+    ordered = sample.ordered[None]
+    sample.findings += check_values(ordered, [sample.values], [title], tests, sample.labels)
     return sample
 
 
@@ -114,7 +129,7 @@ def prepare_returns(
     if index is not None:
         check_time_order(index[~np.isnan(values)], argument)
     sample = prepare(returns, tests, argument=argument)
-    sample.notes += check_gross_returns(sample.values, argument)
+    sample.findings += check_gross_returns(sample.values, argument, sample.labels)
     return sample
 
 
@@ -129,7 +144,7 @@ def _from_residuals(residuals: Residuals, missing: str, argument: str) -> Sample
         sample,
         source=residuals.source,
         coefficients=residuals.coefficients,
-        notes=list(residuals.notes),
+        findings=list(residuals.findings),
         n_estimated=residuals.n_estimated,
         has_intercept=residuals.has_intercept,
         has_scale=residuals.has_scale,
@@ -176,12 +191,9 @@ def _least_squares(observed: Sample, exog: pd.DataFrame) -> Sample:
     fitted = x @ coefficients
     refuse_perfect_fit(y - fitted, y)
     basis = column_basis(x)
-    notes = leverage_notes([basis])
-    for note in notes:
-        warn(note, ReliabilityWarning)
     return replace(
         observed,
-        notes=notes,
+        findings=issue(*leverage_findings([basis])),
         values=y - fitted,
         source=REGRESSION,
         coefficients=pd.Series(coefficients, index=exog.columns),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Hashable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from hgmfam._typing import Array
 from hgmfam.distribution.likelihood import check_bounded
 from hgmfam.distribution.location_scale import median_and_iqr_scale
-from hgmfam.exceptions import PriceLevelWarning, ReliabilityWarning, TiesWarning, warn
+from hgmfam.exceptions import PriceLevelWarning, TiesWarning
+from hgmfam.findings import Finding, issue, option, remedy, warning
 from hgmfam.inference.standardizations import Fixed, Standardization
 from hgmfam.inputs.levels import MOST_MONTHLY_INTEREST, find_levels
 
@@ -21,70 +22,77 @@ _TESTS_ROBUST_TO_ROUNDING = {"lr", "genlr", "jb", "kurtosis"}
 
 
 def check_values(
-    ordered: Array, originals: ArrayLike, names: Sequence[str], tests: Collection[str]
-) -> list[str]:
+    ordered: Array,
+    originals: ArrayLike,
+    names: Sequence[str],
+    tests: Collection[str],
+    labels: Sequence[Hashable] = (),
+) -> list[Finding]:
     """
-    Raise for samples that `tests` cannot use, warn of doubtful ones, and return the warnings.
+    Raise for samples that `tests` cannot use, and issue and return the findings on the others.
 
     The rows of `ordered` are sorted and have no NaN. `originals` holds the same samples in time
-    order.
+    order. A message calls a row by its element of `names`, and a finding by that of `labels`.
     """
     refuse_unusable(ordered, names, tests)
-    notes = check_levels(originals, names)
+    found = check_levels(originals, names, labels)
     rounding = not set(tests) <= _TESTS_ROBUST_TO_ROUNDING
     if tests and (tied := _distorting_ties(ordered, rounding)):
-        row, value, count = tied[0]
-        notes.append(
-            f"{names[row]}{_and_others(len(tied))} has enough ties to distort the tests: {count} "
-            f"of {ordered.shape[1]} values equal {value:g}. With so many ties, even normal "
+        (_, value, count), rows = tied[0], [row for row, _, _ in tied]
+        message = (
+            f"{_subject(names, rows)} has enough ties to distort the tests: {count} of "
+            f"{ordered.shape[1]} values equal {value:g}. With so many ties, even normal "
             "data are rejected too often. Drop stale prices or use unrounded data. The "
             "likelihood-ratio test is robust to rounding, but not to many zero returns."
         )
-        warn(notes[-1], TiesWarning)
-    return notes
+        found += issue(warning("many_ties", message, _labels(labels, rows), TiesWarning))
+    return found
 
 
-def check_levels(originals: ArrayLike, names: Sequence[str]) -> list[str]:
+def check_levels(
+    originals: ArrayLike, names: Sequence[str], labels: Sequence[Hashable] = ()
+) -> list[Finding]:
     """Warn of rows of `originals` that look like prices or other levels; return the warnings."""
     samples = np.asarray(originals)
-    found = find_levels(samples)
-    notes = []
-    if prices := [row for row in found if np.nanmin(samples[row]) > 0]:
-        notes.append(
-            f"{names[prices[0]]}{_and_others(len(prices))} looks like prices, not returns: the "
-            "values are all positive and each is close to the one before. Use "
-            "100 * np.log(prices).diff(), or read_returns for a file. For a cumulative P&L, use "
-            "pnl.diff()."
+    rows, found = find_levels(samples), []
+    if prices := [row for row in rows if np.nanmin(samples[row]) > 0]:
+        message = (
+            f"{_subject(names, prices)} looks like prices, not returns: the values are all "
+            "positive and each is close to the one before. "
+        ) + remedy(
+            "Use 100 * np.log(prices).diff(), or read_returns for a file. For a cumulative P&L, "
+            "use pnl.diff().",
+            "If they are prices, pass --kind prices. For a cumulative P&L, give its changes.",
         )
         if np.nanmax(samples[prices[0]]) < MOST_MONTHLY_INTEREST:
-            notes[-1] += " If the values are interest on cash, they are returns: ignore this."
-    if levels := [row for row in found if row not in prices]:
-        notes.append(
-            f"{names[levels[0]]}{_and_others(len(levels))} looks like a level, such as a "
-            "cumulative P&L or a spread, not returns: each value is close to the one before. "
-            "Use its changes instead: series.diff() in pandas, or np.diff(values)."
-        )
-    for note in notes:
-        warn(note, PriceLevelWarning)
-    return notes
+            message += " If the values are interest on cash, they are returns: ignore this."
+        concerned = _labels(labels, prices)
+        found.append(warning("looks_like_prices", message, concerned, PriceLevelWarning))
+    if levels := [row for row in rows if row not in prices]:
+        message = (
+            f"{_subject(names, levels)} looks like a level, such as a cumulative P&L or a spread, "
+            "not returns: each value is close to the one before. Use its changes instead"
+        ) + remedy(": series.diff() in pandas, or np.diff(values).", ".")
+        concerned = _labels(labels, levels)
+        found.append(warning("looks_like_level", message, concerned, PriceLevelWarning))
+    return issue(*found)
 
 
-def check_gross_returns(values: Array, name: str) -> list[str]:
+def check_gross_returns(values: Array, name: str, labels: Sequence[Hashable] = ()) -> list[Finding]:
     """Warn of values near 1 or 100. The tests ignore such a shift, but it ruins a VaR."""
     if values.min() <= 0 or find_levels(values[None]):
         return []
     for par in (1, 100):
         if values.min() < par < values.max() and abs(np.median(values) / par - 1) < 0.05:
-            note = (
+            message = (
                 f"{name} looks like gross returns, 1 + r: the values are all positive and scatter "
                 f"around {par}, so no day counts as a loss. If they are, subtract {par}."
             )
-            warn(note, PriceLevelWarning)
-            return [note]
+            return issue(warning("looks_like_gross_returns", message, labels, PriceLevelWarning))
     return []
 
 
-def check_known_scale(ordered: Array, plug_in: Standardization | None) -> list[str]:
+def check_known_scale(ordered: Array, plug_in: Standardization | None) -> list[Finding]:
     """Warn if the location and scale of ``standardize="fixed"`` are implausible for the data."""
     if not isinstance(plug_in, Fixed):
         return []
@@ -96,18 +104,22 @@ def check_known_scale(ordered: Array, plug_in: Standardization | None) -> list[s
     far = distance[(distance < 0.05) | (distance > 20)]
     if not far.size:
         return []
-    note = (
-        f"standardize='fixed' takes loc = {plug_in.loc:g} and scale = {plug_in.scale:g} as known, "
-        f"but a quartile of the data is {far[0]:.2g} times that scale from that location; for "
-        "normal data it would be 0.67. Give loc and scale in the data's units, or use another "
+    message = (
+        f"{option('standardize', 'fixed', '--method')} takes loc = {plug_in.loc:g} and scale = "
+        f"{plug_in.scale:g} as known, but a quartile of the data is {far[0]:.2g} times that scale "
+        "from that location; for normal data it would be 0.67. Give "
+        f"{remedy('loc and scale', '--loc and --scale')} in the data's units, or use another "
         "standardisation."
     )
-    warn(note, ReliabilityWarning)
-    return [note]
+    return issue(warning("known_scale_implausible", message, ["loc", "scale"]))
 
 
-def _and_others(count: int) -> str:
-    return f" (like {count - 1} more)" if count > 1 else ""
+def _subject(names: Sequence[str], rows: Sequence[int]) -> str:
+    return names[rows[0]] + (f" (like {len(rows) - 1} more)" if len(rows) > 1 else "")
+
+
+def _labels(labels: Sequence[Hashable], rows: Sequence[int]) -> list[Hashable]:
+    return [labels[row] for row in rows if len(labels)]
 
 
 def refuse_unusable(ordered: Array, names: Sequence[str], tests: Collection[str]) -> None:

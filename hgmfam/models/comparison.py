@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,31 +12,32 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special, stats
 
 from hgmfam._checks import check_numbers, check_tail_probability
-from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam._typing import Array, DataOrModel, Panels
 from hgmfam.distribution.family import hgm
-from hgmfam.distribution.fitting import warn_if_doubtful
+from hgmfam.distribution.fitting import bound_findings, convergence_findings
 from hgmfam.distribution.generalized import likelihood as generalized_likelihood
 from hgmfam.distribution.generalized.family import genhgm
 from hgmfam.distribution.likelihood import standardize
 from hgmfam.distribution.location_scale import mean_and_sd, median_and_iqr_scale
+from hgmfam.findings import Finding, issue, warning
 from hgmfam.inference.criterion import Settings
 from hgmfam.inference.estimators import estimate
 from hgmfam.inference.information_criteria import information_criteria
 from hgmfam.inference.risk import empirical_risk
 from hgmfam.inputs.sample import OBSERVED, Sample, prepare
-from hgmfam.models.summary_tables import criteria_note
+from hgmfam.models.summary_tables import criteria_findings
+from hgmfam.output.results import Result
 from hgmfam.output.tables import Summary, Table, percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from scipy.stats.distributions import rv_frozen
 
-_LARGEST_DF = 1e6
+_SMALLEST_DF, _LARGEST_DF = 0.2, 1e6
 _SKEW_T = "Skew t"
 
 
-class DistributionComparison:
+class DistributionComparison(Result):
     """
     What `compare_distributions` returns.
 
@@ -53,7 +55,9 @@ class DistributionComparison:
         The ``lower``, ``upper`` and ``two_sided`` probability of lying more than z IQR scales
         from the median, by model and z.
     distributions : dict
-        The fitted laws, as frozen scipy distributions.
+        The fits, as frozen scipy distributions.
+    findings : list of Finding
+        The notes and warnings about the data and the fits.
 
     Examples
     --------
@@ -63,20 +67,21 @@ class DistributionComparison:
     'HGM likelihood'
     """
 
-    def __init__(self, sample: Sample, laws: dict[str, rv_frozen], p: Array, z: Array) -> None:
-        self._sample, self.distributions = sample, laws
-        ordered, models = sample.ordered, pd.Index(list(laws), name="model")
-        self.params = pd.DataFrame([_parameters(law) for law in laws.values()], models)
-        scores = pd.DataFrame([_goodness_of_fit(sample, *pair) for pair in laws.items()], models)
+    def __init__(self, sample: Sample, fits: dict[str, rv_frozen], p: Array, z: Array) -> None:
+        self._sample, self.distributions = sample, fits
+        self.findings: list[Finding] = [*sample.findings, *criteria_findings(sample)]
+        ordered, models = sample.ordered, pd.Index(list(fits), name="model")
+        self.params = pd.DataFrame([_parameters(fit) for fit in fits.values()], models)
+        scores = pd.DataFrame([_goodness_of_fit(sample, *pair) for pair in fits.items()], models)
         self.goodness_of_fit = scores.sort_values("log_score", ascending=False, kind="stable")
 
-        models = pd.Index([*laws, "Empirical"], name="model")
-        quantiles = [*(law.ppf(p) for law in laws.values()), -empirical_risk(ordered, p)[0]]
+        models = pd.Index([*fits, "Empirical"], name="model")
+        quantiles = [*(fit.ppf(p) for fit in fits.values()), -empirical_risk(ordered, p)[0]]
         self.quantiles = pd.DataFrame(quantiles, models, pd.Index(p, name="p"))
 
         median, spread = median_and_iqr_scale(ordered)
         low, high = median - z * spread, median + z * spread
-        tails = [(law.cdf(low), law.sf(high)) for law in laws.values()]
+        tails = [(fit.cdf(low), fit.sf(high)) for fit in fits.values()]
         below, not_above = ordered.searchsorted(low), ordered.searchsorted(high, "right")
         lower, upper = np.hstack([*tails, (below / ordered.size, 1 - not_above / ordered.size)])
         self.tail_probabilities = pd.DataFrame(
@@ -84,8 +89,7 @@ class DistributionComparison:
             pd.MultiIndex.from_product([models, z], names=["model", "z"]),
         )
 
-    def summary(self) -> Summary:
-        """The four tables, and which model has the lowest AIC."""
+    def _summary(self) -> Summary:
         fit = self.goodness_of_fit
         scores = (
             [model, *(f"{value:.5f}" for value in row[:4]), *(f"{value:.1f}" for value in row[4:])]
@@ -102,33 +106,23 @@ class DistributionComparison:
                 tails, "Probability of a value over z IQR scales from the median", "{:.5f}".format
             ),
         ]
-        notes = [
-            *self._sample.notes,
-            criteria_note(self._sample),
-            "AIC and BIC assume a maximum-likelihood fit, which the robust HGM fit is not.",
-        ]
         sample = self._sample
         what = "values" if sample.source == OBSERVED else sample.source
         title = f"Distributions fitted to {sample.label} ({sample.values.size} {what})"
-        return Summary(title, tables, f"{fit['aic'].idxmin()} has the lowest AIC.", notes)
+        answer = [f"{model}: AIC {aic:.1f}" for model, aic in fit["aic"].sort_values().items()]
+        verdict = f"{fit['aic'].idxmin()} has the lowest AIC."
+        return Summary(title, tables, verdict, self.findings, answer=answer)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The four tables as lists of records, with the verdict and notes, as valid JSON data."""
-        summary = self.summary()
-        return to_json_data(
-            {
-                "format_version": FORMAT_VERSION,
-                "name": self._sample.label,
-                "nobs": self._sample.values.size,
-                "n_missing": self._sample.dropped,
-                "params": self.params,
-                "goodness_of_fit": self.goodness_of_fit,
-                "quantiles": self.quantiles.melt(value_name="quantile", ignore_index=False),
-                "tail_probabilities": self.tail_probabilities,
-                "verdict": summary.verdict,
-                "notes": summary.notes,
-            }
-        )
+    def _fields(self) -> dict[str, Any]:
+        return {
+            "name": self._sample.label,
+            "nobs": self._sample.values.size,
+            "n_missing": self._sample.dropped,
+            "params": self.params,
+            "goodness_of_fit": self.goodness_of_fit,
+            "quantiles": self.quantiles.melt(value_name="quantile", ignore_index=False),
+            "tail_probabilities": self.tail_probabilities,
+        }
 
     def plot(self, axes: Panels | None = None) -> Figure:
         """Plot the fitted densities and tails, on two `axes` or a new figure, and return it."""
@@ -165,7 +159,8 @@ def compare_distributions(
     Returns
     -------
     DistributionComparison
-        The paper's tables, with AIC and BIC added.
+        The paper's tables, with AIC and BIC added. These assume a maximum-likelihood fit, which
+        the robust HGM fit is not.
 
     Examples
     --------
@@ -182,21 +177,32 @@ def compare_distributions(
     ordered = sample.ordered
     mean, sd = map(float, mean_and_sd(ordered))
     median = float(np.median(ordered))
-    laws = {
+    fits = {
         "Gaussian": stats.norm(loc=mean, scale=sd),
         "Laplace": stats.laplace(loc=median, scale=float(np.abs(ordered - median).mean())),
         "Student t": _fit_student(ordered),
     }
+    problems: dict[str, list[Finding]] = {}
+    if fits["Student t"].args[0] <= _SMALLEST_DF:
+        message = (
+            f"Its degrees of freedom stopped at {_SMALLEST_DF:g}, the lowest value searched, so "
+            "its quantiles may be far too small. Look for gross errors in the data."
+        )
+        problems["Student t"] = [warning("student_df_at_lower_bound", message)]
     for name, test in (("HGM robust", "robust"), ("HGM likelihood", "lr")):
         found = estimate(test, ordered[None], Settings())
-        warn_if_doubtful(found.c, found.converged, Settings().c_max)
-        laws[name] = hgm(float(found.c[0]), loc=float(found.loc[0]), scale=float(found.scale[0]))
+        problems[name] = bound_findings(found.c, Settings().c_max)
+        problems[name] += convergence_findings(found.converged)
+        fits[name] = hgm(float(found.c[0]), loc=float(found.loc[0]), scale=float(found.scale[0]))
     if generalized:
         for name, mixing in ((_SKEW_T, 1.0), ("GenHGM", None)):
             best = generalized_likelihood.fit(ordered, mixing=mixing)
-            warn_if_doubtful(1.5, best.converged, Settings().c_max)
-            laws[name] = genhgm(*best[2:5], loc=float(best.coefficients[0]), scale=best.scale)
-    return DistributionComparison(sample, laws, levels, distances)
+            problems[name] = best.findings()
+            fits[name] = genhgm(*best[2:5], loc=float(best.coefficients[0]), scale=best.scale)
+    for name, findings in problems.items():
+        named = (replace(f, message=f"{name}: {f.message}", labels=(name,)) for f in findings)
+        sample.findings += issue(*named)
+    return DistributionComparison(sample, fits, levels, distances)
 
 
 def _fit_student(ordered: Array) -> rv_frozen:
@@ -213,25 +219,25 @@ def _fit_student(ordered: Array) -> rv_frozen:
         d_df = special.digamma(df / 2) - special.digamma((df + 1) / 2) + logs + d_log_scale / df
         return value, np.array([-score.mean() / scale, d_log_scale, -df * df * d_df / 2])
 
-    bounds = [(None, None), (-30, 30), (1 / _LARGEST_DF, 5)]
+    bounds = [(None, None), (-30, 30), (1 / _LARGEST_DF, 1 / _SMALLEST_DF)]
     options = {"ftol": 1e-15, "gtol": 1e-9}
     found = optimize.minimize(loss, [0, -0.1, 0.2], jac=True, bounds=bounds, options=options)
     loc, log_scale, inverse_df = map(float, found.x)
     return stats.t(1 / inverse_df, loc=median + spread * loc, scale=spread * math.exp(log_scale))
 
 
-def _parameters(law: rv_frozen) -> dict[str, float]:
-    if len(law.args) == 3:
-        mixing, nu, skew = law.args
-        return {**law.kwds, "shape": nu if mixing else math.nan, "mixing": mixing, "skew": skew}
-    return {**law.kwds, "shape": law.args[0] if law.args else math.nan}
+def _parameters(fit: rv_frozen) -> dict[str, float]:
+    if len(fit.args) == 3:
+        mixing, nu, skew = fit.args
+        return {**fit.kwds, "shape": nu if mixing else math.nan, "mixing": mixing, "skew": skew}
+    return {**fit.kwds, "shape": fit.args[0] if fit.args else math.nan}
 
 
-def _goodness_of_fit(sample: Sample, name: str, law: rv_frozen) -> dict[str, float]:
+def _goodness_of_fit(sample: Sample, name: str, fit: rv_frozen) -> dict[str, float]:
     ordered, nobs = sample.ordered, sample.ordered.size
-    shapes = 2 if name == _SKEW_T else len(law.args)  # the skew t has its mixing fixed at 1
+    shapes = 2 if name == _SKEW_T else len(fit.args)  # the skew t has its mixing fixed at 1
     positions = (np.arange(nobs) + 0.5) / nobs
-    difference, llf = law.cdf(ordered) - positions, law.logpdf(ordered).sum() + sample.log_jacobian
+    difference, llf = fit.cdf(ordered) - positions, fit.logpdf(ordered).sum() + sample.log_jacobian
     return {
         "log_score": llf / nobs,
         "ks": np.abs(difference).max(),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -13,21 +13,29 @@ from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from hgmfam._checks import check_choice, check_level, check_numbers, check_tail_probability
-from hgmfam._json import FORMAT_VERSION, to_json_data
+from hgmfam._json import to_json_data
 from hgmfam._typing import Array, FilePath, Numbers, Panels
 from hgmfam.distribution.location_scale import mean_and_sd
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import Finding, issue, warning
 from hgmfam.inference.calibration import Calibration
 from hgmfam.inference.risk import empirical_risk, standard_risk
 from hgmfam.inputs.containers import like
 from hgmfam.inputs.fitted.residuals import Residuals
 from hgmfam.inputs.sample import Sample
+from hgmfam.models import summary_tables as tables
 from hgmfam.models.base import HGMModel, require_data
 from hgmfam.models.parameter_results import ParameterResults
 from hgmfam.models.saved_sample import encode_sample, without_rows
-from hgmfam.normality.result import NormalityTestResult, describe_test
-from hgmfam.output.saved_files import write_saved
-from hgmfam.output.tables import Summary
+from hgmfam.normality.result import (
+    NormalityTestResult,
+    describe_test,
+    omnibus_results,
+    shapiro_findings,
+)
+from hgmfam.normality.verdicts import exceedance_findings
+from hgmfam.output.results import result_dict
+from hgmfam.output.saved_files import decode_findings, encode_findings, write_saved
+from hgmfam.output.tables import Summary, Table, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +49,7 @@ _DEFAULT_ALPHA = 0.05
 class HGMResults(ParameterResults):
     """Base class of the results of `HGMMinDist`, `HGMLikelihood` and `GenHGMLikelihood`."""
 
-    #: The location: the centre of the fitted law.
+    #: The location: the centre of the fitted distribution.
     loc: float
     #: The scale, which is a standard deviation only for the normal.
     scale: float
@@ -53,6 +61,8 @@ class HGMResults(ParameterResults):
     converged: bool
     #: "iid" or "HAC".
     cov_type: str
+    # What the table of risk calls the fitted distribution.
+    _column_heading: str
 
     def __init__(
         self, model: HGMModel, params: ArrayLike, sample: Sample, stored: dict[str, Any] | None
@@ -71,6 +81,11 @@ class HGMResults(ParameterResults):
         self.regression_params = sample.coefficients
 
     @property
+    def findings(self) -> list[Finding]:
+        """The notes and warnings about the data and the fit, as in `summary`."""
+        return self.summary().findings
+
+    @property
     def resid(self) -> pd.Series:
         """The sample less the fitted location, with the input's labels."""
         return self.sample.series(self._data.values - self.loc)
@@ -82,8 +97,8 @@ class HGMResults(ParameterResults):
 
     @cached_property
     def dist(self) -> rv_frozen:
-        """The fitted law of the sample, as a frozen `hgm` or `genhgm`."""
-        return self._law()
+        """The fitted distribution of the sample, as a frozen `hgm` or `genhgm`."""
+        return self._distribution()
 
     @cached_property
     def llf(self) -> float:
@@ -129,8 +144,8 @@ class HGMResults(ParameterResults):
         Parameters
         ----------
         calibration : {"asymptotic", "finite"}, optional
-            The limit law, or the simulated law for this sample size. The default is as for
-            `pvalue`. The likelihood ratio has no asymptotic p-value.
+            The limiting distribution, or the simulated one for this sample size. The default is
+            as for `pvalue`. The likelihood ratio has no asymptotic p-value.
 
         Returns
         -------
@@ -144,6 +159,7 @@ class HGMResults(ParameterResults):
         levels = check_numbers("q", q)
         if not np.all((levels >= 0) & (levels <= 1)):
             raise ValueError(f"q must be a probability in [0, 1]; got {q!r}. For 1%, pass 0.01.")
+        issue(*self._fit_findings())
         return like(q, self.dist.ppf(levels))
 
     def tail_probability(
@@ -162,24 +178,28 @@ class HGMResults(ParameterResults):
         Returns
         -------
         float or ndarray
-            Probabilities under the fitted law.
+            Probabilities under the fitted distribution.
         """
         values = check_numbers("x", x)
         check_choice("tail", tail, ("nearer", "lower", "upper"))
         is_lower = values < self.loc if tail == "nearer" else tail == "lower"
+        issue(*self._fit_findings())
         return like(x, np.where(is_lower, self.dist.cdf(values), self.dist.sf(values)))
 
     def value_at_risk(self, p: ArrayLike = 0.01) -> Numbers:
         """The loss that is exceeded with probability `p`, in the units of the sample."""
-        return like(p, self.scale * self._standard_risk(check_tail_probability(p))[0] - self.loc)
+        standard = self._standard_risk(check_tail_probability(p))[0]
+        issue(*self._fit_findings())
+        return like(p, self.scale * standard - self.loc)
 
     def expected_shortfall(self, p: ArrayLike = 0.025) -> Numbers:
         """The mean loss beyond the VaR at tail probability `p`, in closed form."""
         standard = self._standard_risk(check_tail_probability(p))[1]
-        if np.isinf(standard).any():
-            warn(
-                "The ES is infinite: the distribution has no mean. Use the VaR.", ReliabilityWarning
-            )
+        found = self._fit_findings()
+        if np.isinf(standard).any() and not any("nu" in finding.labels for finding in found):
+            message = "The ES is infinite: the distribution has no mean. Use the VaR."
+            found.append(warning("es_infinite", message, ["nu"]))
+        issue(*found)
         return like(p, self.scale * standard - self.loc)
 
     def risk_table(self, p: ArrayLike = RISK_LEVELS, alpha: float = 0.05) -> pd.DataFrame:
@@ -202,14 +222,18 @@ class HGMResults(ParameterResults):
             the sample is too short. ``expected_exceedances``, ``exceedances`` and
             ``gaussian_exceedances`` count the losses beyond the VaR.
         """
-        levels, critical = check_tail_probability(p).ravel(), critical_z(alpha)
+        levels, alpha = check_tail_probability(p).ravel(), check_level(alpha)
         if not levels.size:
             raise ValueError("p must hold at least one tail probability; got none.")
+        issue(*self._fit_findings())
+        return self._risk_table(levels, alpha)
+
+    def _risk_table(self, levels: Array, alpha: float) -> pd.DataFrame:
         if self._stored and alpha == _DEFAULT_ALPHA and set(levels) <= set(RISK_LEVELS):
             table = pd.DataFrame(self._stored["risk"], dtype=float).set_index("p").loc[levels]
             return table.astype({"exceedances": int, "gaussian_exceedances": int})
         ordered = self._data.ordered
-        risk, lower, upper = self._risk_limits(levels, critical)
+        risk, lower, upper = self._risk_limits(levels, critical_z(alpha))
         mean, sd = mean_and_sd(ordered)
         gaussian = sd * standard_risk(levels, 1.5) - mean
         empirical = empirical_risk(ordered, levels)
@@ -222,7 +246,7 @@ class HGMResults(ParameterResults):
         columns["gaussian_exceedances"] = ordered.searchsorted(-gaussian[0])
         return pd.DataFrame(columns, index=pd.Index(levels, name="p"))
 
-    def summary(self, alpha: float = 0.05) -> Summary:
+    def summary(self, alpha: float = 0.05, *, brief: bool = False) -> Summary:
         """
         Estimates, tests, risk figures and a verdict, on one screen.
 
@@ -230,6 +254,8 @@ class HGMResults(ParameterResults):
         ----------
         alpha : float
             The significance level of the verdict and of the intervals.
+        brief : bool
+            Give only the answer, the verdict and the warnings, in at most 20 lines.
 
         Returns
         -------
@@ -237,9 +263,45 @@ class HGMResults(ParameterResults):
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
         if self._stored and alpha == _DEFAULT_ALPHA:
-            return Summary.from_plain(self._stored["summary"])
-        require_data(self.sample)
-        return self._summary(check_level(alpha))
+            plain = {**self._stored["summary"], "answer": self._answer()}
+            summary = Summary.from_plain(plain, decode_findings(self._stored))
+        else:
+            summary = self._summary(check_level(alpha))
+        return summary.brief() if brief else summary
+
+    def _summary(self, alpha: float) -> Summary:
+        sample, tests = self._data, self._tests()
+        risk = self._risk_table(np.array(RISK_LEVELS), alpha)
+        parts = [
+            tables.sample_table(sample, self.llf, self._criteria()),
+            self._estimates_table(alpha),
+            tables.normality_table(tests),
+            tables.risk_table(risk, sample, alpha, self._column_heading),
+        ]
+        findings = [
+            *sample.findings,
+            *self._fit_findings(),
+            *exceedance_findings(risk.index, risk["exceedances"], self.nobs, alpha),
+            *self._notes(tests, alpha),
+            *(tables.criteria_findings(sample) if self._criteria() else ()),
+            *tables.clustering_findings(sample, self.cov_type),
+            *shapiro_findings(self.nobs, tests[-1].pvalue),
+        ]
+        verdict = self._verdict(tests, alpha)
+        return Summary(self._title(), parts, verdict, findings, answer=self._answer())
+
+    def _answer(self) -> list[str]:
+        """The estimates and the main risk figures, for a brief summary."""
+        estimates = ", ".join(f"{name} {number(value)}" for name, value in self.params.items())
+        var, es = self.scale * self._standard_risk(np.array([0.01]))[:, 0] - self.loc
+        return [
+            f"{self.sample.label}, {self.nobs} values: {estimates}.",
+            f"The fitted 1% VaR is {number(var)}, and the 1% ES {number(es)}.",
+        ]
+
+    def _tests(self) -> list[NormalityTestResult]:
+        """The model's own tests, then the three classical ones."""
+        return [self.boundary_test("finite"), *omnibus_results(self.model.sample.ordered)]
 
     def plot(self, axes: Panels | None = None) -> Figure:
         """
@@ -259,10 +321,10 @@ class HGMResults(ParameterResults):
 
         data, label = self._data.ordered, self.sample.label
         figure, (density, tail, qq, profile) = plotting.panels(axes, 2, 2)
-        laws = {"Gaussian": stats.norm(*mean_and_sd(data)), self._law_label(): self.dist}
-        plotting.plot_density(data, laws, ax=density, label=label)
-        plotting.plot_tail(data, laws, ax=tail)
-        plotting.plot_qq(data, laws, ax=qq)
+        fits = {"Gaussian": stats.norm(*mean_and_sd(data)), self._legend(): self.dist}
+        plotting.plot_density(data, fits, ax=density, label=label)
+        plotting.plot_tail(data, fits, ax=tail)
+        plotting.plot_qq(data, fits, ax=qq)
         self._plot_profile(profile)
         return figure
 
@@ -272,34 +334,34 @@ class HGMResults(ParameterResults):
 
     def to_dict(self) -> dict[str, Any]:
         """The estimates, tests and risk table as plain data that is valid JSON."""
-        if self._stored:
-            return {key: copy.deepcopy(v) for key, v in self._stored.items() if key != "summary"}
         summary = self.summary()
-        return to_json_data(
-            {
-                "format_version": FORMAT_VERSION,
-                "model": self.model.saved_as,
-                "options": self.model.options,
-                "name": self.sample.label,
-                "nobs": self.nobs,
-                "n_missing": self.n_missing,
-                "converged": self.converged,
-                "params": self.params,
-                "status": self.status,
-                "cov_type": self.cov_type,
-                "bse": self.bse,
-                "conf_int": self.conf_int().to_dict("index"),
-                "cov_params": self.cov_params().to_dict("index"),
-                "llf": self.llf,
-                **self._extra_statistics(),
-                "statistic": self.statistic,
-                "pvalue": self.pvalue,
-                "tests": [describe_test(test) for test in self._tests()],
-                "risk": self.risk_table(),
-                "verdict": summary.verdict,
-                "notes": summary.notes,
-            }
-        )
+        if self._stored:
+            rebuilt = ("summary", "notes", "findings")
+            fields = {key: value for key, value in self._stored.items() if key not in rebuilt}
+            return result_dict(fields, summary.findings)
+        fields = {
+            "model": self.model.saved_as,
+            "options": self.model.options,
+            "name": self.sample.label,
+            "nobs": self.nobs,
+            "n_missing": self.n_missing,
+            "converged": self.converged,
+            "params": self.params,
+            "status": self.status,
+            "cov_type": self.cov_type,
+            "bse": self.bse,
+            "conf_int": self.conf_int().to_dict("index"),
+            "cov_params": self.cov_params().to_dict("index"),
+            "llf": self.llf,
+            **self._criteria(),
+            **self._extra_statistics(),
+            "statistic": self.statistic,
+            "pvalue": self.pvalue,
+            "tests": [describe_test(test) for test in self._tests()],
+            "risk": self._risk_table(np.array(RISK_LEVELS), _DEFAULT_ALPHA),
+            "verdict": summary.verdict,
+        }
+        return result_dict(fields, summary.findings)
 
     def save(self, path: FilePath, remove_data: bool = False) -> None:
         """
@@ -334,7 +396,9 @@ class HGMResults(ParameterResults):
         `summary`, `conf_int`, `risk_table` and `to_dict`, at their default levels.
         """
         if not self._stored:
-            self._stored = {**self.to_dict(), "summary": self.summary().to_plain()}
+            summary = self.summary()
+            kept = {"summary": summary.to_plain(), "findings": encode_findings(summary.findings)}
+            self._stored = self.to_dict() | kept
             self.model = self.model.without_data()
             self.sample = without_rows(self.sample)
             self.__dict__.pop("dist", None)  # a frozen distribution holds long docstrings
@@ -350,10 +414,10 @@ class HGMResults(ParameterResults):
 
     # Each model implements the methods below.
 
-    def _law(self) -> rv_frozen:
+    def _distribution(self) -> rv_frozen:
         raise NotImplementedError
 
-    def _law_label(self) -> str:
+    def _legend(self) -> str:
         raise NotImplementedError
 
     def _standard_logpdf(self, z: Array) -> Array:
@@ -373,11 +437,25 @@ class HGMResults(ParameterResults):
     def _parameter_count(self) -> int:
         raise NotImplementedError
 
-    def _tests(self) -> list[NormalityTestResult]:
+    def _fit_findings(self) -> list[Finding]:
+        """The warnings about the estimates, which the fit and each risk figure give."""
         raise NotImplementedError
 
-    def _summary(self, alpha: float) -> Summary:
+    def _notes(self, tests: Sequence[NormalityTestResult], alpha: float) -> Iterable[Finding]:
         raise NotImplementedError
+
+    def _title(self) -> str:
+        raise NotImplementedError
+
+    def _estimates_table(self, alpha: float) -> Table:
+        raise NotImplementedError
+
+    def _verdict(self, tests: Sequence[NormalityTestResult], alpha: float) -> str | list[str]:
+        raise NotImplementedError
+
+    def _criteria(self) -> dict[str, float]:
+        """The AIC and BIC, if the fit maximises a likelihood."""
+        return {}
 
     def _plot_profile(self, ax: Axes) -> None:
         raise NotImplementedError

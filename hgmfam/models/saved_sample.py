@@ -12,9 +12,10 @@ import pandas as pd
 from hgmfam._json import to_json_data
 from hgmfam.inputs.sample import Sample
 from hgmfam.output.labels import decode_index, decode_label, encode_index, encode_label
+from hgmfam.output.saved_files import decode_findings, encode_findings
 
 _ROWS = ("values", "endog", "fitted", "spread")
-_LABELLED = ("index", "name", "coefficients", "exog")
+_LABELLED = ("index", "name", "coefficients", "exog", "findings")
 _PLAIN = [f.name for f in fields(Sample) if f.init and f.name not in (*_ROWS, *_LABELLED)]
 _CONSTANTS = {"Intercept", "const", "intercept", "initial_level"}
 _NOT_ESTIMATES = {"use_boxcox", "remove_bias"}
@@ -34,6 +35,7 @@ def encode_sample(sample: Sample) -> dict[str, Any]:
     """Every field of `sample`, with its labels."""
     saved = {name: to_json_data(getattr(sample, name)) for name in _PLAIN}
     saved |= {"name": encode_label(sample.name), "index": encode_index(sample.index)}
+    saved |= {"notes": sample.notes, "findings": encode_findings(sample.findings)}
     for name in _ROWS:
         if (values := getattr(sample, name)) is not None:
             saved[name] = values.tolist() if np.isfinite(values).all() else to_json_data(values)
@@ -61,7 +63,8 @@ def decode_sample(saved: Mapping[str, Any]) -> Sample:
         parts["coefficients"] = coefficients = _decode_coefficients(saved["coefficients"])
         if "n_estimated" not in saved:
             parts |= _infer_parameter_counts(coefficients, parts["values"])
-    return Sample(index=index, name=decode_label(saved["name"]), **parts)
+    name, findings = decode_label(saved["name"]), decode_findings(saved)
+    return Sample(index=index, name=name, findings=findings, **parts)
 
 
 def _decode_coefficients(saved: Mapping[str, Any]) -> pd.Series:

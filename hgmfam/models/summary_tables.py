@@ -1,19 +1,18 @@
-"""The tables and notes that the summaries of all three models share."""
+"""The tables and findings that the summaries of all three models share."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
+from hgmfam.findings import Finding, note, option, remedy
 from hgmfam.inference.clustering import clustering_pvalue
 from hgmfam.inputs.fitted.residuals import GARCH
 from hgmfam.inputs.sample import OBSERVED, Sample
 from hgmfam.normality.result import REPORTED_LEVELS, NormalityTestResult
-from hgmfam.normality.verdicts import exceedance_note, shown_pvalue
+from hgmfam.normality.verdicts import shown_pvalue
 from hgmfam.output.tables import Table, number, percent, span
-
-NOT_CONVERGED = "The optimiser did not converge, so these estimates may be wrong."
 
 
 def sample_table(sample: Sample, llf: float, criteria: Mapping[str, float]) -> Table:
@@ -34,25 +33,27 @@ def interval_header(alpha: float) -> list[str]:
     return [f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
 
 
-def estimates_title(cov_type: str, lags: int, remark: str) -> str:
+def estimates_title(cov_type: str, lags: int, hint: str) -> str:
     """The title of the table of estimates."""
     errors = f"HAC, {lags} lags" if cov_type == "HAC" else "iid"
-    return f"Estimates ({errors}); {remark}"
+    return f"Estimates ({errors}); {hint}"
 
 
 def normality_table(tests: Iterable[NormalityTestResult]) -> Table:
     """A row for each test, with the critical values of those that have them."""
     rows = []
     for test in tests:
-        law = {"asymptotic": ", asymptotic", "finite": ", finite-sample"}.get(str(test.calibration))
+        kind = {"asymptotic": ", asymptotic", "finite": ", finite-sample"}.get(
+            str(test.calibration)
+        )
         critical = [f"{value:.3f}" for value in (test.critical_values or {}).values()]
-        name = test.name + (law or "")
+        name = test.name + (kind or "")
         rows.append([name, number(test.statistic), shown_pvalue(test), *(critical or [""] * 3)])
     header = ["", "statistic", "p-value", *map(percent, REPORTED_LEVELS)]
     return Table(rows, header, "Tests of normality, with critical values")
 
 
-def risk_table(risk: pd.DataFrame, sample: Sample, alpha: float, law: str) -> Table:
+def risk_table(risk: pd.DataFrame, sample: Sample, alpha: float, fit: str) -> Table:
     """The main rows of a result's ``risk_table``."""
     values = dict(zip(risk.columns, risk.to_numpy().T, strict=True))
     rows = []
@@ -64,35 +65,28 @@ def risk_table(risk: pd.DataFrame, sample: Sample, alpha: float, law: str) -> Ta
             expected, actual = values["expected_exceedances"][i], values["exceedances"][i]
             counts = [f"{expected:.1f}", f"{actual:.0f}"] if name == "var" else ["", ""]
             rows.append([f"{label} {percent(p)}", *(number(values[k][i]) for k in keys), *counts])
-    header = ["", law, *interval_header(alpha), "Gaussian", "empirical", "expected", "actual"]
+    header = ["", fit, *interval_header(alpha), "Gaussian", "empirical", "expected", "actual"]
     what = "Risk" if sample.source == OBSERVED else "Residuals' risk"
-    return Table(rows, header, f"{what} as positive losses, with exceedances of the {law} VaR")
+    return Table(rows, header, f"{what} as positive losses, with exceedances of the {fit} VaR")
 
 
-def opening_notes(
-    sample: Sample, converged: bool, risk: pd.DataFrame, alpha: float
-) -> Iterator[str]:
-    """The notes that come first, because they cast doubt on the figures in the tables."""
-    if not converged:
-        yield NOT_CONVERGED
-    yield from sample.notes
-    yield exceedance_note(risk.index, risk["exceedances"], sample.values.size, alpha)
-
-
-def criteria_note(sample: Sample) -> str:
+def criteria_findings(sample: Sample) -> list[Finding]:
     """A note if the likelihood leaves out the model that produced the residuals."""
     if sample.source == OBSERVED or sample.endog is not None or sample.n_estimated:
-        return ""
-    return "The log-likelihood, AIC and BIC leave out the model that produced these residuals."
+        return []
+    message = "The log-likelihood, AIC and BIC leave out the model that produced these residuals."
+    return [note("criteria_omit_model", message)]
 
 
-def clustering_note(sample: Sample, cov_type: str) -> str:
+def clustering_findings(sample: Sample, cov_type: str) -> list[Finding]:
     """A note if the sample shows volatility clustering."""
     if clustering_pvalue(sample.values, sample.ordered) >= 0.01:
-        return ""
-    remedies = [] if sample.source == GARCH else ["garch_diagnostics to filter it"]
-    remedies += [] if cov_type == "HAC" else ["cov_type='HAC' for standard errors"]
-    return (
+        return []
+    garch = remedy("garch_diagnostics", "hgmfam garch")
+    remedies = [] if sample.source == GARCH else [f"{garch} to filter it"]
+    remedies += [] if cov_type == "HAC" else [f"{option('cov_type', 'HAC')} for standard errors"]
+    message = (
         "The data show volatility clustering, which can itself cause heavy tails. The p-values "
         "assume independence." + (f" Use {', and '.join(remedies)}." if remedies else "")
     )
+    return [note("volatility_clustering", message)]

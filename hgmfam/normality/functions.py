@@ -8,15 +8,13 @@ import pandas as pd
 
 from hgmfam._typing import DataOrModel
 from hgmfam.distribution.likelihood import DEFAULT_C_MAX
+from hgmfam.findings import collected
 from hgmfam.inference.asymptotics import Standardize
 from hgmfam.inference.calibration import Calibration
 from hgmfam.inference.criterion import Settings
 from hgmfam.inference.estimators import LABELS
 from hgmfam.normality.estimator_options import Method
-from hgmfam.normality.result import (
-    NormalityTestResult,
-    check_calibration,
-)
+from hgmfam.normality.result import NormalityTestResult, check_calibration
 from hgmfam.normality.runs import (
     classical_result,
     default_result,
@@ -52,8 +50,8 @@ def hgm_test(
     standardize : {"robust", "moments", "fixed", "joint"}
         How location and scale are found; see `HGMMinDist`.
     calibration : {"asymptotic", "finite"}
-        The paper's limit law, which rejects too often in small samples, or the simulated
-        law for this sample size.
+        The paper's limiting distribution, which rejects too often in small samples, or the
+        simulated one for this sample size.
     axis : int
         The axis along which a series runs: 0 tests each column.
     loc, scale, tail_weight, nodes, c_max
@@ -96,7 +94,7 @@ def hgm_lr_test(
     axis : int
         The axis along which a series runs: 0 tests each column.
     calibration : {"finite"}
-        The statistic has no usable limit law, so "asymptotic" is refused.
+        The statistic has no usable limiting distribution, so "asymptotic" is refused.
     c_max : float
         The largest c searched.
     nan_policy : {"omit", "propagate", "raise"}
@@ -263,7 +261,8 @@ def normality_tests(
     Returns
     -------
     DataFrame
-        A row for each test, with columns ``statistic`` and ``pvalue``.
+        A row for each test, with columns ``statistic`` and ``pvalue``. The findings are in
+        ``attrs["findings"]``, as in ``Finding.to_dict``.
 
     Examples
     --------
@@ -271,14 +270,17 @@ def normality_tests(
     >>> list(normality_tests(hgm.rvs(1.75, size=500, random_state=0)).index)
     ['HGM robust', 'HGM likelihood ratio', 'Jarque-Bera', 'Anderson-Darling', 'Shapiro-Wilk']
     """
-    laws = {"robust": check_calibration("robust", calibration), "lr": "finite"}
+    tests = {"robust": check_calibration("robust", calibration), "lr": "finite"}
     if generalized:
-        laws["genlr"] = "finite"
-    ordered = sorted_sample(x, laws, nan_policy)
-    results = [
-        missing_result(LABELS[test]) if ordered is None else default_result(test, ordered, law)
-        for test, law in laws.items()
-    ]
-    results += [classical_result(test, ordered) for test in ("jb", "ad", "sw")]
+        tests["genlr"] = "finite"
+    with collected() as findings:
+        ordered = sorted_sample(x, tests, nan_policy)
+        results = [
+            missing_result(LABELS[test]) if ordered is None else default_result(test, ordered, kind)
+            for test, kind in tests.items()
+        ]
+        results += [classical_result(test, ordered) for test in ("jb", "ad", "sw")]
     index = pd.Index([result.name for result in results], name="test")
-    return pd.DataFrame(map(tuple, results), index=index, columns=["statistic", "pvalue"])
+    table = pd.DataFrame(map(tuple, results), index=index, columns=["statistic", "pvalue"])
+    table.attrs["findings"] = [finding.to_dict() for finding in findings]
+    return table

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import copy
+from collections.abc import Iterable, Iterator
 from dataclasses import InitVar, asdict, dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
 
@@ -11,15 +12,17 @@ import pandas as pd
 from scipy import stats
 
 from hgmfam._checks import check_choice, check_level
-from hgmfam._json import FORMAT_VERSION, to_json_data
+from hgmfam._json import to_json_data
 from hgmfam._typing import Array
 from hgmfam.distribution.location_scale import mean_and_sd
+from hgmfam.findings import Finding, note
 from hgmfam.inference.asymptotics import SMALLEST_PVALUE, limit_critical_value, limit_pvalue
 from hgmfam.inference.calibration import CALIBRATIONS, null_law
 from hgmfam.inference.criterion import Settings
 from hgmfam.inference.estimators import LABELS, LIKELIHOOD_RATIOS
 from hgmfam.inference.omnibus import OMNIBUS_LABELS, OMNIBUS_TESTS, SHAPIRO_LARGEST_NOBS
 from hgmfam.normality.verdicts import NamedPValue, normality_verdict, pvalue_phrase, shape_of
+from hgmfam.output.results import result_dict
 from hgmfam.output.tables import percent
 
 if TYPE_CHECKING:
@@ -68,6 +71,17 @@ class NormalityTestResult(Generic[_Values]):
     def __post_init__(self, _ordered: Array | None) -> None:
         self.__dict__["_ordered"] = _ordered
 
+    @property
+    def findings(self) -> list[Finding]:
+        """The notes and warnings that arose in running the test."""
+        return list(self.__dict__.get("_findings", ()))
+
+    def with_findings(self, findings: Iterable[Finding]) -> NormalityTestResult:
+        """A copy that holds `findings`. They are not a field, so ``asdict`` leaves them out."""
+        result = copy.copy(self)
+        result.__dict__["_findings"] = tuple(findings)
+        return result
+
     def verdict(self, alpha: float = 0.05) -> str:
         """
         The outcome at level `alpha` in words, for a test of one series.
@@ -102,15 +116,15 @@ class NormalityTestResult(Generic[_Values]):
         --------
         >>> from hgmfam import jarque_bera
         >>> list(jarque_bera([0.3, -0.1, 0.8, -0.6, 0.2, -1.1, 0.5, 0.0, -0.4, 6.0]).to_dict())
-        ['format_version', 'statistic', 'pvalue', 'name', 'pvalue_is_bound']
+        ['format_version', 'notes', 'findings', 'statistic', 'pvalue', 'name', 'pvalue_is_bound']
         """
         if not np.ndim(self.statistic):
-            return {"format_version": FORMAT_VERSION, **describe_test(self)}
+            return result_dict(describe_test(self), self.findings)
         fields = {key: value for key, value in asdict(self).items() if value is not None}
         columns = {key: np.asarray(value) for key, value in fields.items() if np.ndim(value)}
         shared = {key: value for key, value in fields.items() if key not in columns}
         records = pd.DataFrame({"label": list(pd.Series(self.pvalue).index), **columns})
-        return to_json_data({"format_version": FORMAT_VERSION, **shared, "series": records})
+        return result_dict({**shared, "series": records}, self.findings)
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """
@@ -196,9 +210,9 @@ def pvalues(
     if calibration == "asymptotic":
         pvalue = limit_pvalue(statistic)
         return pvalue, pvalue <= SMALLEST_PVALUE
-    law = null_law(test, nobs, settings)
-    pvalue = law.pvalue(statistic)
-    return pvalue, pvalue <= law.resolution
+    null = null_law(test, nobs, settings)
+    pvalue = null.pvalue(statistic)
+    return pvalue, pvalue <= null.resolution
 
 
 def critical_value(
@@ -248,11 +262,15 @@ def omnibus_results(ordered: Array) -> list[NormalityTestResult]:
     return [omnibus_result(test, ordered) for test in ("jb", "ad", "sw")]
 
 
-def shapiro_caveat(nobs: int, pvalue: float) -> str:
+def shapiro_findings(nobs: int, pvalue: float) -> list[Finding]:
     """A note if the Shapiro-Wilk p-value is extrapolated and its error could matter."""
-    if nobs <= SHAPIRO_LARGEST_NOBS or pvalue < 1e-6:
-        return ""
-    return (
+    message = (
         f"The Shapiro-Wilk p-value is extrapolated beyond {SHAPIRO_LARGEST_NOBS} observations; "
         "prefer the other tests."
     )
+    matters = nobs > SHAPIRO_LARGEST_NOBS and pvalue >= 1e-6
+    return [note("shapiro_extrapolated", message)] if matters else []
+
+
+def shapiro_caveat(nobs: int, pvalue: float) -> str:  # TEMPORARY
+    return "".join(map(str, shapiro_findings(nobs, pvalue)))

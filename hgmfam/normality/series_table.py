@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -12,6 +12,7 @@ from hgmfam._checks import check_choice, check_count
 from hgmfam._typing import Array, DataOrModel
 from hgmfam.inputs.containers import to_labelled
 from hgmfam.inputs.value_checks import check_values
+from hgmfam.normality.result import NormalityTestResult
 
 NanPolicy: TypeAlias = Literal["omit", "propagate", "raise"]
 
@@ -59,12 +60,26 @@ class SeriesTable:
             at = np.flatnonzero(sizes == nobs)
             rows = slice(None) if at.size == sizes.size else at  # a slice makes no copy
             group = ordered[rows, :nobs]
-            check_values(group, self.series[rows], [names[i] for i in at.tolist()], [test])
+            called = [names[i] for i in at.tolist()]
+            check_values(group, self.series[rows], called, [test], self.labels_of(at))
             yield at, group
+
+    def labels_of(self, rows: Array) -> list[Hashable]:
+        """The labels of some series for a finding, or their positions in an unlabelled table."""
+        if self.labels is not None:
+            return self.labels[rows].tolist()
+        return [] if self.is_vector else rows.tolist()
 
     def labelled(self, numbers: Array, title: str) -> Array | pd.Series:
         """One number for each series, as a Series if the input had labels."""
         return numbers if self.labels is None else pd.Series(numbers, self.labels, name=title)
+
+    def result(
+        self, statistic: Array, pvalue: Array, name: str, is_bound: Array
+    ) -> NormalityTestResult:
+        """The result of a test of every series."""
+        numbers = self.labelled(statistic, "statistic"), self.labelled(pvalue, "pvalue")
+        return NormalityTestResult(*numbers, name, self.labelled(is_bound, "pvalue_is_bound"))
 
     def _names(self) -> list[str]:
         """How a message refers to each series."""

@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 from scipy import stats
 
 from hgmfam._typing import Array
+from hgmfam.findings import Finding, note
 from hgmfam.inference.shape_tests import (
     both_tails_pvalue,
     kurtosis_pvalue,
@@ -36,7 +37,7 @@ class NamedPValue(Protocol):
 
 
 class SampleShape(NamedTuple):
-    """The findings on a sample's tails and skewness, at a given significance level."""
+    """What the tests show of a sample's tails and skewness, at a given significance level."""
 
     #: Whether a rejection of normality can be attributed to heavy tails.
     heavy_tails: bool
@@ -103,16 +104,16 @@ def normality_verdict(
     alpha: float,
     calibration: str | None = "finite",
 ) -> str:
-    """The verdict of `test`, with remarks from the `omnibus` tests and the sample's `shape`."""
+    """The verdict of `test`, qualified by the `omnibus` tests and the sample's `shape`."""
     names = {"finite": "finite-sample ", "asymptotic": "asymptotic ", "bootstrap": "bootstrap "}
-    law = names.get(str(calibration), "")
-    evidence = f"at {percent(alpha)} ({law}{pvalue_phrase(test)})"
+    kind = names.get(str(calibration), "")
+    evidence = f"at {percent(alpha)} ({kind}{pvalue_phrase(test)})"
     if test.pvalue <= alpha:
         reason = "" if shape is None else f": {reason_for_rejection(shape)}"
         return f"Normality is rejected {evidence}{reason}."
     if test.pvalue_is_bound:
         verdict = (
-            f"The {law}{pvalue_phrase(test)} is strong evidence against normality, "
+            f"The {kind}{pvalue_phrase(test)} is strong evidence against normality, "
             f"but smaller p-values cannot be computed, so there is no verdict at {percent(alpha)}."
         )
     else:
@@ -125,18 +126,23 @@ def normality_verdict(
     return f"{verdict} The data are {shape.skewness}." if shape and shape.skewed_to else verdict
 
 
-def exceedance_note(
+def exceedance_findings(
     levels: Iterable[float], exceedances: Iterable[int], nobs: int, alpha: float = 0.05
-) -> str:
-    """A note if a binomial test rejects the VaR at any of `levels`; otherwise empty."""
+) -> list[Finding]:
+    """A note if a binomial test rejects the VaR at any of `levels`."""
     counts = [(float(p), int(count)) for p, count in zip(levels, exceedances, strict=True)]
     pvalue, p, count = min((stats.binomtest(k, nobs, p).pvalue, p, k) for p, k in counts)
     if pvalue > alpha / len(counts):
-        return ""
+        return []
     expected = p * nobs
     noun = "exceedance" if count == 1 else "exceedances"
     shown = f"{expected:.1f}" if expected < 10 else f"{expected:.0f}"
     direction = "low" if count > expected else "high"
-    return (
+    message = (
         f"The {percent(p)} VaR is too {direction}: it has {count} {noun}, against {shown} expected."
     )
+    return [note("var_exceedances", message, [p])]
+
+
+def exceedance_note(*arguments):  # TEMPORARY
+    return "".join(map(str, exceedance_findings(*arguments)))

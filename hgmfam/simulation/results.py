@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam._typing import Panels
+from hgmfam.findings import Finding, note
 from hgmfam.inference.calibration import Calibration
+from hgmfam.output.results import Result
 from hgmfam.output.tables import Summary, Table, number, percent
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False)
-class StudyResults:
+class StudyResults(Result):
     """
     The rejection rates found by `size_study` or `power_study`.
 
@@ -49,24 +50,42 @@ class StudyResults:
     def __repr__(self) -> str:
         return f"<StudyResults: {self.kind}, {len(self.table)} rows; see table or summary()>"
 
-    def summary(self) -> Summary:
-        """The rejection rates as tables, for text, HTML or LaTeX."""
-        tables = [self._size_table()] if self.kind == "size" else self._power_tables()
+    @property
+    def findings(self) -> list[Finding]:
+        """The precision of the rates, and which critical values they rest on."""
+        precision = (
+            f"{self.replications} replications, seed {self.seed}; Monte Carlo standard errors "
+            f"of the rates are at most {self.table['mcse'].max():.4f}."
+        )
         if self.size_adjusted:
-            size_note = "The critical values are adjusted so that every test has its nominal size."
+            size = "The critical values are adjusted so that every test has its nominal size."
         elif self.calibration == "finite":
-            size_note = "The HGM tests use finite-sample p-values, and the others their usual ones."
+            size = "The HGM tests use finite-sample p-values, and the others their usual ones."
         else:
-            size_note = (
+            size = (
                 "Only lr and genlr use finite-sample p-values. The true size of the other tests "
                 "may differ from the nominal level."
             )
-        notes = [
-            f"{self.replications} replications, seed {self.seed}; Monte Carlo standard errors "
-            f"of the rates are at most {self.table['mcse'].max():.4f}.",
-            size_note,
+        return [note("study_precision", precision), note("study_critical_values", size)]
+
+    def _summary(self) -> Summary:
+        tables = [self._size_table()] if self.kind == "size" else self._power_tables()
+        shown = self.table[self.table["alpha"] == self._main_level()]
+        rates = shown.groupby("test", sort=False)["rejection_rate"].agg(["min", "max"])
+        answer = [
+            f"At {percent(self._main_level())}, {test} rejects {low:.1%}"
+            + ("" if low == high else f" to {high:.1%}")
+            + " of samples."
+            for test, low, high in rates.itertuples()
         ]
-        return Summary(f"{self.kind.capitalize()} study: rejection rates", tables, notes=notes)
+        title = f"{self.kind.capitalize()} study: rejection rates"
+        return Summary(title, tables, notes=self.findings, answer=answer)
+
+    def _fields(self) -> dict[str, Any]:
+        return vars(self)
+
+    def _main_level(self) -> float:
+        return min(self.table["alpha"].unique().tolist(), key=lambda level: abs(level - 0.05))
 
     def _size_table(self) -> Table:
         rows = []
@@ -98,10 +117,6 @@ class StudyResults:
         """The summary as LaTeX, for a document that loads booktabs."""
         return self.summary().as_latex()
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the study as a dictionary that can be written as JSON."""
-        return to_json_data({"format_version": FORMAT_VERSION, **vars(self)})
-
     def plot(self, axes: Axes | Panels | None = None, alpha: float | None = None) -> Figure:
         """
         Plot the rejection rates against the sample size, with one panel for each alternative.
@@ -121,7 +136,7 @@ class StudyResults:
         from hgmfam import plotting
 
         levels = self.table["alpha"].unique().tolist()
-        alpha = min(levels, key=lambda level: abs(level - 0.05)) if alpha is None else alpha
+        alpha = self._main_level() if alpha is None else alpha
         if alpha not in levels:
             raise ValueError(f"alpha must be one of the study's levels {levels}; got {alpha!r}.")
         groups = self.table[self.table["alpha"] == alpha].groupby("alternative", sort=False)

@@ -12,11 +12,10 @@ from scipy.stats._distn_infrastructure import _ShapeInfo
 from hgmfam._checks import check_choice, check_number
 from hgmfam._typing import Array
 from hgmfam.distribution import scipy_conventions
-from hgmfam.distribution.fitting import warn_if_unconverged
 from hgmfam.distribution.generalized import beta_mixing, likelihood, moments, tails
 from hgmfam.distribution.generalized.sampling import draw
 from hgmfam.distribution.sampling import RandomSource, Size
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import issue
 
 _MIN_NOBS = 5
 
@@ -156,24 +155,8 @@ class genhgm_gen(scipy_conventions.PowerTailFamily):
         if searched != fixed:
             starts = {**kwds, "loc": loc, "scale": found.scale}
             return super().fit(values, found.mixing, fixed["nu"], found.skew, **starts)
-        _warn_if_doubtful(found)
+        issue(*found.findings("Or hold nu lower with fnu.", "Or pass fskew=0."))
         return found.mixing, found.nu, found.skew, loc, found.scale
-
-
-def _warn_if_doubtful(found: likelihood.Fit) -> None:
-    warn_if_unconverged(found.converged)
-    if "nu" in found.on_bound and found.nu == likelihood.NU_RANGE[0]:
-        warn(
-            f"The estimate of nu stopped at {found.nu:g}, the lowest value searched: the tails may "
-            "be heavier still. Look for gross errors in the data, or hold nu lower with fnu.",
-            ReliabilityWarning,
-        )
-    if "skew" in found.on_bound:
-        warn(
-            f"The estimate of skew stopped at its bound, {found.skew:g}: the fitted distribution "
-            "has almost nothing on one side of its mode. For a short sample, pass fskew=0.",
-            ReliabilityWarning,
-        )
 
 
 genhgm = genhgm_gen(name="genhgm", shapes="mixing, nu, skew")

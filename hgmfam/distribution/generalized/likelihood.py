@@ -16,6 +16,7 @@ import numpy as np
 from scipy import linalg
 
 from hgmfam._typing import Array
+from hgmfam.distribution.fitting import convergence_findings
 from hgmfam.distribution.generalized import kernels
 from hgmfam.distribution.generalized.search import constraints, preliminary
 from hgmfam.distribution.generalized.search.constraints import LARGEST_SKEW, Fixed
@@ -24,6 +25,7 @@ from hgmfam.distribution.generalized.search.objective import loglikelihood
 from hgmfam.distribution.generalized.search.samples import Samples
 from hgmfam.distribution.generalized.search.starts import local_maxima
 from hgmfam.distribution.generalized.search.trust_region import maximize
+from hgmfam.findings import Finding, warning
 
 __all__ = ["LARGEST_SKEW", "NU_RANGE", "Fit", "fit"]
 
@@ -46,6 +48,25 @@ class Fit(NamedTuple):
     on_bound: tuple[str, ...] = ()
     #: ("nu",) if it is free and mixing is 0. It is then given as the top of its range.
     unidentified: tuple[str, ...] = ()
+
+    def findings(self, lower_nu: str = "", no_skew: str = "") -> list[Finding]:
+        """The warnings about this fit. The arguments are the caller's remedies, as sentences."""
+        found = convergence_findings(self.converged)
+        if "nu" in self.on_bound and self.nu == NU_RANGE[0]:
+            message = (
+                f"The estimate of nu stopped at {self.nu:g}, the lowest value searched. The tails "
+                "may be heavier still, so the VaR may be far too low, and the ES is infinite. "
+                f"Look for gross errors in the data. {lower_nu}"
+            )
+            found.append(warning("nu_at_lower_bound", message.strip(), ["nu"]))
+        if "skew" in self.on_bound:
+            message = (
+                f"The estimate of skew stopped at its bound, {self.skew:g}: the fitted distribution "
+                "has almost nothing on one side of its mode, so its risk figures and standard "
+                f"errors may be wrong. Use a longer sample. {no_skew}"
+            )
+            found.append(warning("skew_at_bound", message.strip(), ["skew"]))
+        return found
 
 
 def fit(

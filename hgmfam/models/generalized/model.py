@@ -13,18 +13,16 @@ from hgmfam._checks import check_number
 from hgmfam._typing import Array, Data, DataOrModel
 from hgmfam.distribution.generalized import likelihood
 from hgmfam.distribution.generalized.likelihood import NU_RANGE
-from hgmfam.exceptions import ConvergenceWarning, ReliabilityWarning, warn
+from hgmfam.findings import issue
 from hgmfam.inputs.sample import Missing, Sample, prepare
 from hgmfam.models.base import CovType, HGMModel, check_lags, require_data
 from hgmfam.models.generalized.results import (
     JOINT,
-    LAW_PARAMETERS,
+    PARAMETERS,
     GeneralizedFit,
     GenHGMLikelihoodResults,
     is_regression,
 )
-from hgmfam.models.generalized.summary import ONE_SIDED
-from hgmfam.models.summary_tables import NOT_CONVERGED
 
 __all__ = ["GenHGMLikelihood", "GenHGMLikelihoodResults"]
 
@@ -85,9 +83,9 @@ class GenHGMLikelihood(HGMModel):
         if is_regression(sample):
             names = [str(name) for name in pd.DataFrame(sample.exog)]
             design = pd.DataFrame(sample.exog).set_axis(names, axis=1)
-            super().__init__(sample, [*names, *LAW_PARAMETERS], sample.endog, design)
+            super().__init__(sample, [*names, *PARAMETERS], sample.endog, design)
         else:
-            super().__init__(sample, ["loc", *LAW_PARAMETERS])
+            super().__init__(sample, ["loc", *PARAMETERS])
 
     @property
     def options(self) -> dict[str, Any]:
@@ -122,15 +120,13 @@ class GenHGMLikelihood(HGMModel):
         sample = require_data(self.sample)
         lags = check_lags(cov_type, cov_kwds, sample.values.size)
         found = likelihood.fit(self.endog, self.exog, nu=self.nu, skew=self.skew)
-        if not found.converged:
-            warn(f"{NOT_CONVERGED} Look for ties or separate clusters.", ConvergenceWarning)
-        if "skew" in found.on_bound:
-            warn(ONE_SIDED, ReliabilityWarning)
-        return GenHGMLikelihoodResults(self, GeneralizedFit(found, cov_type, lags))
+        res = GenHGMLikelihoodResults(self, GeneralizedFit(found, cov_type, lags))
+        issue(*res._fit_findings())
+        return res
 
     def _location_terms(self, params: Array) -> tuple[Array | None, float]:
         if is_regression(self.sample):
-            return params[: -len(LAW_PARAMETERS)], 0.0
+            return params[: -len(PARAMETERS)], 0.0
         return super()._location_terms(params)
 
 
@@ -148,10 +144,10 @@ def _as_regression(sample: Sample) -> Sample:
         numbers = np.cumsum(~is_constant)
         names = ["const" if c else f"x{i}" for c, i in zip(is_constant, numbers, strict=True)]
         exog = exog.set_axis(names, axis=1)
-    taken = pd.Index([*LAW_PARAMETERS, *map(str, exog.columns)])
+    taken = pd.Index([*PARAMETERS, *map(str, exog.columns)])
     if not taken.is_unique:
         raise ValueError(
-            f"exog's columns must have names of their own, other than {', '.join(LAW_PARAMETERS)}; "
+            f"exog's columns must have names of their own, other than {', '.join(PARAMETERS)}; "
             f"got {taken[taken.duplicated()][0]!r}. Rename that column."
         )
     return replace(sample, source=JOINT, exog=exog)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -18,6 +18,7 @@ from hgmfam._typing import Array, Numbers
 from hgmfam.distribution.generalized import kernels, tails
 from hgmfam.distribution.generalized.family import genhgm
 from hgmfam.distribution.generalized.likelihood import Fit
+from hgmfam.findings import Finding, option
 from hgmfam.inference.asymptotics import SMALLEST_PVALUE
 from hgmfam.inference.calibration import Calibration
 from hgmfam.inference.criterion import Settings
@@ -28,7 +29,7 @@ from hgmfam.inference.shape_tests import hill_estimate
 from hgmfam.inputs.containers import like
 from hgmfam.inputs.sample import Sample
 from hgmfam.models.base import HGMModel, require_data
-from hgmfam.models.generalized.summary import Figures, generalized_summary
+from hgmfam.models.generalized import summary
 from hgmfam.models.results import HGMResults, critical_z
 from hgmfam.models.wald import ESTIMATED, FIXED, ON_BOUND, UNIDENTIFIED
 from hgmfam.normality.result import (
@@ -37,16 +38,16 @@ from hgmfam.normality.result import (
     boundary_result,
     check_calibration,
     describe_test,
-    omnibus_results,
 )
 from hgmfam.normality.runs import default_result
-from hgmfam.output.tables import Summary
+from hgmfam.normality.verdicts import shape_of
+from hgmfam.output.tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from scipy.stats.distributions import rv_frozen
 
-LAW_PARAMETERS = ("scale", *SHAPES)
+PARAMETERS = ("scale", *SHAPES)
 JOINT = "errors of the regression"
 
 
@@ -99,6 +100,8 @@ class GenHGMLikelihoodResults(HGMResults):
     (True, True)
     """
 
+    _column_heading = "fitted"
+
     def __init__(
         self, model: HGMModel, fit: GeneralizedFit, stored: dict[str, Any] | None = None
     ) -> None:
@@ -127,7 +130,7 @@ class GenHGMLikelihoodResults(HGMResults):
         self.c = 1.5 + found.nu / 2 * odds
 
     def __repr__(self) -> str:
-        shown = ", ".join(f"{name}={getattr(self, name):.4g}" for name in LAW_PARAMETERS)
+        shown = ", ".join(f"{name}={getattr(self, name):.4g}" for name in PARAMETERS)
         return f"<{type(self).__name__}: {shown}, nobs={self.nobs}; see summary()>"
 
     @property
@@ -179,8 +182,8 @@ class GenHGMLikelihoodResults(HGMResults):
         are the statistics whose finite-sample law is known. `calibration` can only be "finite".
         """
         test, ordered = self._test, self.model.sample.ordered
-        law = check_calibration(test, calibration)
-        return boundary_result(test, self.statistic, math.nan, self.nobs, Settings(), law, ordered)
+        kind = check_calibration(test, calibration)
+        return boundary_result(test, self.statistic, math.nan, self.nobs, Settings(), kind, ordered)
 
     def symmetry_test(self) -> NormalityTestResult:
         """
@@ -294,10 +297,10 @@ class GenHGMLikelihoodResults(HGMResults):
         cov, has_loc = self._covariance.cov, not self._is_regression
         return intervals.risk_intervals(p, self._best, ends, cov, critical, has_loc)
 
-    def _law(self) -> rv_frozen:
+    def _distribution(self) -> rv_frozen:
         return genhgm(*self._best[2:5], loc=self.loc, scale=self.scale)
 
-    def _law_label(self) -> str:
+    def _legend(self) -> str:
         return "GenHGM" + ("" if math.isnan(self.nu) else f", nu = {self.nu:.2f}")
 
     def _standard_logpdf(self, z: Array) -> Array:
@@ -330,7 +333,7 @@ class GenHGMLikelihoodResults(HGMResults):
 
     def _extra_statistics(self) -> dict[str, Any]:
         symmetry = describe_test(self.symmetry_test())
-        return {**self._criteria(), "c": self.c, "hill": self.hill, "symmetry_test": symmetry}
+        return {"c": self.c, "hill": self.hill, "symmetry_test": symmetry}
 
     def _fit_data(self) -> dict[str, Any]:
         return {
@@ -345,27 +348,37 @@ class GenHGMLikelihoodResults(HGMResults):
             **self._covariance._asdict(),
         }
 
-    def _tests(self) -> list[NormalityTestResult]:
-        return [self.boundary_test(), *omnibus_results(self.model.sample.ordered)]
+    def _fit_findings(self) -> list[Finding]:
+        return self._best.findings(no_skew=f"Or pass {option('skew', 0)}.")
 
-    def _summary(self, alpha: float) -> Summary:
+    def _notes(self, tests: Sequence[NormalityTestResult], alpha: float) -> Iterator[Finding]:
+        return summary.notes(self._best, self.sample, self._is_regression)
+
+    def _title(self) -> str:
+        return f"GenHGM {'regression by ' if self._is_regression else ''}maximum likelihood"
+
+    def _estimates(self, alpha: float) -> pd.DataFrame:
         columns = {"estimate": self.params, "error": self.bse, "pvalue": self.pvalues}
-        estimates = pd.DataFrame({**columns, "status": self.status}).join(self.conf_int(alpha))
-        figures = Figures(
-            self.sample,
-            self._best,
-            self._is_regression,
-            estimates,
-            self.cov_type,
-            self._fit.lags,
-            self.llf,
-            self._criteria(),
-            self._tests(),
-            self.symmetry_test(),
-            "left" if self._signed_root_lr < 0 else "right",
-            self.risk_table(alpha=alpha),
+        return pd.DataFrame({**columns, "status": self.status}).join(self.conf_int(alpha))
+
+    def _estimates_table(self, alpha: float) -> Table:
+        estimates = self._estimates(alpha)
+        estimates.loc["nu", "estimate"] = self.nu
+        return summary.estimates_table(estimates, self.cov_type, self._fit.lags, alpha)
+
+    def _verdict(self, tests: Sequence[NormalityTestResult], alpha: float) -> list[str]:
+        shape, ordered = shape_of(self.sample.ordered, alpha), self.sample.ordered
+        side = "left" if self._signed_root_lr < 0 else "right"
+        nu = self._estimates(alpha).loc["nu"]
+        skewed = summary.whether_skewed(
+            self.symmetry_test(), side, self._held["skew"], shape, alpha
         )
-        return generalized_summary(figures, alpha)
+        return [
+            "Are the tails heavier than the normal's? "
+            + summary.whether_heavy(tests, shape, alpha),
+            "How heavy? " + summary.how_heavy(nu, self.mixing, ordered, alpha),
+            "Is the distribution skewed? " + skewed,
+        ]
 
     def _plot_profile(self, ax: Axes) -> None:
         from hgmfam import plotting

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,8 @@ from hgmfam._checks import check_numbers
 from hgmfam._typing import Array, Data, DataOrModel, Numbers
 from hgmfam.distribution import kernels
 from hgmfam.distribution.family import hgm
-from hgmfam.distribution.fitting import warn_if_doubtful
+from hgmfam.distribution.fitting import bound_findings, convergence_findings, risk_remedy
+from hgmfam.findings import Finding, issue, note, option
 from hgmfam.inference.calibration import Calibration
 from hgmfam.inference.estimators import improvement
 from hgmfam.inference.influence import covariance
@@ -28,19 +29,15 @@ from hgmfam.models.base import CovType, HGMModel, check_lags, require_data
 from hgmfam.models.results import HGMResults
 from hgmfam.models.wald import ESTIMATED, FIXED, ON_BOUND
 from hgmfam.normality.estimator_options import Method
-from hgmfam.normality.result import (
-    NormalityTestResult,
-    boundary_result,
-    check_calibration,
-    omnibus_results,
-    shapiro_caveat,
-)
-from hgmfam.normality.verdicts import DIRECTED, normality_verdict, shape_of
-from hgmfam.output.tables import Summary, Table, number
+from hgmfam.normality.result import NormalityTestResult, boundary_result, check_calibration
+from hgmfam.normality.verdicts import normality_verdict, shape_of
+from hgmfam.output.tables import Table, number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from scipy.stats.distributions import rv_frozen
+
+_Results = TypeVar("_Results", bound="PaperResults")
 
 
 class PaperFit(NamedTuple):
@@ -75,18 +72,19 @@ class PaperModel(HGMModel):
         # `load` passes a Sample, which was checked when the model was first fitted.
         if not isinstance(endog, Sample):
             endog = prepare(endog, [method.test], exog, missing, "endog")
-            endog.notes += check_known_scale(endog.ordered[None], method.plug_in)
+            endog.findings += check_known_scale(endog.ordered[None], method.plug_in)
         super().__init__(endog, ["loc", "scale", "c"])
 
     def _influence(self, z: Array, ordered: Array, c: float) -> tuple[Array, float]:
         """The influence function, and the variance of c if the likelihood implies one."""
         raise NotImplementedError
 
-    def _fit(self, cov_type: CovType, cov_kwds: Mapping[str, int] | None) -> PaperFit:
+    def _fit(
+        self, results: type[_Results], cov_type: CovType, cov_kwds: Mapping[str, int] | None
+    ) -> _Results:
         sample = require_data(self.sample)
         lags = check_lags(cov_type, cov_kwds, sample.values.size)
         found = self.method.estimate(sample.ordered[None])
-        warn_if_doubtful(found.c, found.converged, self.c_max)
         loc, scale, c, statistic = (float(values[0]) for values in found[:4])
         with np.errstate(over="ignore"):
             z, ordered = (sample.values - loc) / scale, (sample.ordered - loc) / scale
@@ -97,13 +95,18 @@ class PaperModel(HGMModel):
         cov = covariance(influence, lags)
         factor = float(cov[2, 2] / implied_variance) if lags and implied_variance > 0 else 1.0
         converged = bool(found.converged[0])
-        return PaperFit(loc, scale, c, statistic, converged, cov_type, lags, cov, factor)
+        res = results(
+            self, PaperFit(loc, scale, c, statistic, converged, cov_type, lags, cov, factor)
+        )
+        issue(*res._fit_findings())
+        return res
 
 
 class PaperResults(HGMResults):
     """Base class of `HGMMinDistResults` and `HGMLikelihoodResults`."""
 
     model: PaperModel
+    _column_heading = "HGM"
 
     def __init__(self, model: PaperModel, fit: PaperFit, stored: dict | None = None) -> None:
         super().__init__(model, fit[:3], model.sample, stored)
@@ -129,9 +132,9 @@ class PaperResults(HGMResults):
 
     def boundary_test(self, calibration: Calibration | None = None) -> NormalityTestResult:
         test, settings = self.model.method.test, self.model.method.settings
-        law = check_calibration(test, calibration)
+        kind = check_calibration(test, calibration)
         return boundary_result(
-            test, self.statistic, self.c, self.nobs, settings, law, self.sample.ordered
+            test, self.statistic, self.c, self.nobs, settings, kind, self.sample.ordered
         )
 
     def profile(self, c: ArrayLike) -> Numbers:
@@ -156,10 +159,10 @@ class PaperResults(HGMResults):
         )
         return like(c, gains.reshape(shapes.shape))
 
-    def _law(self) -> rv_frozen:
+    def _distribution(self) -> rv_frozen:
         return hgm(self.c, loc=self.loc, scale=self.scale)
 
-    def _law_label(self) -> str:
+    def _legend(self) -> str:
         return f"HGM, c = {self.c:.3f}"
 
     def _standard_logpdf(self, z: Array) -> Array:
@@ -212,25 +215,13 @@ class PaperResults(HGMResults):
 
     def _tests(self) -> list[NormalityTestResult]:
         limit = [] if self.model.method.test == "lr" else [self.boundary_test("asymptotic")]
-        return [*limit, self.boundary_test("finite"), *omnibus_results(self.sample.ordered)]
+        return [*limit, *super()._tests()]
 
-    def _summary(self, alpha: float) -> Summary:
-        sample, tests, risk = self.sample, self._tests(), self.risk_table(alpha=alpha)
-        parts = [
-            tables.sample_table(sample, self.llf, self._extra_statistics()),
-            self._estimates_table(alpha),
-            tables.normality_table(tests),
-            tables.risk_table(risk, sample, alpha, "HGM"),
-        ]
-        finite, *omnibus = tests[-4:]
-        verdict = normality_verdict(finite, omnibus, shape_of(sample.ordered, alpha), alpha)
-        notes = [
-            *tables.opening_notes(sample, self.converged, risk, alpha),
-            *self._notes(alpha),
-            tables.clustering_note(sample, self.cov_type),
-            shapiro_caveat(self.nobs, omnibus[-1].pvalue),
-        ]
-        return Summary(self.model.method.title, parts, verdict, notes)
+    def _title(self) -> str:
+        return self.model.method.title
+
+    def _verdict(self, tests: Sequence[NormalityTestResult], alpha: float) -> str:
+        return normality_verdict(tests[-4], tests[-3:], shape_of(self.sample.ordered, alpha), alpha)
 
     def _estimates_table(self, alpha: float) -> Table:
         rows = []
@@ -243,19 +234,30 @@ class PaperResults(HGMResults):
         title = tables.estimates_title(self.cov_type, self._fit.lags, "c = 1.5 is the normal")
         return Table(rows, header, title)
 
-    def _notes(self, alpha: float) -> Iterator[str]:
-        method, c_max = self.model.method, self.model.c_max
-        yield DIRECTED
-        if method.plug_in:
-            yield method.plug_in.caveat
-        if method.test == "lr":
-            yield tables.criteria_note(self.sample)
-        if self.c == 1.5:
-            yield "The estimate of c is on the boundary: the fitted distribution is normal."
-        elif self.c >= c_max:
-            yield (
-                f"The estimate of c stopped at c_max = {c_max:g}. For large c the family is close "
-                "to Student's t with 2 degrees of freedom, and c is poorly determined."
+    def _fit_findings(self) -> list[Finding]:
+        return [*bound_findings(self.c, self.model.c_max), *convergence_findings(self.converged)]
+
+    def _notes(self, tests: Sequence[NormalityTestResult], alpha: float) -> Iterator[Finding]:
+        test, c_max = self.model.method.test, self.model.c_max
+        if test == "fixed":
+            message = (
+                "This test takes loc and scale as known. If they are wrong, or were estimated from "
+                "these data, its p-value does not hold."
             )
-        elif self.conf_int(alpha).iloc[2, 1] >= c_max:
-            yield f"The interval for c is cut off at c_max = {c_max:g}."
+            yield note("scale_taken_as_known", message, ["loc", "scale"])
+        elif test == "moments":
+            message = (
+                "Heavy tails inflate the standard deviation, which hides them from this fit: the "
+                "test has almost no power, the VaR ignores the tails, and the standard errors are "
+                f"too small. To test, use {option('standardize', 'robust', '--method')}. "
+            )
+            yield note("moments_hide_tails", message + risk_remedy())
+        elif test == "robust" and self.c < c_max and any(t.pvalue <= alpha for t in tests[1:]):
+            message = "The median and IQR give a valid test, but bias c and the VaR downwards. "
+            yield note("robust_fit_biased", message + risk_remedy(), ["c"])
+        if self.c == 1.5:
+            message = "The estimate of c is on the boundary: the fitted distribution is normal."
+            yield note("c_at_normal", message, ["c"])
+        elif self.c < c_max <= self.conf_int(alpha).iloc[2, 1]:
+            message = f"The interval for c is cut off at c_max = {c_max:g}."
+            yield note("c_interval_cut_off", message, ["c"])

@@ -88,7 +88,7 @@ class HGMLikelihood(PaperModel):
         >>> res.c, res.statistic, res.pvalue
         (1.5, 0.0, 1.0)
         """
-        return HGMLikelihoodResults(self, self._fit(cov_type, cov_kwds))
+        return self._fit(HGMLikelihoodResults, cov_type, cov_kwds)
 
     def _influence(self, z: Array, ordered: Array, c: float) -> tuple[Array, float]:
         return likelihood_influence(z, c, self.c_max)
@@ -113,12 +113,12 @@ class HGMLikelihoodResults(PaperResults):
     @property
     def aic(self) -> float:
         """Akaike's criterion. It counts the parameters of any model behind the residuals too."""
-        return self._extra_statistics()["aic"]
+        return self._criteria()["aic"]
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion. It counts the parameters of any model behind the residuals too."""
-        return self._extra_statistics()["bic"]
+        return self._criteria()["bic"]
 
     def _standardized_cov(self) -> Array:
         cov = self._fit.cov.copy()
@@ -130,5 +130,5 @@ class HGMLikelihoodResults(PaperResults):
         critical *= math.sqrt(self._fit.profile_factor)
         return profile_ends(self._data.ordered, self.c, self.statistic, critical, self.model.c_max)
 
-    def _extra_statistics(self) -> dict[str, float]:
+    def _criteria(self) -> dict[str, float]:
         return information_criteria(self.llf, self._parameter_count(), self.nobs)

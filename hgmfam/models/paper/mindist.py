@@ -115,7 +115,7 @@ class HGMMinDist(PaperModel):
         >>> round(HGMMinDist(x, standardize="joint").fit(cov_type="HAC").c, 1)
         2.0
         """
-        return HGMMinDistResults(self, self._fit(cov_type, cov_kwds))
+        return self._fit(HGMMinDistResults, cov_type, cov_kwds)
 
     def _influence(self, z: Array, ordered: Array, c: float) -> tuple[Array, float]:
         plug_in, settings = self.method.plug_in, self.method.settings

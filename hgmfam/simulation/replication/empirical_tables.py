@@ -11,6 +11,7 @@ from arch.univariate import GARCH, ConstantMean
 from arch.univariate.base import ARCHModelResult
 
 from hgmfam._typing import Array, FilePath
+from hgmfam.findings import remedy
 from hgmfam.models.comparison import DistributionComparison
 from hgmfam.models.descriptive import descriptive_statistics
 from hgmfam.normality.functions import normality_tests
@@ -18,11 +19,15 @@ from hgmfam.output.tables import percent
 from hgmfam.reading import read_returns
 from hgmfam.simulation.replication.cells import Cell
 
-HOW_TO_GET = (
-    "Download the series SP500 as CSV from https://fred.stlouisfed.org/series/SP500, covering "
-    "2021-06-01 to 2026-06-01, and pass the file as sp500 (--sp500 FILE)."
-)
 _NOBS = 1255
+
+
+def how_to_get() -> str:
+    """Where the paper's data come from, and how to pass them."""
+    return (
+        "Download the series SP500 as CSV from https://fred.stlouisfed.org/series/SP500, covering "
+        f"2021-06-01 to 2026-06-01, and pass the file as {remedy('sp500', '--sp500 FILE')}."
+    )
 
 
 def papers_returns(path: FilePath) -> pd.Series:
@@ -31,7 +36,7 @@ def papers_returns(path: FilePath) -> pd.Series:
     if len(returns) != _NOBS:
         raise ValueError(
             f"sp500 must give the paper's {_NOBS} returns from 2021-06-02 to 2026-06-01; "
-            f"got {len(returns)}. {HOW_TO_GET}"
+            f"got {len(returns)}. {how_to_get()}"
         )
     return returns
 

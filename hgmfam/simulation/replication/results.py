@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from hgmfam._json import FORMAT_VERSION, to_json_data
+from hgmfam.findings import Finding
+from hgmfam.output.results import Result
 from hgmfam.output.tables import Summary, Table
 
 if TYPE_CHECKING:
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False)
-class Replication:
+class Replication(Result):
     """
     The paper's published values and ours, as returned by `replicate`.
 
@@ -25,7 +26,7 @@ class Replication:
     --------
     >>> from hgmfam import Replication
     >>> list(Replication.__dataclass_fields__)
-    ['cells', 'folder', 'files', 'full', 'seed', 'notes']
+    ['cells', 'folder', 'files', 'full', 'seed', 'notes', 'findings']
     """
 
     #: One row for each published value, with ``published``, ``ours``, their ``difference``, its
@@ -39,8 +40,10 @@ class Replication:
     full: bool
     #: The seed of the simulations.
     seed: int
-    #: What was skipped, and why.
+    #: The messages of `findings`.
     notes: list[str]
+    #: What was skipped, and any warnings.
+    findings: list[Finding] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return f"<Replication: {len(self.files)} files in {self.folder}; see summary()>"
@@ -55,7 +58,7 @@ class Replication:
             for name, table in self.cells.groupby("table", sort=False)
         }
 
-    def summary(self) -> Summary:
+    def _summary(self) -> Summary:
         """Count the cells that agree in each table, and list those that do not."""
         counts = self.cells.groupby("table", sort=False)["agrees"].agg(cells="size", agree="sum")
         tables = [Table.from_frame(counts, "Tables")]
@@ -70,13 +73,12 @@ class Replication:
             "rounding."
         )
         mode = "the paper's replication counts" if self.full else "quick mode"
-        return Summary(
-            f"Replication of Lawford (2026): {mode}, seed {self.seed}", tables, verdict, self.notes
-        )
+        title = f"Replication of Lawford (2026): {mode}, seed {self.seed}"
+        answer = [f"{len(self.files)} files are in {self.folder}."]
+        return Summary(title, tables, verdict, self.findings or self.notes, answer=answer)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the replication as a dictionary that can be written as JSON."""
-        return to_json_data({"format_version": FORMAT_VERSION, **vars(self)})
+    def _fields(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "findings"}
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Plot our rejection rates against the published ones, on `ax` or a new figure."""

@@ -10,7 +10,7 @@ import pandas as pd
 from hgmfam._checks import check_jobs
 from hgmfam._files import write_whole
 from hgmfam._typing import FilePath, Seed
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import collected, issue, note, option, warning
 from hgmfam.models.comparison import compare_distributions
 from hgmfam.simulation.replication import simulated_tables
 from hgmfam.simulation.replication.cells import compare, published
@@ -83,27 +83,28 @@ def replicate(
         *simulated_tables.power_cells(run),
         *grid,
     ]
-    pictures, notes = {"family": figures.family()}, []
-    if returns is None:
-        notes.append(
-            f"The 13 empirical tables and 5 figures were skipped. {empirical_tables.HOW_TO_GET}"
-        )
-    else:
-        garch = empirical_tables.papers_garch(returns)
-        if garch.convergence_flag:
-            notes.append("The GARCH fit did not converge; the tables of residuals may be wrong.")
-            warn(notes[-1], ReliabilityWarning)
-        cells += empirical_tables.garch_cells(garch)
-        pictures["volatility"] = figures.volatility(garch)
-        for name, series in (("returns", returns), ("residuals", garch.std_resid)):
-            comparison = compare_distributions(series)
-            cells += empirical_tables.series_cells(name, series, comparison)
-            pictures.update(figures.fitted(name, series, comparison))
+    pictures = {"family": figures.family()}
+    with collected() as findings:
+        if returns is None:
+            skipped = "The 13 empirical tables and 5 figures were skipped."
+            issue(note("paper_data_missing", f"{skipped} {empirical_tables.how_to_get()}"))
+        else:
+            garch = empirical_tables.papers_garch(returns)
+            if garch.convergence_flag:
+                message = "The GARCH fit did not converge; the tables of residuals may be wrong."
+                issue(warning("paper_garch_not_converged", message))
+            cells += empirical_tables.garch_cells(garch)
+            pictures["volatility"] = figures.volatility(garch)
+            for name, series in (("returns", returns), ("residuals", garch.std_resid)):
+                comparison = compare_distributions(series)
+                cells += empirical_tables.series_cells(name, series, comparison)
+                pictures.update(figures.fitted(name, series, comparison))
     joint_test = pd.DataFrame(joint).rename(columns={"ours": "joint"})
     compared = compare(cells).merge(joint_test[["table", "row", "column", "joint"]], how="left")
     pictures["power_curves"] = figures.power_curves(compared)
 
-    result = Replication(compared, target, [], bool(full), run.entropy, notes)
+    notes = [finding.message for finding in findings]
+    result = Replication(compared, target, [], bool(full), run.entropy, notes, findings)
     contents: dict[str, str | bytes] = {"summary.txt": f"{result.summary()}\n"}
     for name, table in result.tables.items():
         contents[f"{name}.csv"] = table.to_csv(index=False, float_format="%.10g")
@@ -126,7 +127,7 @@ def _prepare_folder(folder: FilePath, overwrite: bool, source: FilePath | None) 
     existing = [target / name for name in names if (target / name).exists()]
     if existing and not overwrite:
         raise FileExistsError(
-            f"{existing[0]} exists. Choose another folder, or pass overwrite=True (--overwrite)."
+            f"{existing[0]} exists. Choose another folder, or pass {option('overwrite')}."
         )
     if source is not None and any(path.samefile(Path(source).expanduser()) for path in existing):
         raise FileExistsError(f"A table would replace the input {source}. Choose another folder.")
