@@ -38,7 +38,6 @@ def sorted_sample(x: DataOrModel, tests: Collection[str], nan_policy: NanPolicy)
         missing = int(np.isnan(to_column(x, "x").values).sum())
         return None if propagates(missing, nan_policy) else prepare(x, tests).ordered
     sample = prepare(x, tests)
-    issue(*(finding for finding in sample.findings if finding.severity == "note"))
     return None if propagates(sample.dropped, nan_policy) else sample.ordered
 
 

@@ -27,7 +27,6 @@ def test_the_summary_fits_one_screen_and_says_what_matters():
         "Normality is rejected",
         "asymptotic",
         "finite-sample p < 0.0001",
-        "does not prove normality",
         "biases c and the VaR downwards",
         "HGMLikelihood or standardize='joint'",
         "volatility clustering",

@@ -61,9 +61,9 @@ class Fit(NamedTuple):
             found.append(warning("nu_at_lower_bound", message.strip(), ["nu"]))
         if "skew" in self.on_bound:
             message = (
-                f"The estimate of skew stopped at its bound, {self.skew:g}: the fitted distribution "
-                "has almost nothing on one side of its mode, so its risk figures and standard "
-                f"errors may be wrong. Use a longer sample. {no_skew}"
+                f"The estimate of skew stopped at its bound, {self.skew:g}: the fitted "
+                "distribution has almost nothing on one side of its mode, so its risk figures and "
+                f"standard errors may be wrong. Use a longer sample. {no_skew}"
             )
             found.append(warning("skew_at_bound", message.strip(), ["skew"]))
         return found
