@@ -27,8 +27,8 @@ def test_the_summary_fits_one_screen_and_says_what_matters():
         "Normality is rejected",
         "asymptotic",
         "finite-sample p < 0.0001",
-        "biases c and the VaR downwards",
-        "HGMLikelihood or standardize='joint'",
+        "bias c and the VaR downwards",
+        "For risk figures use GenHGMLikelihood",
         "volatility clustering",
         "The 5% VaR is too low: it has 406 exceedances, against 252 expected",
     ):
@@ -41,7 +41,7 @@ def test_calm_normal_data_get_no_alarms():
     assert "AIC" in text
     assert not any(
         phrase in text
-        for phrase in ("clustering", "VaR is too", "skewed", "biases", "asymptotic", "But it is")
+        for phrase in ("clustering", "VaR is too", "skewed", "bias", "asymptotic", "But it is")
     )
 
 

@@ -12,7 +12,7 @@ from hgmfam.cli.command_result import CommandResult, drawn
 from hgmfam.cli.input_files import read_series
 from hgmfam.cli.parsing import refuse_flags
 from hgmfam.findings import issue, warning
-from hgmfam.output.labels import label_text
+from hgmfam.inputs.history.calendar import label_text
 
 
 def run(arguments: Namespace) -> CommandResult:
