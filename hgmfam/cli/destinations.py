@@ -60,5 +60,5 @@ def _is_earlier_screen(table: Path) -> bool:
     with table.open(encoding="utf-8", errors="replace") as file:
         header = file.readline(1000).rstrip()
     return header.startswith(SCREEN_HEADER) and header.endswith(
-        (",error", ",period", ",period,codes")
+        (",error", ",period", ",codes")
     )

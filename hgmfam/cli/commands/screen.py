@@ -65,10 +65,8 @@ class Screen(NamedTuple):
         header = ["asset", "returns", *_TESTS.values(), "nu", "skew", "VaR", "ES"]
         title = f"Adjusted p-values (* after GARCH), and the next {self.period}'s {self.level} risk"
         # The verdict comes first, as the table may be long.
-        headline, tables = [self._verdict(), self._largest_risk()], [Table(rows, header, title)]
-        return Summary(
-            f"Screen of {count(len(rows), 'asset')}", tables, "", self.findings, headline
-        )
+        heading, tables = f"Screen of {count(len(rows), 'asset')}", [Table(rows, header, title)]
+        return Summary(heading, tables, "", self.findings, [self._verdict(), self._largest_risk()])
 
     def _largest_risk(self) -> str:
         """The largest VaR among the assets whose returns reach the end of the file."""
@@ -94,9 +92,7 @@ class Screen(NamedTuple):
             f"{(after <= _LEVEL).sum()} of {after.size} after the GARCH filter."
         )
         if no_forecast := int(self.table["var"].isna().sum()):
-            verdict += (
-                f" There is no forecast for {count(no_forecast, 'asset')}; the notes say why."
-            )
+            verdict += f" There is no forecast for {count(no_forecast, 'asset')}."
         return verdict
 
     def to_dict(self) -> dict[str, Any]:

@@ -1,0 +1,172 @@
+"""One answer by every route, and messages that suit the terminal, for each command with input."""
+
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hgmfam
+from hgmfam.cli import main
+from hgmfam.cli.arguments import build_parser
+
+pytestmark = pytest.mark.filterwarnings("ignore::hgmfam.HGMWarning")
+
+PARSERS = build_parser()._subparsers._group_actions[0].choices
+FLAGS = {name: set(parser._option_string_actions) for name, parser in PARSERS.items()}
+READERS = [name for name in PARSERS if "--date-column" in FLAGS[name]]
+MANUAL = Path(__file__).parents[2] / "docs" / "reference" / "command.md"
+#: The manual's lines of Python, by the command line that they stand for.
+RECIPES = dict(re.findall(r"```py\n# hgmfam (.*?)\n(.*?)```", MANUAL.read_text("utf-8"), re.DOTALL))
+SHORTEST = {line.split()[0]: line for line in sorted(RECIPES, key=len, reverse=True)}
+SHORTEST["risk"] = "risk FILE --no-backtest"
+
+
+def simulated_returns():
+    rng, variance, rows = np.random.default_rng(0), np.ones(3), []
+    for shock in 0.7 * (rng.standard_t(7, (620, 3)) + 0.6 * rng.standard_t(7, (620, 1))):
+        rows.append(np.sqrt(variance) * shock)
+        variance = 0.05 + 0.1 * rows[-1] ** 2 + 0.85 * variance
+    days = pd.bdate_range(end="2020-05-29", periods=620, name="Date")
+    return pd.DataFrame(rows, days, ["AAA", "BBB", "CCC"]).round(6)
+
+
+def written(frame, folder):
+    """Files of one series and of all, with text dates and the newest row first."""
+    untidy = frame.set_axis(frame.index.strftime("%d-%b-%Y"))[::-1]
+    untidy[["AAA"]].to_csv(folder / "one.csv")
+    untidy.to_csv(folder / "all.csv")
+    return {"FILE": str(folder / "one.csv"), "ASSETS": str(folder / "all.csv")}
+
+
+@pytest.fixture
+def files(tmp_path):
+    frame = simulated_returns()
+    frame.iloc[[40, 200, 201, 590], 0] = np.nan
+    frame.iloc[[90, 91, 92, 610, *range(400, 412)], 1] = np.nan
+    frame.iloc[:30, 2] = np.nan
+    return written(frame, tmp_path)
+
+
+def run(line, files, capsys, *flags):
+    status = main([*(files.get(word, word) for word in line.split()), *flags])
+    return status, *capsys.readouterr()
+
+
+def figures(data):
+    """Every floating-point number in nested data or results."""
+    if isinstance(data, pd.DataFrame):
+        data = data.to_dict("list")
+    elif hasattr(data, "summary"):
+        data = data.to_dict()
+    if isinstance(data, dict | list):
+        for each in data.values() if isinstance(data, dict) else data:
+            yield from figures(each)
+    elif isinstance(data, float):
+        yield data
+
+
+def by_pandas(order):
+    """Stand-ins for the readers, which give what pandas reads: text dates and blank cells."""
+
+    def read_panel(file, columns=None):
+        return pd.read_csv(file, index_col=0)[columns or slice(None)][::order]
+
+    return {"read_panel": read_panel, "read_returns": lambda file: read_panel(file)["AAA"]}
+
+
+def python_figures(code, files, readers):
+    given, made = {**{name: getattr(hgmfam, name) for name in hgmfam.__all__}, **files}, {}
+    exec(code, {**given, **readers}, made)
+    for name in ("returns", "forecasts"):  # Only the results count.
+        made.pop(name, None)
+    return np.array(list(figures(made)))
+
+
+def missing_from(found, printed):
+    return [value for value in printed if not np.isclose(found, value, 1e-7, 0).any()]
+
+
+def test_the_manual_has_python_for_every_command_that_reads_data():
+    assert set(READERS) == {line.split()[0] for line in RECIPES}
+
+
+@pytest.mark.parametrize("line", RECIPES)
+def test_the_command_the_reader_and_pandas_agree(line, files, capsys):
+    status, out, err = run(line, files, capsys, "--json")
+    assert status == 0, err
+    printed = set(figures(json.loads(out)["result"]))
+    assert len(printed) > 10
+    for readers in ({}, by_pandas(-1)):
+        assert not missing_from(python_figures(RECIPES[line], files, readers), printed)
+    if line.startswith("fit"):  # Its figures do not depend on the order.
+        return
+    with pytest.raises(ValueError, match="order"):
+        python_figures(RECIPES[line], files, by_pandas(1))
+
+
+def test_prices_with_highs_and_lows_agree(tmp_path, result_of):
+    returns = simulated_returns()
+    close = 100 * np.exp(returns["AAA"].cumsum() / 100)
+    spread = np.exp((0.3 + returns.abs()) / 200)
+    high = np.maximum(close, close.shift()) * spread["BBB"]
+    low = np.minimum(close, close.shift()) / spread["CCC"]
+    prices = pd.DataFrame({"AAA": 0, "High": high, "Low": low, "Close": close}).round(4)
+    prices.iloc[[40, 590]] = np.nan
+    file = written(prices, tmp_path)["ASSETS"]
+    pd.read_csv(file).drop(columns="AAA").to_csv(file, index=False)
+    (row,) = result_of("risk", file, "--ranges", "--no-backtest", "--p", 0.01, "--horizon", 1)[
+        "risk"
+    ]
+    for frame in (hgmfam.read_prices(file), pd.read_csv(file)):
+        assert hgmfam.RiskModel.from_prices(frame).fit().value_at_risk() == pytest.approx(
+            row["var"]
+        )
+
+
+@pytest.fixture
+def faulty_files(tmp_path):
+    frame = simulated_returns()
+    frame.iloc[560:572, 0], frame.iloc[300, 0], frame.iloc[-3:] = 0, -60, np.nan
+    frame.iloc[-9:, 1] = frame.iloc[100:140, 2] = np.nan
+    return written(frame, tmp_path)
+
+
+def foreign_words(command, text):
+    """The Python arguments in a command's output, and the flags that it does not have."""
+    found = []
+    for sentence in re.split(r"(?<=[.:]) (?=[A-Z])", " ".join(text.split())):
+        named = [name for name in PARSERS if f"hgmfam {name}" in sentence]
+        known = set().union(*(FLAGS[name] for name in [command, *named]))
+        found += [
+            flag for flag in re.findall(r"(?<![-\w])--[a-z][-a-z]*", sentence) if flag not in known
+        ]
+        found += re.findall(r"\b[a-z_]+=\S*|\b[a-z_]+\.[a-z_]+\(|\bn_jobs\b|attrs\[", sentence)
+    return found
+
+
+@pytest.mark.parametrize("line", [*SHORTEST.values(), "risk ASSETS --weights 1 1 1 --no-backtest"])
+def test_on_faulty_data(line, faulty_files, capsys):
+    command = line.split()[0]
+    status, out, err = run(line, faulty_files, capsys, "--strict")
+    assert status == 3, err
+    assert not foreign_words(command, out + err)
+    codes = re.findall(r"^hgmfam: warning: .* \[(\w+)\]$", err, re.MULTILINE)
+    assert any(code.startswith("latest_") for code in codes) and "other_library" not in codes
+    assert len(set(err.splitlines())) == len(err.splitlines())
+
+    status, out, err = run(line, faulty_files, capsys, "--brief")
+    assert (status, err) == (0, "")
+    assert 3 < len(out.splitlines()) <= 20
+
+
+@pytest.mark.parametrize("command", READERS)
+@pytest.mark.parametrize(
+    "flags", ["--end 2018-01-25", "--end 2018-05", "--column absent", "--kind prices", "--start x"]
+)
+def test_errors_name_flags(command, flags, files, capsys):
+    _, out, err = run(f"{SHORTEST[command]} {flags}", files, capsys)
+    assert out or err.startswith(("hgmfam: error", "Read"))
+    assert not foreign_words(command, out + err)
