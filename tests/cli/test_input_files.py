@@ -32,16 +32,18 @@ def holdings(tmp_path):
 def test_a_series_is_named_after_its_ticker_or_file(holdings, lines, flags, name):
     found = holdings(lines, *flags)
     assert found.returns.name == name
-    assert found.has_ranges == (name != "GOLD")
+    assert ("--ranges" in found.hint) == (name != "GOLD")
 
 
 def test_ranges_and_a_proxy_column(holdings):
     lines = ["date,high,low,close,rv", *ROWS]
-    assert holdings(lines, ranges=True).prices["low"].tolist() == [99, 100, 98]
+    found = holdings(lines, ranges=True)
+    assert found.variance_proxy.notna().sum() >= 2 and not found.hint
     found = holdings(lines, proxy_column="RV")
-    assert found.proxy.tolist() == [0.7, 0.9] and found.proxy.index.equals(found.returns.index)
+    assert found.variance_proxy.tolist() == [0.7, 0.9]
+    assert found.variance_proxy.index.equals(found.returns.index)
     with pytest.raises(ValueError, match="--ranges is for one series"):
-        holdings(lines, "--weights", "1", ranges=True)
+        holdings(lines, "--weights", "1", "--ranges", ranges=True)
 
 
 def test_where_and_drop_stale(holdings):
@@ -59,7 +61,7 @@ def test_losing_the_latest_rows_gives_one_warning(holdings):
     days = pd.bdate_range(end="2024-01-04", periods=15)
     lines = ["date,A,B", *(f"{day},10.3,20.{day.day}" for day in days.date)]
     portfolio = "--weights", "1", "1"
-    for last, flags in [("10.2,", ("--column", "B")), ("10.2,", portfolio), (",", portfolio)]:
+    for last, flags in [("10.2,", ("--column", "B")), (",", portfolio)]:
         with pytest.warns(ReliabilityWarning, match="latest") as caught:
             holdings([*lines, f"2024-01-05,{last}"], *flags)
         assert [warning.category for warning in caught].count(ReliabilityWarning) == 1

@@ -143,6 +143,25 @@ def test_screen(panel, tmp_path, result_of, text_of_report):
     assert pd.read_csv(table)["asset"].tolist() == ["AAA"]  # an earlier screen is replaced
 
 
+def test_the_screens_headline_is_about_current_assets(panel, tmp_path, capsys):
+    ended = (panel["AAA"] ** 5)[:300]
+    pd.DataFrame({"AAA": panel["AAA"], "ENDED": ended}).to_csv(tmp_path / "two.csv")
+    assert main(["screen", str(tmp_path / "two.csv"), "--brief", "--strict"]) == 3
+    text = " ".join(capsys.readouterr().out.split())
+    assert "after 2023-08-14" in text and ", for AAA." in text and "leaves out 1 asset" in text
+    with pytest.warns(hgmfam.ReliabilityWarning, match="1 gave a warning"):
+        table = hgmfam.screen_assets(hgmfam.read_panel(tmp_path / "two.csv"))
+    assert table["var"].idxmax() == "ENDED"
+    assert table["codes"].tolist() == ["", "latest_rows_missing"]
+    (finding,) = table.attrs["findings"]
+    assert (finding["labels"][0], len(finding["labels"])) == ("ENDED", 1 + 121)
+
+
+def test_a_zero_weight_may_name_an_unusable_asset(panel, tmp_path, result_of):
+    words = ["risk", tmp_path / "wide.csv", "--no-backtest", "--horizon", 1, "--weights", "AAA=1"]
+    assert result_of(*words, "SHORT=0", "EMPTY=0")["risk"] == result_of(*words)["risk"]
+
+
 def test_screen_prints_its_csv(panel, tmp_path, capsys):
     assert main(["screen", str(tmp_path / "one.csv"), "--csv", "-"]) == 0
     header, row = capsys.readouterr().out.splitlines()

@@ -7,7 +7,7 @@ from scipy import stats
 
 from hgmfam import RiskModel, RiskResults, backtest
 from hgmfam.cli import main
-from hgmfam.cli.risk_headline import describe_record
+from hgmfam.cli.commands.risk import describe_record
 
 QUICK = ["--volatility", "ewma", "--distribution", "normal", "--horizon", "1"]
 OPTIONS = {"volatility": "ewma", "distribution": "normal"}
@@ -44,7 +44,7 @@ def test_the_first_screen_has_the_answer(first_screen, tmp_path):
     for part in ("long position in acme (close)", answer, "100 x log returns", "Past forecasts"):
         assert part in text and part in page[: page.index("<img")]
     assert page.index("<img") < page.index("<table") < page.index("Verdict")
-    assert "percentage" not in text
+    assert "change in value" not in text
 
 
 @pytest.mark.parametrize(("side", "sign"), [("long", 1), ("short", -1)])
@@ -65,7 +65,7 @@ def test_a_portfolios_percentage_is_close_to_its_loss(weights, first_screen):
     parts = RiskModel(log_returns(data), weights=weights, **OPTIONS).fit().contributions()
     loss = -100 * parts["weight"] @ np.expm1(-parts["var"] / parts["weight"] / 100)
     loss /= abs(sum(weights))
-    assert ("units of the weights" in text) == (sum(weights) > 1)
+    assert ("in money" in text) == (sum(weights) > 1)
     assert float(re.search(r"about ([\d.]+)%", text)[1]) == pytest.approx(loss, rel=0.005)
 
 
@@ -77,6 +77,18 @@ def test_with_money_weights_the_headline_is_in_money(first_screen):
     said, part = re.search(r"more than ([\d,]+) .* comes from A \(([\d,]+)\)", text).groups()
     assert int(said.replace(",", "")) == pytest.approx(var, rel=0.01)
     assert 0.5 * var < int(part.replace(",", "")) < 0.7 * var
+
+
+def test_money_figures_agree_and_json_keeps_its_units(first_screen, tmp_path, result_of):
+    words = ["--weights", 600_000, 400_000, "--position", "short", "--no-backtest"]
+    text = first_screen(prices(8), *words)
+    result = result_of("risk", tmp_path / "acme.csv", *QUICK, *words)
+    var, money = result["risk"][0]["var"], result["risk_in_money"][0]["var"]
+    model = RiskModel(log_returns(prices(8)), weights=[-6e5, -4e5], **OPTIONS)
+    assert var == pytest.approx(model.fit().value_at_risk()) == 100 * money
+    assert text.count(f"{money:,.0f}") == 3  # the headline, the table and the holdings' total
+    rise = np.expm1(money / 1e6)
+    assert f"{rise:.2%} ({1e6 * rise:,.0f})" in text
 
 
 def test_a_month_dated_by_its_first_day_is_not_called_the_next_one(first_screen):
@@ -95,20 +107,21 @@ def test_a_hedged_portfolio_gets_no_percentage_and_a_plot(first_screen, tmp_path
 
 def test_a_file_of_returns_keeps_its_units(first_screen):
     text = first_screen(1e5 * log_returns(prices(1)["A"]), "--kind", "returns", "--no-backtest")
-    assert "units of the file's returns" in text and "log returns" not in text
+    assert "units of the returns" in text and "log returns" not in text
     assert re.search(r"more than \d{3},\d{3} \(the VaR\)", text)
 
 
-def test_a_doubt_about_the_forecast_is_beside_it(first_screen):
-    text = first_screen(prices(1)["A"], "--distribution", "hgm", "--horizon", 5, "--no-backtest")
-    assert text.index("In the 5 days after") < text.index("The 5-day ES") < text.index("Risk after")
+def test_a_warning_about_the_forecast_is_in_the_brief_form(first_screen):
+    words = ["--distribution", "hgm", "--horizon", 5, "--no-backtest", "--brief"]
+    text = first_screen(prices(1)["A"], *words)
+    assert "In the 5 days after" in text and text.count("The 5-day ES") == 1
 
 
 def test_a_failed_fit_gives_its_reason_first(first_screen, tmp_path, monkeypatch):
     monkeypatch.setattr(RiskResults, "failure", "There is no VaR or ES.")
     report = tmp_path / "out.html"
     text = first_screen(prices(8), "--weights", 1, 1, "--no-backtest", "--report", report)
-    assert text.index("There is no VaR or ES.") < text.index("Risk model")
+    assert text.index("There is no forecast as of") < text.index("Risk model")
     assert "chance of losing" not in text + report.read_text(encoding="utf-8")
 
 
