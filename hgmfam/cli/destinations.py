@@ -59,6 +59,4 @@ def _is_earlier_screen(table: Path) -> bool:
         return False
     with table.open(encoding="utf-8", errors="replace") as file:
         header = file.readline(1000).rstrip()
-    return header.startswith(SCREEN_HEADER) and header.endswith(
-        (",error", ",period", ",codes")
-    )
+    return header.startswith(SCREEN_HEADER) and header.endswith((",error", ",period", ",codes"))

@@ -121,7 +121,7 @@ def test_a_failed_fit_gives_its_reason_first(first_screen, tmp_path, monkeypatch
     monkeypatch.setattr(RiskResults, "failure", "There is no VaR or ES.")
     report = tmp_path / "out.html"
     text = first_screen(prices(8), "--weights", 1, 1, "--no-backtest", "--report", report)
-    assert text.index("There is no forecast as of") < text.index("Risk model")
+    assert text.index("There is no VaR or ES.") < text.index("Risk model")
     assert "chance of losing" not in text + report.read_text(encoding="utf-8")
 
 

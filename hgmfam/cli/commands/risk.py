@@ -12,7 +12,7 @@ from hgmfam.cli.parsing import refuse_flags
 from hgmfam.cli.schedule import rolling_options, shortage
 from hgmfam.evaluation.backtests.backtest import backtest
 from hgmfam.evaluation.backtests.results import BacktestResults
-from hgmfam.findings import Finding, collected, issue
+from hgmfam.findings import Finding, collected
 from hgmfam.output.tables import Summary, percent, span
 from hgmfam.risk.model.contributions import largest_parts
 from hgmfam.risk.model.model import RiskModel
@@ -45,8 +45,8 @@ class ForecastAndBacktest(NamedTuple):
             past.tables[0].title = f"Backtest of {subject}, out of sample"
             tables, verdict = [*tables, *past.tables], f"On {subject}: {past.verdict}"
             record = describe_record(self.tested)
-        headline = [*ahead.headline, record]
-        return Summary(ahead.title, tables, verdict, self.findings, headline, ahead.headline)
+        headline, answer = [*ahead.headline, record], ahead.brief().headline
+        return Summary(ahead.title, tables, verdict, self.findings, headline, answer)
 
     def to_dict(self) -> dict[str, Any]:
         """The fit as a dictionary, with the added keys ``backtest`` and ``no_backtest``."""
@@ -105,12 +105,12 @@ def run(arguments: Namespace) -> CommandResult:
     horizons = [check_count("--horizon", days) for days in dict.fromkeys(arguments.horizon)]
     schedule = rolling_options(arguments)
     holdings, options = read_risk_model(arguments)
-    with collected(silent=True) as of_whole_sample:
+    with collected(silent=True):  # The findings are those of the results, below.
         model = recent = RiskModel(holdings.returns, **options)
-    if arguments.window is not None:  # The last fit is as long as those of the backtest.
-        first = model.returns.iloc[-arguments.window :].index[0]
-        recent = RiskModel(holdings.returns.loc[first:], **options)
-    forecast = recent.fit()._report(levels, horizons)
+        if arguments.window is not None:  # The last fit is as long as those of the backtest.
+            first = model.returns.iloc[-arguments.window :].index[0]
+            recent = RiskModel(holdings.returns.loc[first:], **options)
+        forecast = recent.fit()._report(levels, horizons)
 
     tested, no_backtest, past = None, None, []
     if arguments.no_backtest:
@@ -125,10 +125,10 @@ def run(arguments: Namespace) -> CommandResult:
             past += [each for each in tested.summary().findings if each not in tested.findings]
         except ValueError as error:  # The forecast is still worth reporting.
             no_backtest = f"There is no backtest: {error}"
-        past = [*of_whole_sample, *past]
-    # A cause that concerns both the forecast and the backtest is reported once, for the forecast.
-    codes = {finding.code for finding in forecast.findings}
-    findings = issue(*forecast.findings, *(each for each in past if each.code not in codes))
+    # A cause is reported once: for the whole file if it is in the data, and else for the forecast.
+    findings = model.findings
+    for more in (forecast.findings, past):
+        findings = findings + [f for f in more if f.code not in {each.code for each in findings}]
     result = ForecastAndBacktest(forecast, tested, no_backtest, findings)
     source, hint = holdings.source, holdings.hint
     return CommandResult(result, result.pictures, source, result.opening_pictures, hint)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from hgmfam.findings import Finding, note
 from hgmfam.inputs.history.calendar import label_text
 from hgmfam.inputs.history.position import LossUnits
 from hgmfam.inputs.history.proxy.checks import proxy_counts
-from hgmfam.normality.verdicts import exceedance_note
+from hgmfam.normality.verdicts import exceedance_findings
 from hgmfam.output.results import result_dict
 from hgmfam.output.tables import Summary, Table, number, percent, span
 from hgmfam.reading.errors import count
@@ -25,6 +25,7 @@ from hgmfam.risk.model.inputs import ModelInputs
 
 _SHORT_SAMPLE = 500
 _MOST_WEIGHTS_SHOWN = 4
+_NO_REGRESSORS = "A forecast needs the regressors of its periods: pass them as x to risk_table."
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,7 @@ class Report:
         if not fit.failure:
             found += _fit_notes(fit, inputs, levels, {each.code for each in found})
         if risk is None:
-            message = "A forecast needs the coming regressors: pass them as x to risk_table."
-            found.append(note("regressors_needed", message))
+            found.append(note("regressors_needed", _NO_REGRESSORS))
         risk, parts = None if fit.failure else risk, None
         if risk is not None and inputs.position.weights is not None:
             next_day = risk[risk.index.get_level_values("horizon") == 1]
@@ -77,9 +77,9 @@ class Report:
         """The risk in words and in tables, then the model."""
         calendar, units = self.inputs.history.calendar, self.units
         if self.risk is None:
-            reason = "the fit failed" if self.fit.failure else "it needs the coming regressors"
-            opening = [f"There is no forecast as of {label_text(self.fit.as_of)}: {reason}."]
-            return Summary(self._title(), self._model_tables(), "", self.findings, opening)
+            opening = [self.fit.failure or _NO_REGRESSORS]
+            brief = ["There is no forecast."] if self.fit.failure else []  # The warnings say why.
+            return Summary(self._title(), self._model_tables(), "", self.findings, opening, brief)
         answer = headline.describe_risk(units.shown(self.risk), calendar)
         tables = [self._risk_table(self.risk)]
         if self.contributions is not None:
@@ -151,7 +151,7 @@ class Report:
         if units.differs_from_percentage(risk) and np.isfinite(units.exposure):
             columns.append(("VaR in %", [f"{amount(v)}%" for v in units.percentage(risk["var"])]))
         header, cells = zip(*columns, strict=True)
-        title = f"Risk as of {label_text(self.fit.as_of)}" + ", in money" * units.is_money
+        title = f"Risk after {label_text(self.fit.as_of)}" + ", in money" * units.is_money
         return Table(zip(*cells, strict=True), header, title, labels=2)
 
     def _holdings_table(self, contributions: pd.DataFrame) -> Table:
@@ -211,8 +211,8 @@ class Report:
 def _fit_notes(fit: Any, inputs: ModelInputs, levels: Array, codes: set[str]) -> Iterator[Finding]:
     """What the figures of a fit do not show by themselves, given the `codes` found so far."""
     counts = (fit.std_resid.to_numpy()[:, None] < fit.innovations.ppf(levels)).sum(axis=0)
-    if text := exceedance_note(levels, counts, fit.nobs, 0.05):
-        yield Finding("var_exceedances", "note", f"In sample: {text}")
+    for finding in exceedance_findings(levels, counts, fit.nobs, 0.05):
+        yield replace(finding, message=f"In sample: {finding}")
     if "variance_grows" not in codes and inputs.decay is None:  # For "ewma" it is 1 by definition.
         yield from ()
     if fit.is_fixed:
