@@ -7,12 +7,7 @@ import numpy as np
 from hgmfam._typing import Array
 from hgmfam.forecast.filtering import Filtered
 from hgmfam.forecast.innovations import Innovations
-from hgmfam.forecast.paths import (
-    RiskAhead,
-    check_path_count,
-    next_totals,
-    simulated_risk,
-)
+from hgmfam.forecast.paths import RiskAhead, check_path_count, next_totals, simulated_risk
 
 
 def relative_error(values: Array, errors: Array) -> float:

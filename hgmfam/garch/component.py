@@ -58,8 +58,8 @@ class ComponentGARCH(VolatilityProcess):
 
     @property
     def num_params(self) -> int:
-        """The number of parameters, which is six."""
-        return len(NAMES)
+        """The number of parameters."""
+        return len(self.parameter_names())
 
     @property
     def updateable(self) -> bool:
@@ -85,7 +85,7 @@ class ComponentGARCH(VolatilityProcess):
         squares, backcast = resids * resids, float(self.backcast(resids))
 
         def deviance(parameters: Array) -> float:
-            variance = parameters[0] + sum(components(parameters, resids[:-1], backcast))
+            variance = self._variance(parameters, resids[:-1], backcast)
             return float(np.sum(np.log(variance) + squares / variance))
 
         return min(typical_parameters(float(squares.mean())), key=deviance)
@@ -122,9 +122,12 @@ class ComponentGARCH(VolatilityProcess):
         var_bounds: Array,
     ) -> Array:
         """Fill `sigma2` with each day's conditional variance, and return it."""
-        parameters, past = _as_vector(parameters), np.asarray(resids, dtype=float)[:-1]
-        variance = parameters[0] + sum(components(parameters, past, float(backcast)))
+        variance = self._variance(parameters, np.asarray(resids, dtype=float)[:-1], float(backcast))
         return np.clip(variance, var_bounds[:, 0], var_bounds[:, 1], out=sigma2)
+
+    def _variance(self, parameters: ArrayLike, past: Array, backcast: float) -> Array:
+        values = _as_vector(parameters)
+        return values[0] + sum(components(values, past, backcast))
 
     def simulate(
         self,

@@ -40,11 +40,6 @@ class ProxyComponentGARCH(component.ComponentGARCH):
         super().__init__()
         self.proxy, self.known = proxy, proxy.size if known is None else known
 
-    @property
-    def num_params(self) -> int:
-        """The number of parameters, which is eight."""
-        return len(NAMES)
-
     def parameter_names(self) -> list[str]:
         """Those of `ComponentGARCH`, and then the two weights of the proxy."""
         return list(NAMES)
@@ -55,18 +50,9 @@ class ProxyComponentGARCH(component.ComponentGARCH):
         slow, fast = values[6:]
         return super().persistence(values[:6] + np.array([0, slow, fast, fast, 0, 0]), below)
 
-    def compute_variance(
-        self,
-        parameters: ArrayLike,
-        resids: ArrayLike,
-        sigma2: Array,
-        backcast: float | Array,
-        var_bounds: Array,
-    ) -> Array:
-        """Fill `sigma2` with each day's conditional variance, and return it."""
-        values, past = np.asarray(parameters, dtype=float), np.asarray(resids, dtype=float)[:-1]
-        slow, fast = components(values, past, float(backcast), self.proxy[: past.size])
-        return np.clip(values[0] + slow + fast, var_bounds[:, 0], var_bounds[:, 1], out=sigma2)
+    def _variance(self, parameters: ArrayLike, past: Array, backcast: float) -> Array:
+        values = np.asarray(parameters, dtype=float)
+        return values[0] + sum(components(values, past, backcast, self.proxy[: past.size]))
 
     def variance_after(
         self, parameters: Array, resids: Array, backcast: float, shocks: Array

@@ -3,29 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 
 from hgmfam._checks import check_choice
 from hgmfam._typing import Data
 
-MeanName = Literal[
-    "Constant", "Zero", "LS", "AR", "ARX", "HAR", "HARX",
-    "constant", "zero", "ls", "ar", "arx", "har", "harx",
-]  # fmt: skip
-ProcessName = Literal[
-    "GARCH", "ARCH", "EGARCH", "FIGARCH", "APARCH", "FIAPARCH", "HARCH", "NGARCH", "Constant",
-    "garch", "arch", "egarch", "figarch", "aparch", "fiaparch", "harch", "ngarch", "constant",
-]  # fmt: skip
-
 
 class ModelOptions(TypedDict, total=False):
     """The mean and the volatility process, as for ``arch.arch_model``."""
 
-    mean: MeanName
+    mean: str
     lags: int | Sequence[int] | None
-    vol: ProcessName
+    vol: str
     p: int | Sequence[int]
     o: int
     q: int
@@ -50,7 +41,7 @@ _MEAN_OPTIONS = {
     "harx": {"lags", "x"},
     "zero": set(),
 }
-_PROCESS_OPTIONS = {
+PROCESS_OPTIONS = {
     "garch": {"p", "o", "q", "power"},
     "figarch": {"p", "q", "power"},
     "arch": {"p"},
@@ -90,7 +81,7 @@ def effective_options(options: Mapping[str, Any]) -> dict[str, Any]:
         names = " and ".join(sorted(ignored))
         raise ValueError(f"mean={mean!r} takes no {names}. Use mean={better!r}, or omit {names}.")
     process = options.get("vol", "GARCH")
-    used = _PROCESS_OPTIONS[_lower_choice("vol", process, _PROCESS_OPTIONS)]
+    used = PROCESS_OPTIONS[_lower_choice("vol", process, PROCESS_OPTIONS)]
     for name in sorted((_NEUTRAL_VALUES.keys() - used) & options.keys()):
         if np.ndim(options[name]) or options[name] not in _NEUTRAL_VALUES[name]:
             raise ValueError(

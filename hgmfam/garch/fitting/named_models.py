@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 from arch.univariate.volatility import VolatilityProcess
@@ -12,7 +12,7 @@ from arch.univariate.volatility import VolatilityProcess
 from hgmfam._checks import check_choice
 from hgmfam._typing import Array
 from hgmfam.forecast.innovations import Innovations
-from hgmfam.garch.fitting.model_options import ProcessName
+from hgmfam.garch.fitting.model_options import PROCESS_OPTIONS
 from hgmfam.garch.registry import EWMA, VOLATILITIES, checked_decay, find_distribution
 
 
@@ -40,7 +40,7 @@ def named_model(
     name = options.get("vol", "garch")
     if volatility is not None:
         _refuse_both("volatility", "vol", options)
-        names = dict.fromkeys([*VOLATILITIES, *map(str.lower, get_args(ProcessName))])
+        names = dict.fromkeys([*VOLATILITIES, *PROCESS_OPTIONS])
         lower = volatility.lower() if isinstance(volatility, str) else volatility
         name = check_choice("volatility", lower, names)
         options, process = _volatility(name, options)

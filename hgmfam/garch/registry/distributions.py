@@ -31,7 +31,6 @@ from hgmfam.garch.registry.base import (
     register,
 )
 from hgmfam.garch.registry.standardized_genhgm import StandardizedGenHGM
-from hgmfam.inference.risk import standard_risk
 
 # The likelihood is far closer to quadratic in 1/nu than in nu.
 _INVERSE_NU, _SKEW = (1 / 300, 1 / 2.05), (-0.95, 0.95)
@@ -64,15 +63,9 @@ class _GenHGM(DistributionModel):
         return genhgm_tail_index(*parameters.tolist())
 
 
-class _StandardHGM(ArchInnovations):
-    def risk(self, p: Array) -> Array:
-        return standard_risk(p, self.params["c"])
-
-
 @register
 class _HGM(DistributionModel):
-    name, label, has_unit_variance = "hgm", "HGM", False
-    arch_class, innovations_class = HGMDistribution, _StandardHGM
+    name, label, arch_class, has_unit_variance = "hgm", "HGM", HGMDistribution, False
     # At c = 1.5 itself, one large residual makes the derivative overflow.
     bounds, start = {"c": (1.5 + 1e-7, DEFAULT_C_MAX)}, (1.55,)
 

@@ -186,7 +186,7 @@ class _APARCH(VolatilityModel):
     """With beta as in `_GARCH`, because arch keeps ``alpha + beta`` at most 1 here too."""
 
     name, label, is_multimodal, has_kink = "aparch", "APARCH(1,1,1)", True, True
-    prototype, arch_options = APARCH(1, 1, 1), {"vol": "APARCH", "o": 1}
+    prototype, arch_options, is_usual = APARCH(1, 1, 1), {"vol": "APARCH", "o": 1}, False
     bounds = {"constant": _OMEGA, "alpha": _UNIT, "gamma": (-0.9997, 0.9997), "beta_share": _UNIT}
     bounds |= {"delta": (0.05, 4.0)}
 
@@ -229,7 +229,8 @@ class _APARCH(VolatilityModel):
 class EWMA(VolatilityModel):
     """RiskMetrics' average of squared residuals. The decay is given, not estimated."""
 
-    name, label, has_mean, prototype = "ewma", "RiskMetrics EWMA", False, EWMAVariance()
+    name, label, prototype = "ewma", "RiskMetrics EWMA", EWMAVariance()
+    has_mean = is_usual = False
     bounds: Bounds = {}
 
     def __init__(self, decay: float = RISKMETRICS_DECAY) -> None:
@@ -257,7 +258,7 @@ def checked_decay(decay: float | None, volatility: str, name: str = "decay") -> 
 @register
 class _Constant(VolatilityModel):
     name, label, prototype = "constant", "constant volatility", ConstantVariance()
-    bounds = {"variance": (1e-8, 1e3)}
+    bounds, is_usual = {"variance": (1e-8, 1e3)}, False
 
     def starting_values(self) -> list[Array]:
         return [np.ones(1)]

@@ -24,10 +24,11 @@ _TOLERANCE, _REFIT_TOLERANCE = 1e-7, 3e-4
 # Without priors, the likelihood of 500 daily returns has several local maxima about one time in
 # five. Up to this many returns, every starting value is tried at every fit.
 _SHORT_WINDOW = 1000
-# Up to this many, a refit is compared with the first starting value. On longer windows, that would
-# make `hgmfam compare` about a tenth slower.
+# Up to this many, a refit is compared with the first starting value. On longer windows, one outlier
+# seldom creates another maximum, so the comparison is not worth its time.
 _MEDIUM_WINDOW = 2000
-_SCORING_STEPS = 12  # They save a third of the time of those searches.
+# The number of initial steps that use the outer product of the scores, which shortens a search.
+_SCORING_STEPS = 12
 _STARTS_IF_LONG = 3
 # A refit that moves the estimate further than this, as a squared distance in standard errors,
 # shows that the likelihood has changed its shape, usually because of an outlier.
@@ -124,6 +125,22 @@ def find_optimum(
     return _best_of_searches(posterior, starts, _STARTS_IF_LONG, steps)
 
 
+def find_similar_optimum(posterior: Posterior, other: Optimum) -> Optimum:
+    """
+    Maximise the posterior, given the optimum of the same model with another distribution.
+
+    One search from there is enough, unless the likelihood may have several local maxima. The
+    normal's often has, even where that of a heavy-tailed distribution has one.
+    """
+    shape = posterior.specification.distribution.start
+    if shape and other.is_unique and other.converged and posterior.size > _SHORT_WINDOW:
+        start = np.append(other.point[: len(posterior.names) - len(shape)], shape)
+        optimum = _best_of_searches(posterior, [start], 1, _SCORING_STEPS)
+        if optimum.converged:
+            return optimum
+    return find_optimum(posterior)
+
+
 def _is_only_maximum(posterior: Posterior, optimum: Optimum) -> bool:
     """Whether nothing suggests that the posterior has another local maximum."""
     if posterior.size > _SHORT_WINDOW:
@@ -135,7 +152,7 @@ def _is_only_maximum(posterior: Posterior, optimum: Optimum) -> bool:
 
 
 def _is_below_first_start(posterior: Posterior, optimum: Optimum) -> bool:
-    """Whether a first fit would start higher, as it may when an outlier creates a new maximum."""
+    """Whether the best starting value beats `optimum`, which shows a higher maximum elsewhere."""
     if posterior.has_volatility_priors or posterior.size > _MEDIUM_WINDOW:
         return False
     return posterior(posterior.starting_values()[0]).value > optimum.value
