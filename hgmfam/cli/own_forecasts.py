@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 import re
 import sys
-import warnings
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -16,14 +16,12 @@ from hgmfam import reading
 from hgmfam.cli.arguments import FORECAST_FILE_OPTIONS
 from hgmfam.cli.command_result import Provenance
 from hgmfam.cli.input_files import Holdings, parse_where, read_holdings
-from hgmfam.cli.parsing import refuse_flags
-from hgmfam.evaluation.plausibility import has_wrong_sign
-from hgmfam.exceptions import ReliabilityWarning, warn
-from hgmfam.inputs.value_checks import FEWEST_VALUES
+from hgmfam.cli.parsing import flag, refuse_flags
+from hgmfam.findings import Finding, collected, issue, renamed_flags, warning
 
-#: The flags that mean nothing without ``--var-column``.
-OWN_FLAGS = ["es_column", "signed", "forecasts", *(f"forecasts_{n}" for n in FORECAST_FILE_OPTIONS)]
-_READER_FLAGS = re.compile(rf"--({'|'.join(FORECAST_FILE_OPTIONS).replace('_', '-')})\b")
+_SECOND_FILE_FLAGS = [f"forecasts_{name}" for name in FORECAST_FILE_OPTIONS]
+_RENAMED = {flag(name): flag(f"forecasts_{name}") for name in FORECAST_FILE_OPTIONS}
+_RENAMED |= {"--no-dayfirst": "--no-forecasts-dayfirst", "--column": "--var-column"}
 _LEVEL_COLUMN = re.compile(r"(?i)conf|level|alpha|quantile|prob|percentile|^(p|cl|q|tau)$")
 _LEVEL_IN_A_NAME = re.compile(r"(?<!\d)(95|97[._]?5|99[._]?[59]|99)(?!\d|[._]\d\b)")
 # A tail probability, as in "q05", "var_0.05" or "VaR 2.5%". A bare "var5" may be a horizon.
@@ -51,6 +49,12 @@ class TwoFiles(NamedTuple):
         return {**self.returns.to_dict(), "forecasts": {"columns": self.columns, **rows}}
 
 
+def refuse_own_flags(arguments: Namespace, *others: str) -> None:
+    """Raise if a flag was given that means nothing without ``--var-column``."""
+    flags = ["es_column", "signed", "forecasts", *_SECOND_FILE_FLAGS, *others]
+    refuse_flags(arguments, flags, "describes your own forecasts, and needs --var-column")
+
+
 def read_with_forecasts(
     arguments: Namespace, models: Sequence[dict[str, str]], **options: Any
 ) -> tuple[Holdings, list[pd.DataFrame]]:
@@ -64,8 +68,7 @@ def read_with_forecasts(
     if len({name.casefold() for name in names}) < len(names):
         raise ValueError(f"The flags for your forecasts must name different columns; got {names}.")
     if arguments.forecasts is None:
-        second_file_flags = [name for name in OWN_FLAGS if name.startswith("forecasts_")]
-        refuse_flags(arguments, second_file_flags, "needs --forecasts FILE")
+        refuse_flags(arguments, _SECOND_FILE_FLAGS, "needs --forecasts FILE")
         reason = "needs --forecasts FILE, to say which file has your forecasts"
         refuse_flags(arguments, ["example", "weights"], reason)
         holdings = read_holdings(arguments, extra_columns=names, **options)
@@ -76,44 +79,18 @@ def read_with_forecasts(
             raise ValueError("FILE and --forecasts cannot both be standard input.")
         holdings = read_holdings(arguments, **options)
         table, source = _read_second_file(arguments, names)
-        table = _match_dates(table, holdings.returns.index)
+        if not all(isinstance(each.index, pd.DatetimeIndex) for each in (table, holdings.returns)):
+            raise ValueError(
+                "Both files need dates, so that each forecast can be matched with its return. Add "
+                "a column of dates, or put the forecasts in the same file as the returns."
+            )
         holdings = holdings._replace(source=TwoFiles(holdings.source, source, names))
         conditions = arguments.forecasts_where
     losses = [name for columns in models for part, name in columns.items() if part != "pit"]
-    _check_level(arguments.p, losses, parse_where(conditions or []))
-    return holdings, [table[list(c.values())].set_axis(list(c), axis=1) for c in models]
-
-
-def as_losses(
-    forecasts: pd.DataFrame, columns: dict[str, str], gains: pd.Series, arguments: Namespace
-) -> pd.DataFrame:
-    """Apply ``--signed``, and check the signs against the position's `gains`."""
+    issue(*_other_levels(arguments.p, losses, parse_where(conditions or [])))
     if arguments.signed:
-        forecasts = forecasts.assign(**{p: -forecasts[p] for p in columns if p != "pit"})
-    rows = forecasts.assign(gains=gains).dropna(subset=["var", "gains"])
-    if len(rows) < FEWEST_VALUES:
-        raise ValueError(
-            f"The column {columns['var']!r} must have a forecast for at least {FEWEST_VALUES} of "
-            f"the returns; got {len(rows)}. Check the name of the column and its dates."
-        )
-    wrong = [
-        columns[part]
-        for part in ("var", "es")
-        if part in rows
-        and has_wrong_sign(rows["gains"].to_numpy(), rows[part].to_numpy(), arguments.p)
-    ]
-    if not wrong:
-        return forecasts
-    if "es" in rows and rows["var"].median() * rows["es"].median() < 0:
-        raise ValueError(
-            f"The columns {columns['var']!r} and {columns['es']!r} have opposite signs. Write both "
-            "as losses (positive), or write both as returns (negative) and use --signed."
-        )
-    sign, remedy = ("positive", "Omit") if arguments.signed else ("negative", "Add")
-    raise ValueError(
-        f"The column {wrong[0]!r} is mostly {sign}. {remedy} --signed, which says that the VaR and "
-        "the ES are both returns (negative), not losses (positive)."
-    )
+        table = table.assign(**{name: -table[name] for name in losses})
+    return holdings, [table[list(c.values())].set_axis(list(c), axis=1) for c in models]
 
 
 def _read_second_file(
@@ -123,56 +100,31 @@ def _read_second_file(
     options: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
     stdin = getattr(sys.stdin, "buffer", sys.stdin)
     file = stdin if arguments.forecasts == "-" else arguments.forecasts
-    with warnings.catch_warnings(record=True) as caught:
-        try:
-            if "where" in options:
-                options["where"] = parse_where(options["where"])
+    token = renamed_flags.set(_RENAMED)
+    try:
+        if "where" in options:
+            options["where"] = parse_where(options["where"])
+        with collected(silent=True) as findings:
             # Read as returns, the numbers are taken as they stand.
             found = reading.read_file(
                 file, names[0], kind="returns", extra_columns=names[1:], **options
             )
-        except ValueError as error:
-            raise ValueError(_about_second_file(str(error))) from None
-    for warning in caught:
-        warnings.warn(_about_second_file(str(warning.message)), warning.category, stacklevel=1)
+    except ValueError as error:
+        raise ValueError(f"In the file of forecasts: {error}") from None
+    finally:
+        renamed_flags.reset(token)
+    issue(*(replace(each, message=f"In the file of forecasts: {each}") for each in findings))
     return pd.concat([found.returns.rename(names[0]), found.extra], axis=1), found.source
 
 
-def _about_second_file(message: str) -> str:
-    """Make the reader's advice name the flags that apply to the file of forecasts."""
-    message = _READER_FLAGS.sub(r"--forecasts-\1", message)
-    message = message.replace("--no-dayfirst", "--no-forecasts-dayfirst")
-    return f"In the file of forecasts: {message.replace('--column', '--var-column')}"
-
-
-def _match_dates(table: pd.DataFrame, returns: pd.Index) -> pd.DataFrame:
-    dates = table.index
-    if not (isinstance(dates, pd.DatetimeIndex) and isinstance(returns, pd.DatetimeIndex)):
-        raise ValueError(
-            "Both files need dates, so that each forecast can be matched with its return. Add a "
-            "column of dates, or put the forecasts in the same file as the returns."
-        )
-    # Daily forecasts are often stamped with a time, which the returns lack.
-    if dates.tz is None and returns.is_normalized and dates.normalize().is_unique:
-        dates = dates.normalize()
-    if (dates.tz is None) != (returns.tz is None) or not dates.isin(returns).any():
-        raise ValueError(
-            f"The two files have no date in common: the returns run from {returns[0]} to "
-            f"{returns[-1]}, and the forecasts from {dates[0]} to {dates[-1]}. Date each forecast "
-            "in the same way as the return that it is for."
-        )
-    return table.set_axis(dates)
-
-
-def _check_level(p: float, columns: list[str], where: dict[str, str]) -> None:
-    """Warn if the name of a column, or the rows that were chosen, suggest another level."""
+def _other_levels(p: float, columns: list[str], where: dict[str, str]) -> Iterator[Finding]:
+    """The name of a column, or the rows that were chosen, suggest another level than `p`."""
     stated = {}
     for column in columns:
         if found := _LEVEL_IN_A_NAME.search(column):
-            stated[f"The column {column!r}"] = float("0." + re.sub(r"\D", "", found[1]))
+            stated[column] = float("0." + re.sub(r"\D", "", found[1]))
         elif found := _TAIL_IN_A_NAME.search(column):
-            tail = float(f"0.{found[1]}") if found[1] else float(found[2]) / 100
-            stated[f"The column {column!r}"] = tail
+            stated[column] = float(f"0.{found[1]}") if found[1] else float(found[2]) / 100
     for column, value in where.items():
         if _LEVEL_COLUMN.search(column) and re.fullmatch(r"\d*[.,]?\d+%?", value):
             number = float(value.rstrip("%").replace(",", "."))
@@ -180,8 +132,8 @@ def _check_level(p: float, columns: list[str], where: dict[str, str]) -> None:
             stated[f"{column}={value}"] = number / 100 if in_percent else number
     for subject, level in stated.items():
         if 0 < level < 1 and not math.isclose(tail := min(level, 1 - level), p):
-            warn(
-                f"{subject} suggests a tail probability of {tail:g}, but the forecasts are tested "
-                f"at {p:g}. If that is their level, pass --p {tail:g}.",
-                ReliabilityWarning,
+            message = (
+                f"{subject!r} suggests a tail probability of {tail:g}, but the forecasts are "
+                f"tested at {p:g}. If that is their level, pass --p {tail:g}."
             )
+            yield warning("name_suggests_other_level", message, [subject])

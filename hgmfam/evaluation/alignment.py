@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,12 +10,13 @@ import pandas as pd
 
 from hgmfam._typing import Array, Data
 from hgmfam.evaluation import plausibility
-from hgmfam.evaluation.metadata import ForecastSet
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.evaluation.metadata import ForecastSet, check_record
+from hgmfam.findings import Finding, issue, note, remedy, warning
 from hgmfam.inputs.containers import Labelled, to_labelled
 from hgmfam.inputs.history.calendar import Calendar, label_text
 from hgmfam.inputs.time_order import check_time_order
-from hgmfam.inputs.value_checks import FEWEST_VALUES
+from hgmfam.inputs.value_checks import FEWEST_VALUES, check_gross_returns, check_levels
+from hgmfam.output.tables import span
 from hgmfam.risk.rolling.forecasts import RiskForecasts
 
 
@@ -26,7 +28,6 @@ class AlignedForecasts(NamedTuple):
     #: Each day's row number among the returns that are not missing.
     positions: Array
     n_missing: int
-    notes: list[str]
     #: The time that one return covers, such as "day" or "month".
     period: str
 
@@ -34,53 +35,52 @@ class AlignedForecasts(NamedTuple):
 def align_forecasts(
     returns: Data, forecasts: ForecastSet, p: float, horizon: int, source: RiskForecasts | None
 ) -> AlignedForecasts:
-    """Align `returns` with `forecasts`, and check both. `source` defines the position, if any."""
+    """Align `returns` with `forecasts` and issue the findings. `source` defines the position."""
+    is_summed = bool(source and isinstance(returns, pd.Series) and returns.equals(source.realized))
+    daily = _position_returns(returns, source)
+    outcomes = daily.values if is_summed else _summed(daily, horizon)
     columns = {name: _one_series(part, name) for name, part in forecasts.parts.items()}
-    daily, outcomes = _realized(returns, horizon, source)
-    rows = daily.rows
+    if forecasts.source is None:
+        columns = {name: _dated_like(daily, column) for name, column in columns.items()}
+    rows, present = daily.rows, ~np.isnan(daily.values)
     if rows is None and _is_indexed_by_position(columns["var"], forecasts, outcomes.size):
         rows = pd.RangeIndex(outcomes.size)
-    number = np.cumsum(~np.isnan(daily.values))
-    aligned = _join({"returns": outcomes, "row": number, "daily": daily.values}, rows, columns)
+    observed = {"returns": outcomes, "row": np.cumsum(present), "daily": daily.values}
+    aligned = _join(observed, rows, columns)
     # The horizon of the last forecasts ends after the data. They do not count as missing.
     aligned = aligned[aligned["returns"].notna() | aligned["daily"].isna()]
-    data = aligned.dropna(subset=[name for name in aligned if name != "pit"])
-    if len(data) < FEWEST_VALUES:
+    used = aligned.dropna(subset=[name for name in aligned if name != "pit"])
+    if len(used) < FEWEST_VALUES:
+        raise _too_few_rows(len(used), rows, columns["var"].rows)
+    check_time_order(used.index, "returns")
+    data, values = used[["returns", *columns]], daily.values[np.isfinite(daily.values)]
+    if forecasts.source and (days := _other_outcomes(data["returns"], forecasts.source)).size:
         raise ValueError(
-            f"returns and var must share at least {FEWEST_VALUES} rows with values; "
-            f"got {len(data)}. Check that they have the same kind of index. Dates from "
-            "pandas.read_csv are text unless you pass parse_dates=True."
+            "returns must be the returns that these forecasts were made from; the outcome for "
+            f"{label_text(days[0])} is {data['returns'].loc[days[0]]:g}, where theirs is "
+            f"{forecasts.source.realized.loc[days[0]]:g}. Check the series, its units and sign, "
+            "and a portfolio's weights."
         )
-    check_time_order(data.index, "returns")
-    positions, data = data["row"].to_numpy(), data[["returns", *columns]]
-    if forecasts.source is not None:
-        _check_realized(data["returns"], forecasts.source.realized)
-    record = forecasts.metadata["var"]
-    not_returns = [] if _is_realized(returns, source) else plausibility.check_returns(daily.values)
-    doubts = not_returns + plausibility.check_values(data, p, made_by_hgmfam=record.is_verified)
+
+    record, levels = forecasts.metadata["var"], []
+    if not is_summed:
+        levels = check_levels(values[None], ["returns"]) + check_gross_returns(values, "returns")
+    found = [*check_record(forecasts, p, source.position.side if source else "long")]
+    found += plausibility.check_values(data, p, made_by_hgmfam=record.is_verified)
     if forecasts.source is None:
-        doubts += plausibility.check_timing(daily, columns["var"].rows, data, horizon)
-    if not record.is_verified and not not_returns:
-        doubts += plausibility.check_cash_sign(data)
+        overlap = plausibility.check_overlap(values, data, horizon)
+        found += [] if levels else overlap  # both would report the same cause
+        var = data["var"].to_numpy()
+        found += plausibility.check_look_ahead(used["daily"].to_numpy(), var, horizon)
+    if not record.is_verified and not levels:
+        found += plausibility.check_cash_sign(data)
         if record.attrs:
-            doubts += plausibility.check_rescaling(data, p, record.attrs["horizon"], horizon)
-    notes = [*forecasts.warnings, *doubts]
-    if not record.is_verified and not notes:
-        notes += plausibility.suggest_level_or_horizon(data, p, horizon)
-    if forecasts.recorded("in_sample"):
-        notes.append(
-            "The VaR comes from conditional_var. Where its parameters were fitted to these same "
-            "returns, it looks better than it would out of sample. RiskModel.rolling avoids that."
-        )
-    notes += _unmatched_rows(daily, columns["var"], horizon)
-    source = forecasts.source
-    if failed := source.failed_refits if source else forecasts.recorded("failed_refits"):
-        notes.append(f"{len(failed)} of the refits behind these forecasts failed.")
+            found += plausibility.check_rescaling(data, p, record.attrs["horizon"], horizon)
+        found = found or [*plausibility.suggest_level_or_horizon(data, p, horizon)]
+    issue(*found, *_unmatched_rows(daily, columns["var"], horizon))
     # The forecasts may be less frequent than the returns, so the returns define the period.
-    period = Calendar(
-        data.index if daily.rows is None else daily.rows[~np.isnan(daily.values)]
-    ).period
-    return AlignedForecasts(data, positions, len(aligned) - len(data), notes, period)
+    period = Calendar(data.index if daily.rows is None else daily.rows[present]).period
+    return AlignedForecasts(data, used["row"].to_numpy(), len(aligned) - len(data), period)
 
 
 def non_overlapping(positions: Array, horizon: int) -> list[int]:
@@ -94,42 +94,62 @@ def non_overlapping(positions: Array, horizon: int) -> list[int]:
 def _one_series(data: Data, name: str) -> Labelled:
     values, rows, columns = to_labelled(data, name)
     if values.ndim == 2 and values.shape[1] != 1:
-        remedy = "Select one."
-        if name == "returns":
-            remedy += " For a portfolio, pass its own returns: the weighted sum of the columns."
-        elif name == "var":
-            remedy = "Select the one for the level p, or name the columns 'var' and 'es'."
-        raise ValueError(f"{name} must be one series; got {values.shape[1]} columns. {remedy}")
+        advice = {
+            "returns": "Select one. For a portfolio, pass the weighted sum of the columns.",
+            "var": "Select the one for the level p, or name the columns 'var' and 'es'.",
+        }.get(name, "Select one.")
+        raise ValueError(f"{name} must be one series; got {values.shape[1]} columns. {advice}")
     return Labelled(values.reshape(-1), rows, columns)
 
 
-def _is_realized(returns: Data, source: RiskForecasts | None) -> bool:
-    """Whether `returns` are the forecasts' own outcomes, already summed over the horizon."""
-    return source is not None and isinstance(returns, pd.Series) and returns.equals(source.realized)
+def _dated_like(daily: Labelled, column: Labelled) -> Labelled:
+    """Daily forecasts are often stamped with a time. Drop it if the returns have none."""
+    days, stamps = daily.rows, column.rows
+    if isinstance(days, pd.DatetimeIndex) and isinstance(stamps, pd.DatetimeIndex):
+        dates = Calendar(stamps).dates if stamps.tz is None and not stamps.is_normalized else None
+        if dates is not None and days.is_normalized and dates.normalize().is_unique:
+            return column._replace(rows=dates.normalize())
+    return column
 
 
-def _realized(returns: Data, horizon: int, source: RiskForecasts | None) -> tuple[Labelled, Array]:
-    """The position's daily returns, and their sums over the horizon from each day on."""
+def _position_returns(returns: Data, source: RiskForecasts | None) -> Labelled:
+    """The position's gains, from the returns of its assets or from those gains themselves."""
     if source is None:
-        daily = _one_series(returns, "returns")
-    elif _is_realized(returns, source):
-        daily = _one_series(returns, "returns")
-        return daily, daily.values
-    else:
-        gains = source.position.returns(returns)
-        labelled = isinstance(returns, pd.Series | pd.DataFrame)
-        daily = Labelled(gains.to_numpy(), gains.index if labelled else None, None)
-    if np.isinf(daily.values).any() and horizon > 1:
-        raise ValueError("returns contains infinite values. Remove those rows.")
+        return _one_series(returns, "returns")
+    if np.ndim(returns) == 1:
+        given, realized = _one_series(returns, "returns"), source.realized
+        if isinstance(returns, pd.Series) and returns.equals(realized):
+            return given
+        rows = (
+            realized.index if given.rows is None and len(returns) == len(realized) else given.rows
+        )
+        outcomes = pd.Series(_summed(given, source.horizon), rows)
+        if not _other_outcomes(outcomes, source).size:
+            return given
+    gains = source.position.returns(returns)
+    is_labelled = isinstance(returns, pd.Series | pd.DataFrame)
+    return Labelled(gains.to_numpy(), gains.index if is_labelled else None, None)
+
+
+def _other_outcomes(outcomes: pd.Series, source: RiskForecasts) -> pd.Index:
+    """The days on which `outcomes` differ from those that the forecasts recorded."""
+    expected = source.realized.reindex(outcomes.index)
+    return outcomes.index[(outcomes - expected).abs() > 1e-3 * expected.abs().mean()]
+
+
+def _summed(daily: Labelled, horizon: int) -> Array:
+    """The sum of the returns over the horizon from each day on."""
     if horizon == 1:
-        return daily, daily.values
+        return daily.values
+    if np.isinf(daily.values).any():
+        raise ValueError("returns contains infinite values. Remove those rows.")
     if daily.rows is not None:
         check_time_order(daily.rows, "returns")
     present, sums = np.flatnonzero(~np.isnan(daily.values)), np.full(daily.values.size, np.nan)
     if present.size >= horizon:
         totals = np.convolve(daily.values[present], np.ones(horizon), "valid")
         sums[present[: totals.size]] = totals
-    return daily, sums
+    return sums
 
 
 def _is_indexed_by_position(var: Labelled, forecasts: ForecastSet, length: int) -> bool:
@@ -172,44 +192,45 @@ def _join(
     return aligned if pit is None else aligned.assign(pit=pit)
 
 
-def _unmatched_rows(daily: Labelled, var: Labelled, horizon: int) -> list[str]:
-    """Count the forecasts and returns that are left out because the other lacks their date."""
+def _too_few_rows(count: int, returns: pd.Index | None, forecasts: pd.Index | None) -> ValueError:
+    spans = [span(rows) if rows is not None and rows.size else "" for rows in (returns, forecasts)]
+    dates = f" The returns run from {spans[0]}, and the forecasts from {spans[1]}."
+    advice = remedy(
+        "Check that they have the same kind of index. Dates from pandas.read_csv are text unless "
+        "you pass parse_dates=True.",
+        "Check the name of the column, and date each forecast like the return that it is for.",
+    )
+    return ValueError(
+        f"returns and var must share at least {FEWEST_VALUES} rows with values; got {count}."
+        f"{dates if all(spans) else ''} {advice}"
+    )
+
+
+def _unmatched_rows(daily: Labelled, var: Labelled, horizon: int) -> Iterator[Finding]:
+    """The forecasts and returns that are left out because the other lacks their date."""
     if daily.rows is None or var.rows is None or daily.rows.equals(var.rows):
-        return []
-    notes = []
-    has_return = var.rows.isin(daily.rows)
-    if count := np.sum(~has_return & ~np.isnan(var.values)):
-        notes.append(f"Forecasts left out because there is no return on their date: {count}.")
+        return
+    has_return, has_forecast = var.rows.isin(daily.rows), daily.rows.isin(var.rows)
+    if (days := var.rows[~has_return & ~np.isnan(var.values)]).size:
+        message = f"Forecasts left out because there is no return on their date: {days.size}."
+        yield note("forecasts_without_return", message, days)
     # Returns before the first forecast were needed to fit the model. Forecasts over several
     # periods are often made only once for each horizon.
-    has_forecast = daily.rows.isin(var.rows)
-    unmatched = (~has_forecast & ~np.isnan(daily.values))[has_forecast.argmax() :]
-    if horizon == 1 and unmatched.any():
-        notes.append(f"Returns left out because they have no forecast: {unmatched.sum()}.")
+    is_due = np.logical_or.accumulate(has_forecast) & ~np.isnan(daily.values)
+    if horizon == 1 and (days := daily.rows[is_due & ~has_forecast]).size:
+        message = f"Returns left out because they have no forecast: {days.size}."
+        yield note("returns_without_forecast", message, days)
     # If one calendar contains the other, or they differ by a few holidays, nothing is amiss.
-    if min(_share_unmatched(has_return), _share_unmatched(has_forecast)) > 0.1:
-        notes.append(
-            "Many forecasts have no return on their date, and many returns have no forecast. Check "
-            "that both have the same frequency, and date each forecast like the return it is for."
+    no_return, no_forecast = _share_unmatched(has_return), _share_unmatched(has_forecast)
+    if min(no_return, no_forecast) > 0.1 or no_return > 2 / 3:
+        message = (
+            f"Many forecasts have no return on their date ({no_return:.0%}). Check that the "
+            "returns are not weekly or monthly, and date each forecast like the return it is for."
         )
-        warn(notes[-1], ReliabilityWarning)
-    return notes
+        yield warning("forecast_dates_mismatch", message)
 
 
 def _share_unmatched(is_matched: Array) -> float:
     """The share of rows without a match, between the first and the last that have one."""
     rows = np.flatnonzero(is_matched)
     return float(1 - rows.size / (rows[-1] - rows[0] + 1))
-
-
-def _check_realized(outcomes: pd.Series, realized: pd.Series) -> None:
-    """Raise unless the returns are those that the forecasts were made from."""
-    expected = realized.reindex(outcomes.index)
-    differs = (outcomes - expected).abs() > 1e-3 * expected.abs().mean()
-    if differs.any():
-        day = differs.idxmax()
-        raise ValueError(
-            "returns must be the returns that these forecasts were made from; the outcome for "
-            f"{label_text(day)} is {outcomes[day]:g}, where theirs is {expected[day]:g}. Check the "
-            "series, its units and sign, and a portfolio's weights."
-        )

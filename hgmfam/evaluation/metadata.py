@@ -9,7 +9,7 @@ user's arguments decide, and the record supplies defaults and warnings.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -17,8 +17,9 @@ import pandas as pd
 
 from hgmfam._checks import check_count
 from hgmfam._typing import Data
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import Finding, note, warning
 from hgmfam.inputs.containers import to_column
+from hgmfam.output.saved_files import decode_findings
 from hgmfam.output.tables import percent
 from hgmfam.risk.rolling.fingerprints import Match, identify
 from hgmfam.risk.rolling.forecasts import RiskForecasts
@@ -46,9 +47,12 @@ class ForecastSet(NamedTuple):
     metadata: dict[str, Metadata]
     #: The result of `RiskModel.rolling`, if it was passed whole.
     source: RiskForecasts | None
-    #: Warnings that were given about the forecasts, and descriptions of them, for the summary.
-    warnings: list[str]
-    notes: list[str]
+
+    @property
+    def findings(self) -> list[Finding]:
+        """The findings that were given when the forecasts were made."""
+        attrs = self.metadata["var"].attrs
+        return list(self.source.findings) if self.source else decode_findings(attrs)
 
     def verified(self, key: str) -> Any:
         """The value of `key` in the parts whose values are unchanged, or None."""
@@ -69,23 +73,36 @@ def unpack(
     parts.update({name: part for name, part in (("es", es), ("pit", pit)) if part is not None})
     parts = {name: _select_level(part, name, p) for name, part in parts.items()}
     metadata = {name: _read_metadata(part, name) for name, part in parts.items()}
-    unpacked = ForecastSet(parts, metadata, source, [], [])
-    _check_made_together(unpacked)
-    for name in ("var", "es"):
-        if name in parts:
-            unpacked.warnings.extend(_check_level(metadata[name], name, p))
-    for message in unpacked.warnings:
-        warn(message, ReliabilityWarning)
-    if source is not None:
-        for name, given in (("es", es), ("pit", pit)):
-            if given is None and not np.isfinite(parts[name]).any():
-                del parts[name]
-                unpacked.notes.append(f"These forecasts have no finite {name} to test.")
-        if source.description:
-            unpacked.notes.append(f"The forecasts: {source.description.rstrip('.')}.")
-    if distribution := unpacked.verified("distribution"):
-        unpacked.notes.append(f"The forecasts use distribution={distribution!r}.")
-    return unpacked
+    _check_made_together(metadata, p)
+    return ForecastSet(parts, metadata, source)
+
+
+def check_record(forecasts: ForecastSet, p: float, side: str) -> Iterator[Finding]:
+    """Where the record of the forecasts disagrees with the level and side that are tested."""
+    records = [forecasts.metadata[name] for name in ("var", "es") if name in forecasts.parts]
+    if forecasts.recorded("column") == "es" and records[0].is_verified:
+        yield warning("es_passed_as_var", "The VaR is the forecasts' column es. Pass their var.")
+    levels = sorted({level for record in records for level in record.levels})
+    if not all(math.isclose(level, p) for level in levels):
+        message = (
+            f"The values were computed from forecasts for p = {_listed(levels, 'or')}, and are "
+            f"tested at p = {p:g}. If that is not their level, pass the right p. If it is, "
+            f"{_CLEAR_ATTRS}."
+        )
+        yield warning("recorded_level_differs", message)
+    if (recorded := forecasts.recorded("position")) not in (None, side):
+        message = (
+            f"The VaR was computed from forecasts for a {recorded} position, but is tested on "
+            f"a {side} position in the returns. To test a {recorded} position, change the "
+            f"sign of the returns. If they are already that position's, {_CLEAR_ATTRS}."
+        )
+        yield warning("recorded_position_differs", message)
+    if forecasts.recorded("in_sample"):
+        message = (
+            "The VaR comes from conditional_var. Where its parameters were fitted to these same "
+            "returns, it looks better than it would out of sample. RiskModel.rolling avoids that."
+        )
+        yield note("var_in_sample", message)
 
 
 def common_level(forecasts: Iterable[Forecasts], default: float) -> float:
@@ -136,15 +153,6 @@ def common_source(forecasts: Mapping[str, ForecastSet]) -> RiskForecasts | None:
             "RiskModel.rolling. Or pass the position's returns, which are minus the asset's, and "
             f"{_CLEAR_ATTRS}."
         )
-    tested = side or "long"
-    for forecast in forecasts.values():
-        if (recorded := forecast.recorded("position")) not in (None, tested):
-            forecast.warnings.append(
-                f"The VaR was computed from forecasts for a {recorded} position, but is tested on "
-                f"a {tested} position in the returns. To test a {recorded} position, change the "
-                f"sign of the returns. If they are already that position's, {_CLEAR_ATTRS}."
-            )
-            warn(forecast.warnings[-1], ReliabilityWarning)
     return source
 
 
@@ -178,7 +186,7 @@ def _select_level(part: Any, name: str, p: float) -> Data:
     if (level := next((level for level in levels if math.isclose(level, p)), None)) is not None:
         return part[level]
     if len(levels) == 1:
-        return part[levels[0]]  # it may have been converted, which `_check_level` allows for
+        return part[levels[0]]  # it may have been converted, which `check_record` allows for
     raise _wrong_level(name, levels, p)
 
 
@@ -201,39 +209,30 @@ def _read_metadata(part: Data, name: str) -> Metadata:
     return Metadata(attrs, levels, match.is_unchanged)
 
 
-def _check_made_together(forecasts: ForecastSet) -> None:
-    verified = {name: m.attrs for name, m in forecasts.metadata.items() if m.is_verified}
+def _check_made_together(metadata: Mapping[str, Metadata], p: float) -> None:
+    """Raise unless the parts whose values are unchanged were made together, for level `p`."""
+    verified = {name: record.attrs for name, record in metadata.items() if record.is_verified}
     for key in ("p", "horizon", "position", "distribution"):
         values = {name: attrs.get(key) for name, attrs in verified.items()}
         _common_value(values, key, "Take them from the same forecasts.")
     for name, attrs in verified.items():
         if attrs.get("measure", name) != name:
             raise ValueError(f"{name} must be the forecasts' {name}; got their {attrs['measure']}.")
-    if verified.get("var", {}).get("column") == "es":
-        forecasts.warnings.append("The VaR is the forecasts' column es. Pass their column var.")
-
-
-def _check_level(metadata: Metadata, name: str, p: float) -> list[str]:
-    """Raise if unchanged values are for another level. Return a warning if changed ones may be."""
-    matches = [math.isclose(level, p) for level in metadata.levels]
-    if all(matches):
-        return []
-    if metadata.is_verified and not any(matches):
-        raise _wrong_level(name, metadata.levels, p)
-    levels = " or ".join(f"{level:g}" for level in metadata.levels)
-    return [
-        f"The values of {name} were computed from forecasts for p = {levels}, and are tested at "
-        f"p = {p:g}. If that is not their level, pass the right p. If it is, {_CLEAR_ATTRS}."
-    ]
+        levels = metadata[name].levels
+        if name != "pit" and levels and not any(math.isclose(level, p) for level in levels):
+            raise _wrong_level(name, levels, p)
 
 
 def _wrong_level(name: str, levels: list[float], p: float) -> ValueError:
-    listed = " and ".join(f"{level:g}" for level in levels)
     remedy = f"Pass p={levels[0]:g}" if name == "var" else "Pass the ES at the VaR's level"
     return ValueError(
-        f"These forecasts of {name} were made for p = {listed}; got p = {p:g}. {remedy}, or "
-        f"forecast with p={p:g}."
+        f"These forecasts of {name} were made for p = {_listed(levels, 'and')}; got p = {p:g}. "
+        f"{remedy}, or forecast with p={p:g}."
     )
+
+
+def _listed(levels: list[float], conjunction: str) -> str:
+    return f" {conjunction} ".join(f"{level:g}" for level in levels)
 
 
 def _common_value(values: Mapping[str, Any], key: str, remedy: str) -> Any:

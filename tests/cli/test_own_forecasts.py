@@ -159,7 +159,6 @@ def test_compare_takes_a_proxy_beside_your_own_columns(result_of):
     [
         ("backtest returns.csv --volatility ewma", "needs --model riskmodel"),
         ("backtest returns.csv --burn-in 500", "needs --model riskmodel"),
-        ("backtest returns.csv --model riskmodel --volatility aparch", "needs --model garch"),
         ("backtest returns.csv --model riskmodel --expanding", "no effect"),
         ("backtest returns.csv --model riskmodel", "too short"),
         ("backtest both.csv --model riskmodel --var v", "--model has no effect"),
@@ -169,12 +168,15 @@ def test_compare_takes_a_proxy_beside_your_own_columns(result_of):
         ("backtest - --forecasts - --var v", "both be standard input"),
         ("backtest returns.csv --forecasts own.csv --var nope", "In the file of forecasts"),
         ("backtest returns.csv --forecasts undated.csv --var v", "need dates"),
-        ("backtest returns.csv --forecasts later.csv --var v", "no date in common"),
+        ("backtest returns.csv --forecasts later.csv --var v", "the forecasts from 2023-09-28"),
         ("backtest returns.csv --forecasts own.csv --var v --report own.csv", "is the input"),
         ("compare both.csv --var v", "--loss quantile"),
         ("compare both.csv --var v --es e --loss quantile", "no effect"),
         ("compare both.csv --es e", "needs --var-column"),
-        ("compare returns.csv --forecasts early.csv --var v --es e --burn-in 200", "end too early"),
+        (
+            "compare returns.csv --forecasts early.csv --var v --es e --burn-in 200",
+            "after --burn-in 200",
+        ),
     ],
 )
 def test_mistakes(line, message, error_of):
@@ -212,3 +214,39 @@ def test_the_saved_var_of_rolling_is_chosen_by_its_level(index_name, p, result_o
     found = result_of("backtest", "returns.csv", *flags)
     expected = hgmfam.backtest(RETURNS, forecasts.var[p], p=p).to_dict()
     assert (found["nobs"], found["exceptions"]) == (220, expected["exceptions"])
+
+
+def test_the_model_is_named_first_with_the_flag_for_that_of_risk(capsys):
+    for brief in ([], ["--brief"]):
+        assert main(["backtest", "returns.csv", "--window", "200", *QUICK[2:], *brief]) == 0
+        opening = " ".join(capsys.readouterr().out.splitlines()[2:4])
+        assert opening.startswith("The forecasts: GARCH") and "--model riskmodel" in opening
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "backtest --window 200 --refit-every 200",
+        "backtest --model riskmodel --burn-in 200 --refit-every 200",
+        "backtest --model riskmodel --burn-in 200 --refit-every 200 --weights a=1 b=1",
+        "backtest --forecasts own.csv --var v --p 0.025",
+        "backtest --forecasts own.csv --var v --p 0.025 --weights a=1 b=1",
+        "compare --burn-in 200 --refit-every 200 --historical-window 200",
+    ],
+)
+def test_missing_latest_rows_are_reported_once(line, capsys):
+    pd.DataFrame({"a": RETURNS[:-3], "b": RETURNS[::-1].set_axis(DAYS)}).to_csv("late.csv")
+    command, *words = line.split()
+    words += [] if "--weights" in words else ["--column", "a"]
+    assert main([command, "late.csv", *words, "--kind", "returns", "--json", "--strict"]) == 3
+    findings = json.loads(capsys.readouterr().out)["findings"]
+    (found,) = (each for each in findings if each["severity"] == "warning")
+    assert (found["code"], len(found["labels"])) == ("latest_rows_missing", 3)
+
+
+def test_a_rejection_is_in_the_json_and_is_no_warning(capsys):
+    words = ["backtest", "both.csv", "--var", "low", "--p", "0.025", "--json", "--strict"]
+    assert main(words) == 0
+    document = json.loads(capsys.readouterr().out)
+    assert document["findings"][-1] == document["result"]["all_findings"][-1]
+    assert document["result"]["findings"] == [document["findings"][-1]["message"]]

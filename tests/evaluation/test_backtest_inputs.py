@@ -123,7 +123,7 @@ def test_risk_forecasts_need_their_own_returns():
         (ten.realized, ten.var[0.01], {}, "must be daily"),
         (ASSETS["b"], made, {}, "made from"),
         (2 * RETURNS, made, {}, "made from"),
-        (-RETURNS, short, {}, "made from"),
+        (-RETURNS, made, {}, "made from"),
         (RETURNS[::-1], ten, {}, "ascending"),
     ]:
         with pytest.raises(ValueError, match=message):
@@ -289,3 +289,21 @@ def test_the_results_name_the_period_of_the_returns(frequency, period):
         assert result.to_dict()["period"] == period and period in text
         assert "day" not in text.lower()
         assert (f"4-{period}" in text) == (result.horizon == 4)
+
+
+@pytest.mark.parametrize("horizon", [1, 3])
+@pytest.mark.parametrize("weights", [None, [2.0], [0.7, -0.3]])
+def test_a_position_is_tested_alike_on_its_own_gains_and_on_its_assets(weights, horizon):
+    assets = (RETURNS if weights is None else ASSETS.iloc[:, : len(weights)])[:300].copy()
+    assets.iloc[150] = np.nan
+    options = {"volatility": "ewma", "distribution": "normal", "weights": weights}
+    model = RiskModel(assets, position="short", **options)
+    made = model.rolling(0.1, horizon, start=100, refit_every=200, simulations=500)
+    losses = (assets if weights is None else assets @ weights).dropna()[100:]
+    sums = losses[::-1].rolling(horizon).sum()[::-1].dropna()
+    own = pd.Series(made.var[0.1].to_numpy(), made.var.index)
+    for returns in (assets, model.returns, model.returns.to_numpy()[100:]):
+        assert_allclose(backtest(returns, made, p=0.1).data["returns"], -sums[::horizon])
+    for returns in (assets, model.returns):
+        table = compare_forecasts(returns, {"made": made, "own": own}, p=0.1, loss="quantile").table
+        assert (table["exceptions"] == (sums > own[sums.index])[::horizon].sum()).all()

@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from typing import Any, get_args
+from typing import Any
 
 import hgmfam
 from hgmfam._checks import check_count, check_level
-from hgmfam._choices import RollingLawName, VolatilityName
-from hgmfam.cli.arguments import VOLATILITIES, arch_options
 from hgmfam.cli.command_result import CommandResult, Provenance, drawn, progress
-from hgmfam.cli.input_files import read_holdings, read_series
-from hgmfam.cli.own_forecasts import OWN_FLAGS, as_losses, read_with_forecasts
-from hgmfam.cli.parsing import flag, refuse_flags
+from hgmfam.cli.input_files import read_risk_model, read_series
+from hgmfam.cli.own_forecasts import read_with_forecasts, refuse_own_flags
+from hgmfam.cli.parsing import refuse_flags
 from hgmfam.cli.schedule import rolling_options, shortage
-from hgmfam.cli.variance_proxy import chosen_proxy
 from hgmfam.evaluation.backtests.results import BacktestResults
-from hgmfam.garch.fitting.named_models import checked_decay
+from hgmfam.findings import issue
+from hgmfam.garch.registry import VOLATILITIES
 from hgmfam.inputs.history.position import Position
 
 _MODEL_FLAGS = ["model", "volatility", "ar", "distribution", "window", "refit_every", "jobs"]
@@ -29,8 +27,7 @@ def run(arguments: Namespace) -> CommandResult:
     if arguments.var_column is not None:
         result, source = _test_own_forecasts(arguments)
     else:
-        reason = "describes your own forecasts, and needs --var-column"
-        refuse_flags(arguments, [*OWN_FLAGS, "pit_column"], reason)
+        refuse_own_flags(arguments, "pit_column")
         test = _test_risk_model if arguments.model == "riskmodel" else _test_garch
         result, source = test(arguments)
     return CommandResult(result, drawn((result.plot, result.n_panels)), source)
@@ -40,50 +37,33 @@ def _test_garch(arguments: Namespace) -> tuple[BacktestResults, Provenance]:
     refuse_flags(arguments, _RISK_MODEL_FLAGS, "needs --model riskmodel")
     either = "needs --model riskmodel, or --var-column for your own forecasts"
     refuse_flags(arguments, ["horizon", "weights", "position", "carry_forward"], either)
-    for name, known in (("volatility", VOLATILITIES), ("distribution", get_args(RollingLawName))):
-        if (value := getattr(arguments, name)) not in known:
-            raise ValueError(f"{flag(name)} {value} needs --model riskmodel.")
-    options, reading = arch_options(arguments), read_series(arguments)
+    options: Any = VOLATILITIES[arguments.volatility].arch_options
+    if options is None:
+        raise ValueError(f"--volatility {arguments.volatility} needs --model riskmodel.")
+    if check_count("--ar", arguments.ar, 0):
+        options = {**options, "mean": "AR", "lags": arguments.ar}
+    reading = read_series(arguments)
     names = ("p", "window", "refit_every", "distribution", "expanding")
-    risk = hgmfam.rolling_risk(
-        reading.returns,
-        **{name: getattr(arguments, name) for name in names},
-        model_options=options,
-        n_jobs=arguments.jobs,
-        progress=progress(),
-    )
-    return hgmfam.backtest(reading.returns, risk, p=arguments.p), reading.source
+    settings = {name: getattr(arguments, name) for name in names}
+    settings.update(model_options=options, n_jobs=arguments.jobs, progress=progress())
+    risk = hgmfam.rolling_risk(reading.returns, **settings)
+    result = hgmfam.backtest(reading.returns, risk, p=arguments.p)
+    result._headline[0] += " To test the model of hgmfam risk instead, use --model riskmodel."
+    return result, reading.source
 
 
 def _test_risk_model(arguments: Namespace) -> tuple[BacktestResults, Provenance]:
     reason = "has no effect with --model riskmodel, which fits all earlier returns by default"
     refuse_flags(arguments, ["expanding"], reason)
-    # The parser's defaults are those of --model garch, so only flags that were given are passed.
-    given = getattr(arguments, "given", ())
-    options: dict[str, Any] = {
-        name: getattr(arguments, name) for name in ("volatility", "distribution") if name in given
-    }
-    if arguments.volatility not in get_args(VolatilityName):
-        raise ValueError(f"--volatility {arguments.volatility} needs --model garch.")
-    options["prior"] = None if arguments.prior == "none" else arguments.prior
-    volatility = options.get("volatility", "component")
-    options["decay"] = checked_decay(arguments.decay, volatility, "--decay")
-    options["lags"] = check_count("--ar", arguments.ar, 0)
     horizon, schedule = check_count("--horizon", arguments.horizon), rolling_options(arguments)
-    if "window" not in given:
+    if "window" not in arguments.given:  # the parser's default is that of --model garch
         schedule["window"] = None
-    if volatility != "component":
-        refuse_flags(arguments, ["ranges", "proxy_column"], "needs --volatility component")
-    holdings = read_holdings(arguments, arguments.ranges, arguments.proxy_column)
-    options["variance_proxy"] = chosen_proxy(holdings)
-    returns = holdings.returns
-    if reason := shortage(len(returns), arguments):
+    holdings, options = read_risk_model(arguments)
+    model = hgmfam.RiskModel(holdings.returns, **options)
+    if reason := shortage(len(model.returns), arguments):
         raise ValueError(f"The series is too short for a backtest: {reason}")
-    model = hgmfam.RiskModel(
-        returns, weights=holdings.weights, position=arguments.position, **options
-    )
     forecasts = model.rolling(arguments.p, horizon, **schedule)
-    return hgmfam.backtest(returns, forecasts, p=arguments.p), holdings.source
+    return hgmfam.backtest(model.returns, forecasts, p=arguments.p), holdings.source
 
 
 def _test_own_forecasts(arguments: Namespace) -> tuple[BacktestResults, Provenance]:
@@ -94,6 +74,6 @@ def _test_own_forecasts(arguments: Namespace) -> tuple[BacktestResults, Provenan
     holdings, (forecasts,) = read_with_forecasts(arguments, [columns])
     position = Position.checked(holdings.returns, arguments.position, holdings.weights)
     gains = position.returns(holdings.returns)
-    forecasts = as_losses(forecasts, columns, gains, arguments)
+    issue(*position.gap_findings(holdings.returns))
     result = hgmfam.backtest(gains, forecasts, p=arguments.p, horizon=arguments.horizon)
     return result, holdings.source

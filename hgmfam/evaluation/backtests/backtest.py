@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from hgmfam._checks import check_level
 from hgmfam._typing import Data
 from hgmfam.evaluation import alignment, metadata
 from hgmfam.evaluation.backtests.results import BacktestResults
 from hgmfam.evaluation.metadata import Forecasts
+from hgmfam.findings import collected, note
 from hgmfam.inputs.value_checks import FEWEST_VALUES
 
 
@@ -26,8 +29,8 @@ def backtest(
     ----------
     returns : array_like
         The return of each day, week or other period, whatever the horizon. For forecasts from
-        `RiskModel.rolling`, pass those that the model was given: the asset's for a short
-        position, and the assets' for a portfolio.
+        `RiskModel.rolling`, pass those that the model was given, or ``model.returns``, which
+        are the gains of its position.
     var : array_like, DataFrame or RiskForecasts
         The VaR for each day as a positive loss; a frame with ``var`` and perhaps ``es`` and
         ``pit``, as from `rolling_risk`; or the result of `RiskModel.rolling`. Series are aligned
@@ -62,9 +65,16 @@ def backtest(
     forecasts = metadata.unpack(var, p, es, pit)
     horizon = metadata.common_horizon({"var": forecasts}, horizon)
     source = metadata.common_source({"var": forecasts})
-    aligned = alignment.align_forecasts(returns, forecasts, p, horizon, source)
-    data, rows, n_missing, notes, period = aligned
-    notes += forecasts.notes
+    untested = []
+    if source is not None:
+        omitted = [name for name, given in (("es", es), ("pit", pit)) if given is None]
+        untested = [name for name in omitted if not np.isfinite(forecasts.parts[name]).any()]
+    for name in untested:
+        del forecasts.parts[name]
+    with collected() as found:
+        data, rows, n_missing, period = alignment.align_forecasts(
+            returns, forecasts, p, horizon, source
+        )
     if horizon > 1:
         data = data.iloc[alignment.non_overlapping(rows, horizon)]
         if len(data) < FEWEST_VALUES:
@@ -74,5 +84,10 @@ def backtest(
             )
         if "pit" in data and data["pit"].count() < FEWEST_VALUES:
             data = data.drop(columns="pit")
-            notes.append("Too few of the periods have a pit, so it is not tested.")
-    return BacktestResults(data, p, n_missing, notes, horizon, period)
+            untested.append("pit")
+    if untested:
+        message = f"Not tested, for lack of finite values: {' and '.join(untested)}."
+        found.append(note("forecast_part_untested", message, untested))
+    description = source.description if source else forecasts.verified("description") or ""
+    findings = [*forecasts.findings, *found]
+    return BacktestResults(data, p, n_missing, findings, horizon, period, description)

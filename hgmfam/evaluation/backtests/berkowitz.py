@@ -33,7 +33,8 @@ def whole_density(pit: Array) -> TestResult:
         result = chi_squared_test(statistic, 3)
     else:
         result = monte_carlo_test(statistic, _null_autoregressions(pit.size))
-    return result._replace(departure=_largest_departure(scores))
+    misfit = "The forecast distribution as a whole does not fit the returns"
+    return result.about("distribution", f"{misfit}: above all, {_largest_departure(scores)}.")
 
 
 def _largest_departure(scores: Array) -> str:
@@ -49,7 +50,7 @@ def _largest_departure(scores: Array) -> str:
 
 
 def tail(pit: Array, p: float) -> TestResult:
-    """Test standard normal scores against any normal law, censoring those above the VaR."""
+    """Test whether the scores beyond the VaR are standard normal, by a censored likelihood."""
     scores = _scores(pit[pit < p])
     if scores.size < 2:
         return TOO_FEW_EXCEPTIONS
@@ -57,9 +58,10 @@ def tail(pit: Array, p: float) -> TestResult:
         return TestResult(reason="needs a return that is not an exception")
     sums = np.array([[scores.size], [scores.sum()], [scores @ scores]])
     (statistic,) = _censored_ratios(sums, pit.size, p)
+    meaning = "The forecast tail has the wrong shape."
     if pit.size * p >= EXCEPTIONS_FOR_LIMIT:
-        return chi_squared_test(statistic, 2)
-    return monte_carlo_test(statistic, _null_tails(pit.size, p))
+        return chi_squared_test(statistic, 2).about("tail", meaning)
+    return monte_carlo_test(statistic, _null_tails(pit.size, p)).about("tail", meaning)
 
 
 def _scores(pit: Array) -> Array:

@@ -29,8 +29,7 @@ def binomial(hits: Array, p: float, dispersion: float = 1.0) -> TestResult:
     """The exact two-sided test of the count. `dispersion` divides the effective sample size."""
     count = int(hits.sum())
     test = stats.binomtest(round(count / dispersion), round(hits.size / dispersion), p)
-    pvalue = max(float(test.pvalue), SMALLEST_PVALUE)
-    return TestResult(count, pvalue, understates_risk=count > p * hits.size)
+    return TestResult(count, max(float(test.pvalue), SMALLEST_PVALUE), subject="count")
 
 
 def overdispersion(hits: Array) -> float:
@@ -52,10 +51,11 @@ def dynamic_quantile(hits: Array, var: Array, p: float) -> TestResult:
     x = var / np.abs(var).max()
     x = (x - x[DQ_LAGS:].mean()) / x[DQ_LAGS:].std() if varies else np.zeros(days)
     statistic = _LagRegressions.of(np.flatnonzero(hits), 1, days, p).statistics(x)[0]
+    meaning = "The probability of an exception is not always the stated level."
     if days * p * p >= PAIRS_FOR_LIMIT:
-        return chi_squared_test(statistic, DQ_LAGS + 1 + varies)
+        return chi_squared_test(statistic, DQ_LAGS + 1 + varies).about("timing", meaning)
     null = [batch.statistics(x) for batch in _null_regressions(days, p)]
-    return monte_carlo_test(statistic, np.concatenate(null))
+    return monte_carlo_test(statistic, np.concatenate(null)).about("timing", meaning)
 
 
 class _LagRegressions(NamedTuple):

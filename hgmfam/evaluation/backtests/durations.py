@@ -27,7 +27,9 @@ def duration(hits: Array) -> TestResult:
         return TOO_FEW_EXCEPTIONS
     (statistic,), (shape,) = fit_weibull(positions[None], hits.size)
     result = monte_carlo_test(statistic, _null_ratios(hits.size, positions.size))
-    return result._replace(understates_risk=bool(shape < 1))
+    if shape < 1:
+        return result.about("bunching", "The exceptions are bunched.")
+    return result.about("timing", "The exceptions are too evenly spaced for chance.")
 
 
 def short_durations_pvalue(hits: Array) -> float:

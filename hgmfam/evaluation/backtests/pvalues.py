@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -12,9 +12,11 @@ from scipy import special
 from hgmfam._typing import Array
 from hgmfam.inference.asymptotics import SMALLEST_PVALUE
 
-#: With this many exceptions expected, a limiting law replaces simulation.
+#: With this many exceptions expected, a limiting distribution replaces simulation.
 EXCEPTIONS_FOR_LIMIT = 2000
 _EXCEPTIONS_AT_ONCE = 400_000
+#: What a rejection is evidence about. "bunching" and "low ES" also give its direction.
+Subject: TypeAlias = Literal["count", "timing", "bunching", "low ES", "tail", "distribution"]
 
 
 class TestResult(NamedTuple):
@@ -24,12 +26,15 @@ class TestResult(NamedTuple):
     pvalue: float = math.nan
     #: Whether the p-value is only an upper bound, because no simulated statistic was larger.
     is_bound: bool = False
-    #: Whether the losses are larger, or the exceptions more clustered, than was forecast.
-    understates_risk: bool = True
     #: Why the test could not be computed; empty if it was.
     reason: str = ""
-    #: For a joint test, a description of the restriction that fails most.
-    departure: str = ""
+    subject: Subject = "tail"
+    #: What a rejection shows, in words that cover every fault to which the test reacts.
+    meaning: str = ""
+
+    def about(self, subject: Subject, meaning: str) -> TestResult:
+        """This result, with the `subject` and `meaning` of a rejection."""
+        return self._replace(subject=subject, meaning=meaning)
 
 
 TOO_FEW_EXCEPTIONS = TestResult(reason="needs 2 exceptions")

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam._typing import Panels
 from hgmfam.evaluation.backtests import table, verdict
 from hgmfam.evaluation.backtests.berkowitz import PIT_MARGIN
 from hgmfam.evaluation.metadata import describe_forecast
+from hgmfam.findings import Finding, note
+from hgmfam.output.results import Result
 from hgmfam.output.tables import Summary, Table, number, probability, span
 
 if TYPE_CHECKING:
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class BacktestResults:
+class BacktestResults(Result):
     """
     The result of `backtest`.
 
@@ -35,8 +37,12 @@ class BacktestResults:
         The verdict's p-value: the smallest of `adjusted_pvalues`.
     adjusted_pvalues : Series
         The p-values of the tests behind the verdict, adjusted by Holm's method.
-    findings : list of str
-        What is wrong, in plain words; empty unless `rejected`.
+    findings : list of Finding
+        What is wrong; empty unless `rejected`. Each is also a str, equal to its message.
+    all_findings : list of Finding
+        Those, after the notes and warnings about the returns and the forecasts.
+    description : str
+        The model, if hgmfam made the forecasts.
     exceptions : int
         The number of days on which the loss exceeded the VaR.
     hits : Series
@@ -70,12 +76,13 @@ class BacktestResults:
         data: pd.DataFrame,
         p: float,
         n_missing: int,
-        notes: list[str],
+        findings: list[Finding],
         horizon: int = 1,
         period: str = "day",
+        description: str = "",
     ) -> None:
         self.data, self.p, self.nobs, self.n_missing = data, p, len(data), n_missing
-        self.period = period
+        self.period, self.description = period, description
         self.horizon, self.n_panels = horizon, 3 if "pit" in data else 2
         self.hits = (-data["returns"] > data["var"]).rename("exception")
         self.exceptions = int(self.hits.sum())
@@ -85,7 +92,9 @@ class BacktestResults:
         self.adjusted_pvalues, self.findings, self._verdict = verdict.judge(data, p, tests, alone)
         self.pvalue = float(self.adjusted_pvalues.min())
         self.rejected = self.pvalue <= table.LEVEL
-        self._notes = notes
+        self._notes = [*findings, *self._notes_on_tests()]
+        self.all_findings = [*self._notes, *self.findings]
+        self._headline = [f"The forecasts: {description.rstrip('.')}."] if description else []
         self._bounds = {name for name, test in tests.items() if test.is_bound}
 
     def __repr__(self) -> str:
@@ -100,13 +109,13 @@ class BacktestResults:
     def _subject(self) -> str:
         return f"{describe_forecast(self.p, self.horizon, self.period)} VaR"
 
-    def summary(self) -> Summary:
-        """The counts, the table of tests and a verdict."""
-        expected = self.p * self.nobs
-        days = [f"{self.nobs} tested", f"{self.n_missing} missing dropped", span(self.data.index)]
+    def _summary(self) -> Summary:
+        tested = f"{self.nobs} tested{' without overlap' if self.horizon > 1 else ''}"
+        days = [tested, f"{self.n_missing} missing dropped", span(self.data.index)]
+        count = f"{self.exceptions} ({self.hits.mean():.2%}), {self.p * self.nobs:.1f} expected"
         opening = [
             [f"{self._unit.capitalize()}:", ", ".join(filter(None, days))],
-            ["Exceptions:", f"{self.exceptions} ({self.hits.mean():.2%}), {expected:.1f} expected"],
+            ["Exceptions:", count],
         ]
         rows = []
         for name, statistic, pvalue, result in table.in_reading_order(self.tests).itertuples():
@@ -117,48 +126,40 @@ class BacktestResults:
             rows.append([label, shown, probability(pvalue, is_bound), result.partition(":")[0]])
         header = ["", "statistic", "p-value", "at 5%"]
         tables = [Table(opening, labels=2), Table(rows, header, "Tests")]
-        notes = [*self._notes, *self._explanations()]
-        return Summary(f"Backtest of the {self._subject}", tables, self._verdict, notes)
+        title, answer = (
+            f"Backtest of the {self._subject}",
+            [*self._headline, *map(" ".join, opening)],
+        )
+        summary = Summary(title, tables, self._verdict, self._notes, self._headline, answer)
+        summary.findings = self.all_findings  # the verdict states the faults, so no note does
+        return summary
 
-    def _explanations(self) -> list[str]:
-        notes = []
-        if self.rejected or (self.tests["result"] == "rejected").any():
-            notes.append(
-                "The table shows each test on its own. The verdict adjusts the p-values by Holm's "
-                "method, and uses an exact binomial test in place of Kupiec's and Christoffersen's."
-            )
-        if self.horizon > 1:
-            notes.append(
-                f"Only forecasts whose {self.horizon} {self.period}s do not overlap are tested."
-            )
+    def _notes_on_tests(self) -> Iterator[Finding]:
         results = self.tests["result"]
-        for result in results[results.str.startswith("not computed")].unique():
-            names = ", ".join(results.index[results == result])
-            notes.append(f"{result[0].upper()}{result[1:]} ({names}).")
-        if "es" in self.data:
-            notes.append(
-                "The ES statistic is the actual loss beyond the VaR, divided by its forecast. The "
-                "three tests that use the ES also reject if only the VaR is wrong, so the verdict "
-                "blames the ES only after a separate test that does not rely on the VaR."
-            )
-        if "pit" in self.data and (ends := self.data["pit"].isin([0, 1]).sum()):
-            notes.append(
-                f"pit is 0 or 1 for {ends} returns, which the forecasts therefore ruled out. "
+        for result in results[self.tests["statistic"].isna()].unique():
+            names = results.index[results == result]
+            message = f"{result[0].upper()}{result[1:]} ({', '.join(names)})."
+            yield note("backtest_not_computed", message, names)
+        if "pit" in self.data and (days := self.data.index[self.data["pit"].isin([0, 1])]).size:
+            message = (
+                f"pit is 0 or 1 for {days.size} returns, which the forecasts therefore ruled out. "
                 f"Berkowitz's tests move those values by {PIT_MARGIN:g}."
             )
-        if self.p * self.nobs < 5:
-            notes.append("With so few exceptions expected, these tests have little power.")
-        ranks = "FZ0 and quantile loss rank" if "es" in self.data else "Quantile loss ranks"
-        return [*notes, f"{ranks} forecasts of the same returns: lower is better."]
+            yield note("pit_at_limit", message, days)
+        if (expected := self.p * self.nobs) < 5:
+            message = f"With {expected:.1f} exceptions expected, these tests have little power."
+            yield note("backtest_has_little_power", message)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The counts, the tests and the verdict as plain data that is valid JSON."""
-        summary = self.summary()
-        keys = ("p", "nobs", "n_missing", "exceptions", "tests", "horizon", "period")
-        keys_of_verdict = ("rejected", "pvalue", "adjusted_pvalues", "findings")
-        fields = {key: getattr(self, key) for key in (*keys, *keys_of_verdict)}
-        words = {"verdict": summary.verdict, "notes": summary.notes}
-        return to_json_data({"format_version": FORMAT_VERSION, **fields, **words})
+    def _fields(self) -> dict[str, Any]:
+        keys = ("p", "nobs", "n_missing", "exceptions", "tests", "horizon", "period", "description")
+        return {
+            **{
+                key: getattr(self, key) for key in (*keys, "rejected", "pvalue", "adjusted_pvalues")
+            },
+            "notes": self._summary().notes,
+            "findings": [each.message for each in self.findings],
+            "all_findings": [each.to_dict() for each in self.all_findings],
+        }
 
     def plot(self, ax: Axes | Panels | None = None) -> Figure:
         """

@@ -11,6 +11,7 @@ from hgmfam._typing import Array
 from hgmfam.evaluation.backtests.pvalues import (
     EXCEPTIONS_FOR_LIMIT,
     TOO_FEW_EXCEPTIONS,
+    Subject,
     TestResult,
     batch_sizes,
     chi_squared_test,
@@ -21,8 +22,12 @@ from hgmfam.evaluation.backtests.pvalues import (
 from hgmfam.inference.asymptotics import SMALLEST_PVALUE
 
 # Generalised Pareto shapes that bracket the tails of returns: lighter than the normal's, and
-# heavier than that of the paper's law.
+# heavier than that of the paper's distribution.
 _TAIL_SHAPES = (-0.2, 0.6)
+_VAR_OR_ES = (
+    "The losses beyond the VaR are larger than the ES implies. The tests cannot tell whether the "
+    "VaR or the ES is at fault."
+)
 
 
 def betting_test(loss: Array, var: Array, es: Array, p: float) -> TestResult:
@@ -40,7 +45,8 @@ def betting_test(loss: Array, var: Array, es: Array, p: float) -> TestResult:
     stakes = np.minimum(p * np.geomspace(0.05, 1.0, 8), 0.5)
     wealth = np.cumsum(np.log1p(stakes[:, None] * (payoff - 1)), axis=1)
     peak = max(float(special.logsumexp(wealth, axis=0).max() - np.log(stakes.size)), 0.0)
-    return TestResult(float(payoff.mean()), max(float(np.exp(-peak)), SMALLEST_PVALUE))
+    pvalue = max(float(np.exp(-peak)), SMALLEST_PVALUE)
+    return TestResult(float(payoff.mean()), pvalue).about("low ES", _VAR_OR_ES)
 
 
 def mcneil_frey(loss: Array, var: Array, es: Array) -> TestResult:
@@ -54,7 +60,8 @@ def mcneil_frey(loss: Array, var: Array, es: Array) -> TestResult:
     residuals = residuals / np.abs(residuals).max()
     generator, centred = np.random.default_rng(count), residuals - residuals.mean()
     null = [_t_statistics(generator.choice(centred, (size, count))) for size in batch_sizes(count)]
-    return monte_carlo_test(_t_statistics(residuals[None])[0], np.concatenate(null))
+    result = monte_carlo_test(_t_statistics(residuals[None])[0], np.concatenate(null))
+    return result.about("low ES", _VAR_OR_ES)
 
 
 def _t_statistics(samples: Array) -> Array:
@@ -111,15 +118,17 @@ def nolde_ziegel(loss: Array, var: Array, es: Array, p: float) -> TestResult:
     (statistic,), (too_low,) = _calibration(np.array(sums)[:, None], gap, p)
     if np.isnan(statistic):
         return TestResult(reason="needs outcomes that vary")
+    subject: Subject = "low ES" if too_low else "tail"
+    meaning = _VAR_OR_ES if too_low else "The VaR and the ES together overstate the losses."
     if loss.size * p >= EXCEPTIONS_FOR_LIMIT:
-        return chi_squared_test(statistic, 2)._replace(understates_risk=bool(too_low))
+        return chi_squared_test(statistic, 2).about(subject, meaning)
     hits, tails = _null_excesses(loss.size, p)
     candidates, counts, gaps = [], np.diff(hits.indptr), hits @ gap
     for sizes, squares in tails:
         simulated = np.array([counts, gaps, sizes @ gap, sizes @ gap**2, squares @ gap**2])
         null, sides = _calibration(simulated[:, counts >= 2], gap, p)
         candidates.append(monte_carlo_test(statistic, null[sides == too_low]))
-    return max(candidates, key=lambda c: c.pvalue)._replace(understates_risk=bool(too_low))
+    return max(candidates, key=lambda c: c.pvalue).about(subject, meaning)
 
 
 def _calibration(sums: Array, gap: Array, p: float) -> tuple[Array, Array]:

@@ -28,7 +28,8 @@ def unconditional(pit: Array, p: float) -> TestResult:
         result = chi_squared_test(days * (mean - p / 2) ** 2 / (p * (1 / 3 - p / 4)), 1)
     else:
         result = monte_carlo_test(abs(mean - p / 2), _null_distances(days, p))
-    return result._replace(statistic=mean, understates_risk=mean > p / 2)
+    meaning = f"The forecast tail is too {'thin' if mean > p / 2 else 'heavy'}."
+    return result._replace(statistic=mean, meaning=meaning)
 
 
 def conditional(pit: Array, p: float) -> TestResult:
@@ -37,9 +38,11 @@ def conditional(pit: Array, p: float) -> TestResult:
     if hit_days.size < 2:
         return TOO_FEW_EXCEPTIONS
     (statistic,) = _portmanteau(hit_days[None], 1 - pit[hit_days][None] / p, pit.size, p)
+    meaning = "Losses in the tail are bunched."
     if min(hit_days.size, pit.size * p) ** 2 >= 4 * PAIRS_FOR_LIMIT * pit.size:
-        return chi_squared_test(statistic, _LAGS)
-    return monte_carlo_test(statistic, _null_portmanteau(pit.size, hit_days.size, p))
+        return chi_squared_test(statistic, _LAGS).about("timing", meaning)
+    null = _null_portmanteau(pit.size, hit_days.size, p)
+    return monte_carlo_test(statistic, null).about("timing", meaning)
 
 
 def _portmanteau(hit_days: Array, sizes: Array, days: int, p: float) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
@@ -15,7 +16,7 @@ from hgmfam.evaluation import alignment, metadata
 from hgmfam.evaluation.comparison.results import ForecastComparison
 from hgmfam.evaluation.losses import fz0_loss, quantile_loss
 from hgmfam.evaluation.metadata import Forecasts
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import Finding, collected, issue, note, option, warning
 from hgmfam.inputs.history.calendar import label_text
 from hgmfam.inputs.value_checks import FEWEST_VALUES
 
@@ -77,46 +78,52 @@ def compare_forecasts(
     alpha, generator = check_level(alpha), check_seed(seed)
     check_choice("loss", loss, get_args(Loss))
     _check_names(forecasts, benchmark)
-    is_inferred = p is None
-    p = metadata.common_level(forecasts.values(), _DEFAULT_P) if p is None else check_level(p, "p")
-    unpacked = {}
+    level = metadata.common_level(forecasts.values(), _DEFAULT_P) if p is None else p
+    level, unpacked = check_level(level, "p"), {}
     for name, given in forecasts.items():
-        with _errors_named(name):
-            unpacked[name] = forecast = metadata.unpack(given, p)
-        if is_inferred and p != _DEFAULT_P and not forecast.metadata["var"].levels:
-            forecast.warnings.append(
-                f"The forecasts {name!r} do not record their level, and are taken to be for "
-                f"p = {p:g}, like the others. If that is right, pass p={p:g}."
-            )
-            warn(forecast.warnings[-1], ReliabilityWarning)
+        with errors_named(f"forecasts[{name!r}]"):
+            unpacked[name] = metadata.unpack(given, level)
     horizon, source = metadata.common_horizon(unpacked, horizon), metadata.common_source(unpacked)
-    scored, notes_by_name = {}, {}
+    scored, found = {}, {}
     for name, forecast in unpacked.items():
-        with _errors_named(name):
+        with errors_named(f"forecasts[{name!r}]"), collected(silent=True) as found[name]:
             needed = _parts_for_loss(loss, forecast)
-            aligned = alignment.align_forecasts(returns, needed, p, horizon, source)
-            scored[name] = _daily_losses(aligned, loss, p)
-        notes_by_name[name] = aligned.notes
-    period, notes = aligned.period, _merge_notes(notes_by_name)
-    shared = _shared_days(scored, horizon, period)
-    if (most := max(map(len, scored.values()))) > (count := len(shared["loss"])):
-        notes.append(f"Only the {count} {period}s that all forecasts share are used, of {most}.")
-    hits = shared["hit"].iloc[alignment.non_overlapping(shared["row"].to_numpy()[:, 0], horizon)]
-    if not shared["hit"].to_numpy().any():
-        notes.append("No forecast has an exception, so the lowest one wins. Use more returns.")
-        warn(notes[-1], ReliabilityWarning)
+            aligned = alignment.align_forecasts(returns, needed, level, horizon, source)
+            scored[name] = _daily_losses(aligned, loss, level)
+    findings, period = _merged(found), aligned.period
+    unrecorded = [name for name, each in unpacked.items() if not each.metadata["var"].levels]
+    if p is None and level != _DEFAULT_P and unrecorded:
+        findings.append(level_assumed(unrecorded, level))
+    losses, hits, rows = _shared_days(scored, horizon, period)
+    if (most := max(map(len, scored.values()))) > len(losses):
+        message = f"Only the {len(losses)} {period}s that all forecasts share are used, of {most}."
+        findings.append(note("only_shared_days_compared", message))
+    separate = hits.iloc[alignment.non_overlapping(rows.to_numpy()[:, 0], horizon)]
+    findings += _check_exceptions(bool(hits.to_numpy().any()), len(separate), level)
+    findings = _merged({name: each.findings for name, each in unpacked.items()}) + issue(*findings)
     return ForecastComparison(
-        shared["loss"],
-        hits,
-        p=p,
-        horizon=horizon,
-        loss=loss,
-        benchmark=benchmark,
-        alpha=alpha,
-        generator=generator,
-        notes=notes,
-        period=period,
+        losses, separate, level, horizon, loss, benchmark, alpha, generator, findings, period
     )
+
+
+def level_assumed(names: list[str], p: float) -> Finding:
+    """The warning that forecasts without a record are scored at a level that was not given."""
+    message = (
+        f"The forecasts {', '.join(map(repr, names))} do not record their level, and are taken to "
+        f"be for p = {p:g}, like the others. If that is right, pass {option('p', p)}."
+    )
+    return warning("forecast_level_assumed", message, names)
+
+
+def _check_exceptions(has_any: bool, periods: int, p: float) -> Iterator[Finding]:
+    # In a short sample, true forecasts often have no exception.
+    if not has_any and (1 - p) ** periods < 0.005:
+        message = "No forecast has an exception, so all are too high, and the lowest one wins."
+        yield warning("no_forecast_exceeded", f"{message} Check their level, horizon and units.")
+    elif p * periods < 10:
+        luck = "luck can favour the lower forecasts" if has_any else "without one, the lowest wins"
+        message = f"With {p * periods:.1f} exceptions expected, the p-values are rough, and {luck}."
+        yield note("comparison_is_rough", f"{message} Use more returns.")
 
 
 def _check_names(forecasts: Mapping[str, Forecasts], benchmark: str | None) -> None:
@@ -133,22 +140,24 @@ def _check_names(forecasts: Mapping[str, Forecasts], benchmark: str | None) -> N
 
 
 @contextmanager
-def _errors_named(name: str) -> Iterator[None]:
+def errors_named(name: str) -> Iterator[None]:
     """Prefix an error's message with the name of the forecast that caused it."""
     try:
         yield
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(f"forecasts[{name!r}]: {error}") from None
+        raise kind(f"{name}: {error}") from None
 
 
-def _merge_notes(notes: Mapping[str, list[str]]) -> list[str]:
-    """List each note once, after the names of the forecasts that it applies to."""
-    names: dict[str, list[str]] = {}
-    for name, texts in notes.items():
-        for text in texts:
-            names.setdefault(text, []).append(str(name))
-    return [f"{', '.join(whose)}: {text}" for text, whose in names.items()]
+def _merged(found: Mapping[str, list[Finding]]) -> list[Finding]:
+    """List each finding once. Unless all the forecasts have it, name those that do."""
+    merged = []
+    for finding in dict.fromkeys(each for findings in found.values() for each in findings):
+        names = [name for name in found if finding in found[name]]
+        message = f"{', '.join(map(str, names))}: {finding}"
+        named = replace(finding, message=message, labels=(*names, *finding.labels))
+        merged.append(finding if len(names) == len(found) else named)
+    return merged
 
 
 def _parts_for_loss(loss: str, forecast: metadata.ForecastSet) -> metadata.ForecastSet:
@@ -169,28 +178,25 @@ def _daily_losses(aligned: alignment.AlignedForecasts, loss: str, p: float) -> p
         scores = quantile_loss(lost, var, p)
     elif np.isnan(scores := fz0_loss(lost, var, data["es"].to_numpy(), p)).any():
         raise ValueError(
-            f"loss='fz0' needs a positive ES; got {data['es'].min():g} on "
-            f"{label_text(data['es'].idxmin())}. Use loss='quantile'."
+            f"The FZ0 loss needs a positive ES; got {data['es'].min():g} on "
+            f"{label_text(data['es'].idxmin())}. Use {option('loss', 'quantile')}."
         )
     return pd.DataFrame({"loss": scores, "hit": lost > var, "row": aligned.positions}, data.index)
 
 
-def _shared_days(
-    scored: Mapping[str, pd.DataFrame], horizon: int, period: str
-) -> dict[str, pd.DataFrame]:
+def _shared_days(scored: dict[str, pd.DataFrame], horizon: int, period: str) -> list[pd.DataFrame]:
     """The losses, exceptions and row numbers on the common days, with one column per forecast."""
-    names, shared = pd.Index(list(scored), tupleize_cols=False), {}
-    for key in ("loss", "hit", "row"):
-        columns = [frame[key] for frame in scored.values()]
-        shared[key] = pd.concat(columns, axis=1, join="inner").set_axis(names, axis=1)
-    if (count := len(shared["loss"])) < FEWEST_VALUES * horizon:
+    names = pd.Index(list(scored), tupleize_cols=False)
+    joined = pd.concat(scored.values(), axis=1, join="inner")
+    losses, hits, rows = (joined[key].set_axis(names, axis=1) for key in ("loss", "hit", "row"))
+    if (count := len(losses)) < FEWEST_VALUES * horizon:
         raise ValueError(
             f"forecasts must share at least {FEWEST_VALUES * horizon} {period}s; got {count}. "
             "Check that they cover the same dates, with the same kind of index."
         )
-    if np.ptp(shared["row"].to_numpy(), axis=1).any():
+    if np.ptp(rows.to_numpy(), axis=1).any():
         raise ValueError(
             "Without dates on the returns, the forecasts must be for the same rows; got different "
             "ones. Pass the returns as a Series."
         )
-    return shared
+    return [losses, hits, rows]

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam.evaluation.backtests import coverage
 from hgmfam.evaluation.comparison import loss_differences
 from hgmfam.evaluation.metadata import describe_forecast
+from hgmfam.findings import Finding
+from hgmfam.output.results import Result
 from hgmfam.output.tables import Summary, Table, number, percent, probability, span
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 _LOSS_NAMES = {"fz0": "FZ0 loss", "quantile": "quantile loss"}
 
 
-class ForecastComparison:
+class ForecastComparison(Result):
     """
     The result of `compare_forecasts`.
 
@@ -42,6 +43,8 @@ class ForecastComparison:
         The number of days that all the forecasts share.
     period : str
         The time that one return covers, as in `BacktestResults`.
+    findings : list of Finding
+        The notes and warnings. One that concerns only some forecasts begins with their names.
     p, horizon, loss, alpha
         As in `compare_forecasts`.
 
@@ -59,18 +62,17 @@ class ForecastComparison:
         self,
         losses: pd.DataFrame,
         hits: pd.DataFrame,
-        *,
         p: float,
         horizon: int,
         loss: str,
         benchmark: str | None,
         alpha: float,
         generator: np.random.Generator,
-        notes: list[str],
+        findings: list[Finding],
         period: str = "day",
     ) -> None:
-        self.period = period
-        self.losses, self.nobs, self._n_periods, self._notes = losses, len(losses), len(hits), notes
+        self.period, self.findings = period, findings
+        self.losses, self.nobs, self._n_periods = losses, len(losses), len(hits)
         self.p, self.horizon, self.loss, self.alpha = p, horizon, loss, alpha
         means, names = losses.mean(), losses.columns
         self.best = means.idxmin()
@@ -107,12 +109,14 @@ class ForecastComparison:
         counts = f"{len(self.table)} forecasts on {self.nobs} {self.period}s"
         return f"<ForecastComparison: {counts}, lowest loss {self.best!r}; see summary()>"
 
-    def summary(self) -> Summary:
-        """The losses and tests, best first, and a verdict."""
+    def _summary(self) -> Summary:
         days = [f"{self.nobs} shared", span(self.losses.index)]
+        counted = (
+            f" in the {self._n_periods} periods that do not overlap" if self.horizon > 1 else ""
+        )
         opening = [
             [f"{self.period.capitalize()}s:", ", ".join(filter(None, days))],
-            ["Exceptions:", f"{self.p * self._n_periods:.1f} expected"],
+            ["Exceptions:", f"{self.p * self._n_periods:.1f} expected{counted}"],
         ]
         rows = []
         for row in self.table.itertuples():
@@ -121,55 +125,29 @@ class ForecastComparison:
             in_set = "yes" if row.in_mcs else "no"
             rows.append([row.Index, number(row.loss), difference, *tests, in_set, row.exceptions])
         header = ["", "loss", "difference", "DM p", "MCS p", "in set", "exceptions"]
-        tables = [Table(opening, labels=2), Table(rows, header, f"Mean {_LOSS_NAMES[self.loss]}")]
+        heading = f"Mean {_LOSS_NAMES[self.loss]} (lower is better), against {self.benchmark}"
+        tables = [Table(opening, labels=2), Table(rows, header, heading)]
+        answer = [f"Mean losses: {', '.join(f'{name} {loss}' for name, loss, *_ in rows)}."]
         measures = "VaR and ES" if self.loss == "fz0" else "VaR"
         subject = describe_forecast(self.p, self.horizon, self.period)
         title = f"Comparison of {subject} {measures} forecasts"
-        return Summary(title, tables, self._verdict(), [*self._notes, *self._explanations()])
+        return Summary(title, tables, self._verdict(), self.findings, answer=answer)
 
     def _verdict(self) -> str:
         inside = self.table["in_mcs"].drop(self.best)
-        sentences = [f"{self.best} has the lowest loss."]
+        text = f"{self.best} has the lowest loss."
         if inside.any():
-            sentences.append(
-                f"It is not significantly better than {_listed(inside.index[inside])}."
-            )
+            text += f" It is not significantly better than {_listed(inside.index[inside])}."
         if not inside.all():
             worse = _listed(inside.index[~inside])
-            sentences.append(
-                f"With {percent(1 - self.alpha)} confidence, it is better than {worse}."
-            )
+            text += f" With {percent(1 - self.alpha)} confidence, it is better than {worse}."
         if self.table.loc[self.best, "coverage_pvalue"] <= 0.05:
-            sentences.append(
-                "Even this forecast has the wrong number of exceptions, so backtest it."
-            )
-        return " ".join(sentences)
+            text += " Even this forecast has the wrong number of exceptions, so backtest it."
+        return text
 
-    def _explanations(self) -> list[str]:
-        notes = [
-            f"Lower is better. Differences and Diebold-Mariano (DM) tests are against "
-            f"{self.benchmark}, a pair at a time. The model confidence set (MCS) allows for "
-            "the number of forecasts."
-        ]
-        if self.horizon > 1:
-            notes.append(
-                "The tests allow for forecasts that overlap. Exceptions are counted on the "
-                f"{self._n_periods} periods that do not."
-            )
-        if self.p * self._n_periods < 10:
-            notes.append(
-                "With so few exceptions expected, the p-values are rough, and luck can favour "
-                "the lower forecasts."
-            )
-        return notes
-
-    def to_dict(self) -> dict[str, Any]:
-        """The table and the verdict as plain data that is valid JSON."""
+    def _fields(self) -> dict[str, Any]:
         keys = ("p", "horizon", "loss", "alpha", "nobs", "best", "benchmark", "table", "period")
-        summary, fields = self.summary(), {key: getattr(self, key) for key in keys}
-        fields["pairwise"] = self.pairwise.to_dict()
-        fields.update(verdict=summary.verdict, notes=summary.notes)
-        return to_json_data({"format_version": FORMAT_VERSION, **fields})
+        return {**{key: getattr(self, key) for key in keys}, "pairwise": self.pairwise.to_dict()}
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Plot each forecast's cumulative loss minus the benchmark's, on `ax` or a new figure."""

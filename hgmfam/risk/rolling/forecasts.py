@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from hgmfam._checks import check_level
-from hgmfam._json import FORMAT_VERSION, to_json_data
 from hgmfam._typing import Data
+from hgmfam.findings import Finding
 from hgmfam.inputs.history.calendar import Calendar
 from hgmfam.inputs.history.position import Position
+from hgmfam.output.results import result_dict
 from hgmfam.output.tables import percent
 from hgmfam.risk.rolling.fingerprints import fingerprints
 
@@ -61,6 +62,8 @@ class RiskForecasts:
     es_error: pd.DataFrame | None = None
     #: The length of the returns as they were given, missing values included.
     n_returns: int | None = None
+    #: The notes and warnings about the returns and the refits. `backtest` repeats them.
+    findings: Sequence[Finding] = ()
 
     def __post_init__(self) -> None:
         # pandas hands these on to a column, so that `backtest` knows what it is given.
@@ -91,22 +94,18 @@ class RiskForecasts:
         """
         by_level = {name: getattr(self, name) for name in ("var", "es", "var_error", "es_error")}
         by_date = ("realized", "pit", "log_score", "volatility")
-        return to_json_data(
-            {
-                "format_version": FORMAT_VERSION,
-                "description": self.description,
-                "horizon": self.horizon,
-                "position": self.position.side,
-                "weights": self.position.weights,
-                "failed_refits": self.failed_refits,
-                "dates": self.var.index.tolist(),
-                **{name: getattr(self, name).tolist() for name in by_date},
-                "risk": [
-                    {"p": p, **{k: v[p].tolist() for k, v in by_level.items() if v is not None}}
-                    for p in self.var.columns
-                ],
-            }
-        )
+        fields = {
+            **{name: getattr(self, name) for name in ("description", "horizon", "failed_refits")},
+            "position": self.position.side,
+            "weights": self.position.weights,
+            "dates": self.var.index.tolist(),
+            **{name: getattr(self, name).tolist() for name in by_date},
+            "risk": [
+                {"p": p, **{k: v[p].tolist() for k, v in by_level.items() if v is not None}}
+                for p in self.var.columns
+            ],
+        }
+        return result_dict(fields, self.findings)
 
     def plot(self, ax: Axes | None = None, p: float | None = None) -> Figure:
         """

@@ -29,6 +29,6 @@ def test_it_gives_what_the_general_loop_does(sp500, monkeypatch, decimals):
 
 def test_a_window_of_equal_returns_is_still_reported(sp500):
     returns = np.r_[sp500[:20], np.zeros(112), sp500[20:30]]
-    with pytest.warns(ConvergenceWarning, match="refit failed"):
+    with pytest.warns(ConvergenceWarning, match="refit.? failed"):
         forecasts = RiskModel(returns, **HISTORICAL).rolling(**SCHEDULE)
     assert forecasts.failed_refits[0] == 130

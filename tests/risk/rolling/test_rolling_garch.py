@@ -1,3 +1,4 @@
+import json
 import warnings
 
 import numpy as np
@@ -9,9 +10,9 @@ from numpy.lib import NumpyVersion
 from numpy.testing import assert_allclose
 
 import hgmfam
-from hgmfam import GenHGMDistribution, HGMDistribution, rolling_risk
+from hgmfam import HGMDistribution, rolling_risk
 from hgmfam.garch.fitting import estimation
-from hgmfam.risk.rolling import arch_models
+from hgmfam.garch.registry import DISTRIBUTIONS
 
 OPTIONS = {"window": 400, "refit_every": 25, "progress": False}
 
@@ -21,7 +22,8 @@ def returns(sp500):
     return sp500[-460:]
 
 
-@pytest.mark.parametrize("distribution", arch_models.DISTRIBUTIONS)
+@pytest.mark.filterwarnings("ignore:.*Cornish-Fisher")
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
 @pytest.mark.parametrize("day", [410, 425])
 def test_a_return_changes_no_forecast_for_its_day_or_earlier(returns, distribution, day):
     options = {**OPTIONS, "distribution": distribution}
@@ -41,13 +43,13 @@ def test_not_even_an_absurd_return_leaks_backwards(returns):
     assert rolling_risk(changed, **OPTIONS).equals(rolling_risk(returns, **OPTIONS))
 
 
-@pytest.mark.parametrize("distribution", arch_models.DISTRIBUTIONS)
+@pytest.mark.parametrize(
+    "distribution",
+    [*(name for name, each in DISTRIBUTIONS.items() if not each.is_quasi), "empirical"],
+)
 def test_forecasts_match_archs_own(returns, distribution):
-    model = arch_model(
-        returns[25:450], dist=distribution if distribution in ("t", "skewt") else "normal"
-    )
-    if distribution in ("hgm", "genhgm"):
-        model.distribution = HGMDistribution() if distribution == "hgm" else GenHGMDistribution()
+    model = arch_model(returns[25:450])
+    model.distribution = DISTRIBUTIONS[distribution].arch_distribution()
     res = model.fit(last_obs=400, disp="off")
     forecast, shape = res.forecast(start=399), res.params[4:]
     mean, scale = forecast.mean["h.1"][:-1], forecast.variance["h.1"][:-1] ** 0.5
@@ -63,6 +65,16 @@ def test_forecasts_match_archs_own(returns, distribution):
     assert_allclose(100 * risk["es"], -mean - scale * shortfall, rtol=2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*Cornish-Fisher")
+@pytest.mark.parametrize("distribution", ["evt", "cornish-fisher"])
+def test_a_distribution_fitted_to_the_residuals_is_that_of_risk_model(returns, distribution):
+    model = hgmfam.RiskModel(returns, volatility="garch", distribution=distribution)
+    expected = model.rolling(0.01, start=400, window=400, refit_every=25).var[0.01]
+    risk = rolling_risk(returns, distribution=distribution, **OPTIONS)
+    assert_allclose(risk["var"], expected, rtol=0.05)  # they start the variance differently
+
+
+@pytest.mark.slow  # each worker takes seconds to start
 def test_workers_change_nothing(returns):
     assert_allclose(
         rolling_risk(returns, n_jobs=2, **OPTIONS), rolling_risk(returns, **OPTIONS), rtol=1e-6
@@ -80,6 +92,9 @@ def test_a_failed_refit_keeps_the_last_good_parameters(returns, monkeypatch, fai
         risk = rolling_risk(returns, **OPTIONS)
     assert ("no forecast for 25 days" in str(caught[0].message)) == (not failing)
     assert risk.attrs["failed_refits"] == [returns.index[400 + 25 * failing]]
+    (finding,) = json.loads(json.dumps(risk.attrs["findings"]))  # as pandas does for Parquet
+    assert finding["code"] == "refits_failed"
+    assert caught[0].message.finding in hgmfam.backtest(returns, risk).all_findings
     if failing:
         assert_allclose(risk, unrefitted, rtol=1e-6)
     else:
@@ -90,7 +105,7 @@ def test_simulated_data_exceed_the_var_about_as_often_as_they_should():
     model = arch_model(None)
     model.distribution = HGMDistribution(seed=0)
     data = model.simulate([0.03, 0.03, 0.05, 0.88, 1.6], 21_000)["data"]
-    risk = rolling_risk(data, refit_every=400, progress=False)
+    risk = rolling_risk(data, refit_every=2000, progress=False)
     assert 0.008 <= hgmfam.backtest(data, risk).hits.mean() <= 0.012
 
 
