@@ -35,6 +35,11 @@ class Given(NamedTuple):
         return cls(position.returns(returns), assets)
 
     @property
+    def rows(self) -> pd.Series | pd.DataFrame:
+        """The gains of one series, or the assets of a portfolio."""
+        return self.gains if self.assets is None else self.assets
+
+    @property
     def n_settled(self) -> int:
         """The number of rows up to the last return. Later ones can still be supplied."""
         return len(self.gains) - count_latest_missing(self.gains)
@@ -42,15 +47,15 @@ class Given(NamedTuple):
 
 def with_new_rows(history: History, given: Given, new: pd.Series | pd.DataFrame) -> Given:
     """`given` and the `new` rows, which replace any latest ones that have the same labels."""
-    old, settled = given.gains if given.assets is None else given.assets, given.n_settled
+    old, settled = given.rows, given.n_settled
     if settled < len(old):
-        waiting = old.iloc[settled:]
+        old, waiting = old.iloc[:settled], old.iloc[settled:]
         new = pd.concat([waiting[~waiting.index.isin(new.index) & waiting.index.notna()], new])
         if read := history.calendar.read(new.index):
             new = new.iloc[read[1].argsort(kind="stable")]
         elif new.index.dtype.kind in "iu" and history.returns.index.is_monotonic_increasing:
             new = new.sort_index()
-    rows = pd.concat([old.iloc[:settled], new]) if settled else new
+    rows = pd.concat([old, new]) if len(old) else new
     return Given(rows, None) if given.assets is None else Given.of(history.position, rows)
 
 
@@ -90,23 +95,28 @@ def new_rows(history: History, given: Given, returns: Data | float) -> pd.Series
     labels = _new_labels(history, rows, len(values), len(given.gains) - given.n_settled)
     if weights is not None:
         return position.given_assets(pd.DataFrame(values, labels, columns))
-    return pd.Series(
-        position.sign * to_column(returns, "returns").values, labels, name=given.gains.name
-    )
+    if values.ndim == 2:
+        values = to_column(returns, "returns").values
+    return pd.Series(position.sign * values, labels, name=given.gains.name)
 
 
 def extended(
     history: History,
     given: Given,
-    gains: pd.Series,
+    first: int,
+    labels: pd.Index,
     x: Data | None,
     variance_proxy: Data | float | None,
 ) -> History:
-    """`history` with the new `gains`, which `given` includes, and their regressors and proxy."""
-    returns = pd.concat([history.returns, gains.dropna()])
-    assets = None
+    """`history` with the returns of `given` from row `first` on. The new rows have the `labels`."""
+    gains, assets = given.gains.iloc[first:], None
+    if len(gains) > len(labels):  # the other rows are still missing, and need no x or proxy
+        gains = gains[gains.index.isin(labels)]
+    returns = given.gains.dropna() if given.gains.hasnans else given.gains
     if history.assets is not None and given.assets is not None:
         assets = history.position.assets(given.assets)[given.gains.notna().to_numpy()]
+    elif given.assets is not None:  # An early release saved no assets, so `given` begins later.
+        returns = pd.concat([history.returns, gains.dropna()])
     regressors = _extended_regressors(history, gains, x, returns.index)
     proxy = _extended_proxy(history, gains, variance_proxy)
     return replace(history, returns=returns, x=regressors, assets=assets, variance_proxy=proxy)

@@ -146,8 +146,6 @@ class Calendar:
             days = self.skipped_days(rows)
             if days.size and self._has_regular_holidays and not self._may_be_holiday(days).all():
                 return 0
-            if rows.size == 1 and not days.size:
-                return None
         positions, follows = self.later_periods(rows)
         return None if follows.all() else int(positions[follows.argmin()])
 

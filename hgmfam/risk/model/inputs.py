@@ -122,7 +122,7 @@ def data_findings(history: History, given: Given) -> list[Finding]:
     return [
         *missing_rows(given.gains, calendar, given.assets),
         *gaps,
-        *patterns(history.returns * position.sign, calendar),
+        *patterns(history.returns if position.sign > 0 else -history.returns, calendar),
         *([] if given.assets is None else position.gap_findings(given.assets)),
         *([] if history.assets is None else stale_holdings(history.assets)),
         *proxy_findings(history.returns, history.variance_proxy),
@@ -132,7 +132,7 @@ def data_findings(history: History, given: Given) -> list[Finding]:
 def check_holdings(assets: pd.DataFrame) -> None:
     """Warn of a column of prices or other levels, which a weighted sum can hide."""
     names = assets.columns.tolist()
-    check_levels(assets.to_numpy().T, [f"The column {name!r}" for name in names])
+    check_levels(assets.to_numpy().T, [f"The column {name!r}" for name in names], names)
 
 
 def chosen_priors(

@@ -155,7 +155,7 @@ class RiskResults:
         if self._failures:
             return self._failures + found
         if self.is_fixed:
-            found += other_units(self._estimate, self._inputs.history.before(self._fitted_size))
+            found += other_units(self._estimate, self._inputs.history, self._fitted_size)
         with suppress(ValueError):  # A distribution that cannot be fitted raises when it is used.
             found += self.innovations.findings(1)
         return found

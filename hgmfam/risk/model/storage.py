@@ -29,8 +29,7 @@ def save(
     path: FilePath, inputs: ModelInputs, estimate: Estimate, cov: Array, fitted_size: int
 ) -> None:
     """Write the data, options and fit. The priors are kept, as a release may revise them."""
-    given = inputs.given.gains if inputs.given.assets is None else inputs.given.assets
-    is_complete = not inputs.n_missing and len(given) == len(inputs.history)
+    is_complete = not inputs.n_missing and len(inputs.given.rows) == len(inputs.history)
     document = {
         "model": "RiskModel",
         **{key: getattr(inputs, key) for key in _PLAIN_FIELDS},
@@ -42,7 +41,7 @@ def save(
         "current_notes": [each.message for each in inputs.findings if each not in inputs.kept],
         "findings": encode_findings(inputs.findings),
         "kept": encode_findings(inputs.kept),
-        "given": None if is_complete else _encoded(given),
+        "given": None if is_complete else _encoded(inputs.given.rows),
         "position": inputs.position.side,
         "weights": _encoded(inputs.position.weights),
         "returns": _encoded(inputs.returns),

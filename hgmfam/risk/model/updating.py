@@ -31,9 +31,10 @@ _REVISION = 0.25
 # `range_variance` is never below 0.11 times the day's squared return.
 _TIMES_RANGE = 10.0
 _ROUNDING = 1e-6
-# Parameters are in other units if rescaling the returns raises the log-likelihood by more than
-# this much in all, or, where it takes the constant out of the variance, by this much per return.
-_GAIN, _GAIN_PER_RETURN = 10.0, 0.5
+# Parameters are in other units if multiplying the returns by one of these factors changes the mean
+# log-likelihood by more than its limit. With the right units, smaller returns fit far worse, since
+# the variance's constant then swamps them. Larger ones may fit about as well.
+_UNITS_LIMITS, _UNITS_ROWS = {100: 0.5, 0.01: -0.1}, 1000
 
 
 def appended(
@@ -49,8 +50,7 @@ def appended(
                 return inputs
         new = new_rows(old, given, data)
         given = with_new_rows(old, given, new)
-        gains = given.gains.iloc[settled:]
-        history = extended(old, given, gains[gains.index.isin(new.index)], x, variance_proxy)
+        history = extended(old, given, settled, new.index, x, variance_proxy)
         current = data_findings(history, given)
         if not is_prices:
             issue(*_other_dates(old, given, settled, current))
@@ -65,12 +65,12 @@ def appended(
         if (each.code not in _TEMPORARY or each.labels[-1] in recent)
         and not any(_covers(later, each) for later in found)
     ]
-    n_missing = inputs.n_missing + given.gains.isna().sum() - inputs.given.gains.isna().sum()
+    left_out = len(given.gains) - len(inputs.given.gains) - (len(history) - len(old))
     return replace(
         inputs,
         history=history,
         given=given,
-        n_missing=int(n_missing),
+        n_missing=inputs.n_missing + left_out,
         findings=(*kept, *found, *current),
         kept=(*kept, *found),
     )
@@ -142,8 +142,7 @@ def _beyond_range(history: History, first: int) -> Iterator[Finding]:
 
 def _other_dates(old: History, given: Given, first: int, known: list[Finding]) -> Iterator[Finding]:
     """New returns that are more frequent than the earlier ones, or else that skip a period."""
-    rows = (given.gains if given.assets is None else given.assets).iloc[first:]
-    labels, calendar = rows.dropna(how="all").index, old.calendar
+    labels, calendar = given.rows.iloc[first:].dropna(how="all").index, old.calendar
     if labels.empty:
         return
     if (row := calendar.first_extra(labels)) is not None:
@@ -154,8 +153,9 @@ def _other_dates(old: History, given: Given, first: int, known: list[Finding]) -
         )
         yield warning("appended_off_calendar", message, [labels[row]])
         return
-    row, days = calendar.first_gap(labels), calendar.skipped_days(labels)
-    if row is None and days.empty:
+    days = calendar.skipped_days(labels)
+    is_next_day = calendar.frequency == "daily" and labels.size == 1 and days.empty
+    if is_next_day or ((row := calendar.first_gap(labels)) is None and days.empty):
         return
     after, before = labels[row or 0], labels[row - 1] if row else old.returns.index[-1]
     message = (
@@ -214,23 +214,26 @@ def broken_constraints(estimate: Estimate) -> Iterator[Finding]:
             yield warning("parameters_break_constraints", message, process.parameter_names())
 
 
-def other_units(estimate: Estimate, history: History) -> Iterator[Finding]:
-    """Given parameters that fit the returns far better when 100 times larger or smaller."""
-    specification, size = estimate.specification, len(history) - estimate.specification.lags
+def other_units(estimate: Estimate, history: History, fitted_size: int) -> Iterator[Finding]:
+    """Given parameters that suit returns which are 100 times larger or smaller."""
+    specification = estimate.specification
+    if not specification.volatility.bounds:
+        return
+    history = history.before(fitted_size, max(fitted_size - _UNITS_ROWS, 0))
 
     def fit_at(factor: float) -> float:
         scaled = replace(history, returns=history.returns * factor)
         start = estimate._replace(backcast=Posterior(specification, scaled).backcast)
         with np.errstate(all="ignore"):
-            return log_likelihood(start, start.run(scaled)) + size * np.log(factor)
+            return log_likelihood(start, start.run(scaled)) / len(scaled) + np.log(factor)
 
     as_given = fit_at(1)
-    for factor, gain in ((100, _GAIN_PER_RETURN * size), (0.01, _GAIN)):
-        if fit_at(factor) > as_given + gain:
+    for factor, limit in _UNITS_LIMITS.items():
+        if fit_at(factor) > as_given + limit:
             yield warning(
                 "parameters_in_other_units",
                 f"The parameters suit much {'larger' if factor > 1 else 'smaller'} returns than "
-                "these, so the VaR and ES are wrong. If they were fitted in other units, multiply "
+                "these, so the VaR and ES are doubtful. If they were fitted in other units, multiply "
                 f"the returns by {factor:g}. Otherwise use fit().",
             )
             return

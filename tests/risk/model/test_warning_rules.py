@@ -1,4 +1,4 @@
-"""The three rules for a warning: it is true, it lasts as long as its cause, and its remedy works."""
+"""The three rules for a warning: it is true, it lasts as long as its cause, its remedy works."""
 
 import json
 import warnings
@@ -197,7 +197,7 @@ def test_an_old_case_neither_hides_a_new_one_nor_is_issued_again(returns):
 
 def test_a_gap_stays_while_it_affects_the_forecast(returns):
     result = RiskModel(returns[:-32], **PLAIN).fit().append(returns[-26:-25])
-    result, given = issued(result.append, returns[-25:-1])
+    result = result.append(returns[-25:-1])
     assert warned(result) == {"appended_gap": (returns.index[-26],)}
     assert not warned(result.append(returns[-1:]))
 
