@@ -15,12 +15,6 @@ METHODS = ("robust", "moments", "fixed", "joint", "likelihood")
 EXAMPLES = ("sp500", "nasdaq", "wti")
 TESTS = ("fixed", "moments", "robust", "joint", "lr", "genlr", "jb", "ad", "sw", "kurtosis")
 INNOVATIONS = ("hgm", "genhgm", "model")
-VOLATILITIES: dict[str, dict[str, Any]] = {
-    "garch": {},
-    "gjr": {"o": 1},
-    "egarch": {"vol": "EGARCH", "o": 1},
-    "aparch": {"vol": "APARCH", "o": 1},
-}
 _PERIODS: dict[str, Any] = {"type": int, "metavar": "PERIODS"}
 _COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
 # Each flag sets the option of `read_returns` that has the same name.
@@ -108,14 +102,6 @@ def build_parser() -> Parser:
         if name == "screen":
             output("--csv", metavar="OUT.csv", help="also write the table as CSV, or - to print it")
     return parser
-
-
-def arch_options(arguments: argparse.Namespace) -> Any:
-    """Translate ``--volatility`` and ``--ar`` into arguments of ``arch_model``."""
-    if arguments.ar < 0:
-        raise ValueError(f"--ar must be at least 0; got {arguments.ar}.")
-    mean = {"mean": "AR", "lags": arguments.ar} if arguments.ar else {}
-    return {**VOLATILITIES[arguments.volatility], **mean}
 
 
 def _add_input(command: Parser) -> None:

@@ -6,6 +6,7 @@ import re
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,8 +18,12 @@ from hgmfam.cli.arguments import READER_OPTIONS
 from hgmfam.cli.command_result import Provenance
 from hgmfam.cli.parsing import refuse_flags
 from hgmfam.cli.weights import parse_weights, weights_for
+from hgmfam.findings import issue
+from hgmfam.inputs.history.calendar import Calendar, label_text
+from hgmfam.inputs.history.data_warnings import missing_rows
 from hgmfam.inputs.history.proxy.ranges import range_variance
 from hgmfam.reading.cells.vocabulary import is_generic_name
+from hgmfam.reading.errors import count
 from hgmfam.reading.examples import example_file
 from hgmfam.reading.one_series import SeriesFile, read_one_series
 
@@ -48,7 +53,8 @@ def read_assets(arguments: Namespace, names: list[str] | None) -> reading.PanelR
     carry_forward = getattr(arguments, "carry_forward", False)
     options = {**_reader_options(arguments), "carry_forward": carry_forward}
     options["common_dates"] = carry_forward
-    return reading.read_panel_file(_file(arguments), names, **options)
+    panel = reading.read_panel_file(_file(arguments), names, **options)
+    return replace(panel, returns=_with_later_rows(panel))
 
 
 def read_holdings(
@@ -112,7 +118,20 @@ def _read_named(
         owner = re.sub(r"(?i)(\.\w{2,7})?\.(gz|bz2|xz|zip)$|\.\w+$", "", Path(arguments.file).name)
     if owner and (arguments.example or is_generic_name(column)):
         found.reading.returns.name = f"{owner} ({column})"
+    returns = found.reading.returns
+    for finding in missing_rows(_with_later_rows(found.reading), Calendar(returns.index)):
+        message = (
+            f"The file has no return for its latest {count(len(finding.labels), 'row')}, so the "
+            f"result is as of {label_text(returns.index[-1])}. Supply the missing values, or "
+            "leave those rows out with --end."
+        )
+        issue(replace(finding, message=message))
     return found
+
+
+def _with_later_rows(found: reading.Reading | reading.PanelReading) -> Any:
+    """The returns, with NaN for the file's rows after the last one, so that they are reported."""
+    return found.returns.reindex(found.returns.index.append(found.later_dates))
 
 
 def _file(arguments: Namespace) -> Any:

@@ -110,7 +110,7 @@ def screen(
     failed, warned = table["error"] != "", table["warning"] != ""
     if (failed | warned).any():
         message = (
-            f"Of {count(len(table), 'asset')}, {failed.sum()} failed and {warned.sum()} gave a "
+            f"Of {count(len(table), 'asset')}, {failed.sum()} failed and {warned.sum()} have a "
             "warning. "
         ) + remedy("See the columns 'error' and 'warning'.", "The reasons are listed by asset.")
         issue(warning("assets_with_warnings", message, index[failed | warned]))

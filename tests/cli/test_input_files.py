@@ -1,9 +1,10 @@
 """What the commands read from a file, and what they call it."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from hgmfam import ReliabilityWarning
+from hgmfam.cli import main
 from hgmfam.cli.arguments import build_parser
 from hgmfam.cli.input_files import read_holdings
 
@@ -57,15 +58,20 @@ def test_where_and_drop_stale(holdings):
             holdings(lines, *flags)
 
 
-def test_losing_the_latest_rows_gives_one_warning(holdings):
-    days = pd.bdate_range(end="2024-01-04", periods=15)
-    lines = ["date,A,B", *(f"{day},10.3,20.{day.day}" for day in days.date)]
-    portfolio = "--weights", "1", "1"
-    for last, flags in [("10.2,", ("--column", "B")), (",", portfolio)]:
-        with pytest.warns(ReliabilityWarning, match="latest") as caught:
-            holdings([*lines, f"2024-01-05,{last}"], *flags)
-        assert [warning.category for warning in caught].count(ReliabilityWarning) == 1
-        holdings([*lines, f"2024-01-05,{last}"], *flags, "--end", "2024-01-04")
+def test_losing_the_latest_rows_gives_one_warning(tmp_path, capsys, holdings):
+    days = pd.bdate_range(end="2024-01-04", periods=150)
+    prices = 10 + np.random.default_rng(0).uniform(size=150).round(3)
+    lines = [
+        "date,A,B",
+        *(f"{day},10.3,{price}" for day, price in zip(days.date, prices, strict=True)),
+    ]
+    portfolio, path = ("--weights", "1", "1"), tmp_path / "late.csv"
+    words = ["risk", str(path), "--no-backtest", "--volatility", "constant", "--horizon", "1"]
+    for last, flags in [("10.2,", ("--column", "B")), ("10.2,", portfolio), (",", portfolio)]:
+        path.write_text("\n".join([*lines, f"2024-01-05,{last}"]))
+        for end, warnings in (("2024-01-05", 1), ("2024-01-04", 0)):
+            assert main([*words, "--kind", "prices", "--end", end, *flags]) == 0
+            assert capsys.readouterr().err.count("[latest_rows_missing]") == warnings
     found = holdings([*lines, "2024-01-05,10.2,"], *portfolio, "--carry-forward")
     assert found.returns.loc["2024-01-05"].tolist() == [pytest.approx(-0.9756, abs=1e-4), 0]
     with pytest.raises(ValueError, match="--carry-forward is for a portfolio"):

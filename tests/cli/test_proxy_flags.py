@@ -62,6 +62,6 @@ def test_a_warning_about_both_the_window_and_the_whole_file_is_printed_once(tmp_
     PRICES.assign(measure=measure).to_csv(file := tmp_path / "prices.csv")
     assert main(["risk", str(file), "--proxy-column", "measure", "--window", "250", *QUICK]) == 0
     printed = capsys.readouterr().err
-    assert printed.count("is left out on") == 1
-    assert f"{measure.index[50].date()} and {measure.index[300].date()}" in printed
+    assert printed.count("[proxy_outlier]") == 1
+    assert all(str(measure.index[day].date()) in printed for day in (50, 300))
     assert printed.count("of the 250 rows") == 1  # which applies to the window alone

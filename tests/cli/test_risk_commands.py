@@ -149,7 +149,7 @@ def test_the_screens_headline_is_about_current_assets(panel, tmp_path, capsys):
     assert main(["screen", str(tmp_path / "two.csv"), "--brief", "--strict"]) == 3
     text = " ".join(capsys.readouterr().out.split())
     assert "after 2023-08-14" in text and ", for AAA." in text and "leaves out 1 asset" in text
-    with pytest.warns(hgmfam.ReliabilityWarning, match="1 gave a warning"):
+    with pytest.warns(hgmfam.ReliabilityWarning, match="1 have a warning"):
         table = hgmfam.screen_assets(hgmfam.read_panel(tmp_path / "two.csv"))
     assert table["var"].idxmax() == "ENDED"
     assert table["codes"].tolist() == ["", "latest_rows_missing"]

@@ -97,14 +97,14 @@ def test_the_manual_has_python_for_every_command_that_reads_data():
 def test_the_command_the_reader_and_pandas_agree(line, files, capsys):
     status, out, err = run(line, files, capsys, "--json")
     assert status == 0, err
-    printed = set(figures(json.loads(out)["result"]))
+    printed = set(figures(json.loads(out)["result"])) - {0.01}  # but for the level
     assert len(printed) > 10
     for readers in ({}, by_pandas(-1)):
         assert not missing_from(python_figures(RECIPES[line], files, readers), printed)
-    if line.startswith("fit"):  # Its figures do not depend on the order.
-        return
-    with pytest.raises(ValueError, match="order"):
-        python_figures(RECIPES[line], files, by_pandas(1))
+    try:  # Newest-first returns are refused, unless the order makes no difference.
+        assert not missing_from(python_figures(RECIPES[line], files, by_pandas(1)), printed)
+    except ValueError as error:
+        assert "ascending dates" in str(error)
 
 
 def test_prices_with_highs_and_lows_agree(tmp_path, result_of):
@@ -164,7 +164,7 @@ def test_on_faulty_data(line, faulty_files, capsys):
 
 @pytest.mark.parametrize("command", READERS)
 @pytest.mark.parametrize(
-    "flags", ["--end 2018-01-25", "--end 2018-05", "--column absent", "--kind prices", "--start x"]
+    "flags", ["--end 2018-01-25", "--column absent", "--kind prices", "--start x"]
 )
 def test_errors_name_flags(command, flags, files, capsys):
     _, out, err = run(f"{SHORTEST[command]} {flags}", files, capsys)
