@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -11,10 +13,10 @@ from hgmfam._typing import Array
 
 if TYPE_CHECKING:
     import pandas as pd
-    from arch.univariate import HARX, Distribution
+    from arch.univariate import Distribution
     from arch.univariate.base import ARCHModel
 
-_Law = TypeVar("_Law", bound="Distribution")
+_Distribution = TypeVar("_Distribution", bound="Distribution")
 
 
 def hold_back(model: ARCHModel) -> int:
@@ -27,9 +29,22 @@ def fitted_backcast(model: ARCHModel) -> float | Array | None:
     return model._backcast
 
 
-def lag_spans(model: HARX) -> Array:
+def recursion(
+    model: ARCHModel, rows: slice, backcast: float | Array
+) -> Callable[[Array], tuple[Array, Array]]:
+    """The function from all the parameters to the residuals and variances of the fitted `rows`."""
+    model = copy.copy(model)  # the user's model may since have been fitted to other rows
+    model.volatility = copy.copy(model.volatility)
+    model._adjust_sample(rows.start - hold_back(model), rows.stop)
+    bounds = model.volatility.variance_bounds(model.resids(model.starting_values()))
+    return partial(model._fitted_resids_variance, backcast=backcast, var_bounds=bounds)
+
+
+def lag_spans(model: ARCHModel) -> Array:
     """A row (a, b) for each lag coefficient: it multiplies the mean of lags a + 1 to b."""
-    return np.asarray(model._lags).T
+    from arch.univariate import HARX
+
+    return np.asarray(model._lags).T if isinstance(model, HARX) else np.empty((0, 2), int)
 
 
 def regressor_labels(model: ARCHModel) -> pd.Index | None:
@@ -49,7 +64,7 @@ def replace_returns(model: Any, returns: Array) -> None:
     model._scale_changed()  # rebuilds the lagged returns among the regressors
 
 
-def drawing_from(distribution: _Law, generator: np.random.Generator) -> _Law:
+def drawing_from(distribution: _Distribution, generator: np.random.Generator) -> _Distribution:
     """A copy of `distribution` whose simulations use `generator`."""
     seeded = copy.copy(distribution)
     seeded._generator = generator

@@ -20,9 +20,11 @@ from scipy import stats
 from hgmfam._checks import check_count, check_jobs, check_seed
 from hgmfam._parallel import run_tasks
 from hgmfam._typing import Array, Seed
-from hgmfam.exceptions import ConvergenceWarning, ReliabilityWarning, warn
+from hgmfam.exceptions import ConvergenceWarning
+from hgmfam.findings import Finding, issue, warning
+from hgmfam.garch.component_proxy import ProxyComponentGARCH
 from hgmfam.garch.fitting.simulation import simulate_gaussian
-from hgmfam.garch.fitting.volatility_fit import VolatilityFit
+from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.inference.calibration import null_law
 from hgmfam.inference.criterion import Settings
 from hgmfam.inference.estimators import batch_size, estimate
@@ -59,8 +61,7 @@ class BootstrapDistribution(NamedTuple):
     #: A row for each successful refit, and a column for each of `TESTS`.
     statistics: Array
     failed: int
-    #: Why the tests have little power; empty unless they do.
-    caution: str = ""
+    has_power: bool = True
 
     @property
     def replications(self) -> int:
@@ -86,16 +87,18 @@ class BootstrapDistribution(NamedTuple):
         )
 
 
-def obstacle(fit: VolatilityFit) -> str:
+def obstacle(fit: ArchFit) -> str:
     """Why this fit cannot be bootstrapped; empty if it can."""
     if not fit.converged:
         return "the fit did not converge, so there are no estimates to simulate from"
     if isinstance(fit.arch_result.model.volatility, FixedVariance):
         return "FixedVariance holds given variances, not a process that arch can simulate"
+    if isinstance(fit.arch_result.model.volatility, ProxyComponentGARCH):
+        return "it has no model of the variance proxy to simulate from"
     return ""
 
 
-def bootstrap(fit: VolatilityFit, options: BootstrapOptions) -> BootstrapDistribution:
+def bootstrap(fit: ArchFit, options: BootstrapOptions) -> BootstrapDistribution:
     """Simulate the null distribution. It does not depend on the number of workers."""
     if reason := obstacle(fit):
         raise _refusal(reason)
@@ -116,37 +119,35 @@ def bootstrap(fit: VolatilityFit, options: BootstrapOptions) -> BootstrapDistrib
             "simpler model."
         )
     if failed > _TOLERATED_FAILURES * total:
-        warn(
+        message = (
             f"{counted}. The p-values rest on the others, and may be biased. Use a simpler model "
-            "or a longer sample.",
-            ConvergenceWarning,
+            "or a longer sample."
         )
-    if caution := _heavy_null_caution(statistics[:, TESTS.index("genlr")], fit.arch_result.nobs):
-        warn(caution, ReliabilityWarning)
-    return BootstrapDistribution(statistics, failed, caution)
+        issue(warning("bootstrap_refits_failed", message, (), ConvergenceWarning))
+    found = issue(*_heavy_null(statistics[:, TESTS.index("genlr")], fit.arch_result.nobs))
+    return BootstrapDistribution(statistics, failed, has_power=not found)
 
 
-def _heavy_null_caution(simulated: Array, nobs: int) -> str:
-    """A caution if the simulated residuals have clearly heavier tails than a normal sample."""
+def _heavy_null(simulated: Array, nobs: int) -> list[Finding]:
+    """A warning if the simulated residuals have clearly heavier tails than a normal sample."""
     rejected = null_law("genlr", nobs, Settings()).pvalue(simulated) <= 0.05
     if stats.binomtest(int(rejected.sum()), rejected.size, 0.1, "greater").pvalue >= 0.01:
-        return ""
-    return (
+        return []
+    message = (
         f"In {rejected.mean():.0%} of the bootstrap samples the residuals have heavy tails, "
         "although the innovations are normal, so the bootstrap tests have little power. This "
         "happens when the simulated volatility drifts without limit, as EWMA's does. Use the "
         "default calibration, or a model with a long-run variance, such as GARCH."
     )
+    return [warning("bootstrap_without_power", message)]
 
 
-def _task(fit: VolatilityFit, seed: np.random.SeedSequence, count: int) -> Array:
+def _task(fit: ArchFit, seed: np.random.SeedSequence, count: int) -> Array:
     residuals = simulated_residuals(fit, seed, count)
     return statistics_of(np.array(residuals)) if residuals else np.empty((0, len(TESTS)))
 
 
-def simulated_residuals(
-    fit: VolatilityFit, seed: np.random.SeedSequence, count: int
-) -> list[Array]:
+def simulated_residuals(fit: ArchFit, seed: np.random.SeedSequence, count: int) -> list[Array]:
     """Simulate and refit `count` samples. Return the sorted residuals of the successful refits."""
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # failures are counted instead
@@ -155,7 +156,7 @@ def simulated_residuals(
         except NotImplementedError as error:
             raise _refusal(f"arch cannot simulate this model ({error})") from error
         variances = samples.var(axis=1)
-        refits = fit._refitted_residuals(samples[np.isfinite(variances) & (variances > 0)])
+        refits = fit.refitted_residuals(samples[np.isfinite(variances) & (variances > 0)])
         ordered = [np.sort(residuals) for residuals in refits if residuals is not None]
     # Ties and NaN arise only if the simulated volatility has collapsed or overflowed.
     return [row for row in ordered if np.isfinite(row).all() and (np.diff(row) > 0).all()]

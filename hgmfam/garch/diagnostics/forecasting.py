@@ -19,11 +19,11 @@ from hgmfam.inputs.history.regressors import future_regressors
 _LARGEST_SIMULATION_ERROR = 0.03
 
 
-def check_shortfall_exists(filtered: Filtered, law: Innovations) -> None:
+def check_shortfall_exists(filtered: Filtered, innovations: Innovations) -> None:
     """Refuse an expected shortfall beyond one day if the tails are too heavy for it."""
-    if reason := shortfall_obstacle(filtered.filter.volatility, law):
+    if reason := shortfall_obstacle(filtered.filter.volatility, innovations):
         raise ValueError(
-            f"With {law.label} innovations, the expected shortfall beyond one period "
+            f"With {innovations.label} innovations, the expected shortfall beyond one period "
             f"{reason}. Use horizon=1, value_at_risk at a smaller p, or another distribution: "
             "innovations='model' or 'genhgm'."
         )

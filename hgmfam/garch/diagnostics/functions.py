@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, Literal, Protocol, get_args, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -11,23 +11,24 @@ from arch.univariate.base import ARCHModelFixedResult
 
 from hgmfam import _arch_private
 from hgmfam._checks import check_choice
-from hgmfam._choices import ArchLawName, LawName, VolatilityName
 from hgmfam._typing import Data, Seed
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.exceptions import PriceLevelWarning
+from hgmfam.findings import Finding, collected, issue, note, warning
 from hgmfam.garch.diagnostics.bootstrap import BootstrapOptions
-from hgmfam.garch.diagnostics.residual_laws import InnovationsChoice
+from hgmfam.garch.diagnostics.residual_fit import InnovationsChoice
 from hgmfam.garch.diagnostics.results import GARCHDiagnostics
 from hgmfam.garch.fitting import estimation
 from hgmfam.garch.fitting.arch_results import fitted_rows, model_returns
 from hgmfam.garch.fitting.model_options import FitOptions, check_option_names
 from hgmfam.garch.fitting.named_models import NamedModel, named_model
-from hgmfam.garch.fitting.volatility_fit import ArchFit, VolatilityFit
+from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.inputs.containers import to_column
 from hgmfam.inputs.fitted.arch_convergence import has_converged, working_scale
 from hgmfam.inputs.history.calendar import Calendar, local_dates
 from hgmfam.inputs.history.data_warnings import data_warnings
+from hgmfam.inputs.levels import find_levels
 from hgmfam.inputs.regressors import match_regressors, relabelled
-from hgmfam.inputs.sample import Sample, prepare_returns
+from hgmfam.inputs.sample import prepare_returns
 from hgmfam.inputs.time_order import check_time_order
 from hgmfam.models.paper.mindist import HGMMinDist, HGMMinDistResults
 
@@ -46,12 +47,19 @@ _OWN_OPTIONS = (
 )
 
 
+@runtime_checkable
+class RiskFitted(Protocol):
+    """The results of `RiskModel`, which this part of the package cannot import."""
+
+    def _for_diagnostics(self) -> ArchFit: ...
+
+
 def garch_diagnostics(
-    returns: Data | ARCHModelFixedResult | VolatilityFit,
+    returns: Data | ARCHModelFixedResult | RiskFitted,
     *,
-    volatility: VolatilityName | Literal["aparch"] | None = None,
+    volatility: str | None = None,
     decay: float | None = None,
-    distribution: LawName | ArchLawName | None = None,
+    distribution: str | None = None,
     innovations: InnovationsChoice | None = None,
     calibration: Literal["finite", "bootstrap"] = "finite",
     replications: int = 999,
@@ -61,7 +69,7 @@ def garch_diagnostics(
     **options: Unpack[FitOptions],
 ) -> GARCHDiagnostics:
     """
-    Filter the volatility out of returns, and test whether heavy tails survive.
+    Fit a volatility model, and test its specification and whether heavy tails survive it.
 
     Parameters
     ----------
@@ -109,6 +117,7 @@ def garch_diagnostics(
 
     See Also
     --------
+    compare_garch : Rank the usual models on the same returns.
     RiskModel : The model to use for forecasts.
 
     Examples
@@ -128,24 +137,44 @@ def garch_diagnostics(
     bootstrap = _bootstrap_options(
         calibration, BootstrapOptions(replications, seed, n_jobs, progress)
     )
-    if isinstance(returns, ARCHModelFixedResult | VolatilityFit):
+    if isinstance(returns, ARCHModelFixedResult | RiskFitted):
         names = {"volatility": volatility, "decay": decay, "distribution": distribution}
         if given := [*options, *(name for name, value in names.items() if value is not None)]:
             raise TypeError(
                 f"The options {sorted(given)} cannot change a model that is already fitted. "
                 "Omit them, or pass the returns."
             )
-        fit, raw = _use_fitted(returns)
+        with collected(silent=True) as found:
+            fit, raw = _use_fitted(returns)
     else:
         check_option_names(options, _OWN_OPTIONS)
         model = named_model(volatility, distribution, decay, options)
-        if model.residual_law and innovations not in (None, "model"):
+        if model.residual_distribution and innovations not in (None, "model"):
             raise ValueError(
                 f"distribution={distribution!r} only sets the distribution of the VaR and ES, "
                 f"which innovations={innovations!r} would replace. Pass one of the two."
             )
-        fit, raw = _fit_returns(returns, model)
-    return GARCHDiagnostics(fit, raw, fit.converged, innovations, bootstrap)
+        with collected(silent=True) as found:
+            fit, raw = _fit_returns(returns, model)
+    found = _allowing_for_mean(fit, raw, found)
+    issue(*(finding for finding in found if finding not in fit.data_findings))
+    found += fit.data_findings  # RiskModel has already given those warnings
+    return GARCHDiagnostics(fit, raw, fit.converged, innovations, bootstrap, found)
+
+
+def _allowing_for_mean(fit: ArchFit, raw: HGMMinDistResults, found: list[Finding]) -> list[Finding]:
+    """Replace a warning that the series is a level by a note, if its residuals are not one."""
+    others = [finding for finding in found if finding.category is not PriceLevelWarning]
+    if others == found or not find_levels(raw.sample.values[None]):
+        return found
+    if find_levels(np.asarray(fit.arch_result.resid)[None]):
+        return found
+    raw.sample.findings = [finding for finding in raw.sample.findings if finding in others]
+    message = (
+        "The series is a level, which the model's mean accounts for. So the VaR and ES are minus "
+        "a low value of that level, and not losses."
+    )
+    return [*others, note("level_in_mean", message)]
 
 
 def _bootstrap_options(calibration: str, options: BootstrapOptions) -> BootstrapOptions | None:
@@ -162,26 +191,27 @@ def _bootstrap_options(calibration: str, options: BootstrapOptions) -> Bootstrap
     return None
 
 
-def _use_fitted(
-    fitted: ARCHModelFixedResult | VolatilityFit,
-) -> tuple[VolatilityFit, HGMMinDistResults]:
+def _use_fitted(fitted: ARCHModelFixedResult | RiskFitted) -> tuple[ArchFit, HGMMinDistResults]:
     """Check a user's model. Return it with the HGM fit to its raw returns."""
-    result = fitted if isinstance(fitted, ARCHModelFixedResult) else fitted.arch_result
-    series, rows = model_returns(result), fitted_rows(result)
+    if isinstance(fitted, RiskFitted):
+        fit = fitted._for_diagnostics()
+        with collected(silent=True):  # RiskModel has checked the returns, with their own sign
+            sample = prepare_returns(
+                model_returns(fit.arch_result).iloc[fitted_rows(fit.arch_result)], _TESTS
+            )
+        issue(*(each for each in sample.findings if each.category is not PriceLevelWarning))
+        return fit, HGMMinDist(sample).fit()
+    series, rows = model_returns(fitted), fitted_rows(fitted)
     check_time_order(series.index[rows.start :], "The model's data")
-    if (labels := _arch_private.regressor_labels(result.model)) is not None:
+    if (labels := _arch_private.regressor_labels(fitted.model)) is not None:
         check_time_order(labels, "The model's x, which arch pairs with the returns by position,")
     sample = prepare_returns(series.iloc[rows], _TESTS)
-    if not isinstance(fitted, ARCHModelFixedResult):
-        sample.notes += data_warnings(series)  # RiskModel has already issued them as warnings
-        return fitted, HGMMinDist(sample).fit()
-    _add_warnings(
-        sample, [*data_warnings(series.iloc[rows.start :]), *_other_calendar(series.index, labels)]
-    )
+    found = [*data_warnings(series.iloc[rows.start :]), *_other_calendar(series.index, labels)]
+    sample.findings += issue(*found)
     return ArchFit(fitted, has_converged(fitted)), HGMMinDist(sample).fit()
 
 
-def _other_calendar(index: pd.Index, regressor_index: pd.Index | None) -> Iterator[str]:
+def _other_calendar(index: pd.Index, regressor_index: pd.Index | None) -> Iterator[Finding]:
     """A warning if the regressors' dates are neither those of the returns nor a shift of them."""
     dates = local_dates(index)
     others = None if regressor_index is None else local_dates(regressor_index)
@@ -192,21 +222,15 @@ def _other_calendar(index: pd.Index, regressor_index: pd.Index | None) -> Iterat
     ours, theirs = dates.to_period(period), others.to_period(period)
     first, last = max(ours[0], theirs[0]), min(ours[-1], theirs[-1])
     if unmatched := [day for day in ours.symmetric_difference(theirs) if first <= day <= last]:
-        yield (
+        message = (
             f"The model's x and its returns are on different calendars: only one of them has "
             f"{unmatched[0]}. arch pairs them by position, so its regressors belong to other "
             "dates. Pass the returns and x= to garch_diagnostics, which aligns them on the index."
         )
+        yield warning("regressors_on_other_calendar", message, unmatched)
 
 
-def _add_warnings(sample: Sample, messages: list[str]) -> None:
-    """Issue each message as a warning, and keep it for the summary."""
-    sample.notes += messages
-    for message in messages:
-        warn(message, ReliabilityWarning)
-
-
-def _fit_returns(returns: Data, named: NamedModel) -> tuple[VolatilityFit, HGMMinDistResults]:
+def _fit_returns(returns: Data, named: NamedModel) -> tuple[ArchFit, HGMMinDistResults]:
     """Fit the model with arch. Return it with the HGM fit to the raw returns."""
     sample, options = prepare_returns(returns, _TESTS), dict(named.options)
     if sample.values.size < estimation.FEWEST_RETURNS:
@@ -217,7 +241,7 @@ def _fit_returns(returns: Data, named: NamedModel) -> tuple[VolatilityFit, HGMMi
     if options.get("x") is not None:
         options["x"] = match_regressors(relabelled(options["x"], returns), returns)
     values, index, _ = to_column(returns, "returns")
-    _add_warnings(sample, data_warnings(pd.Series(values, index)))
+    sample.findings += issue(*data_warnings(pd.Series(values, index)))
     scale = working_scale(sample.values)
     model = estimation.build_model(sample.series(), scale, options)
     if named.process is not None:
@@ -225,5 +249,7 @@ def _fit_returns(returns: Data, named: NamedModel) -> tuple[VolatilityFit, HGMMi
     if options.get("x") is not None:
         estimation.check_regressors(options["x"])
     garch, converged = estimation.fit_model(model, backcast=float(np.var(scale * sample.values)))
-    fit = ArchFit(garch, converged, starts_at_variance=True, residual_law=named.residual_law)
+    fit = ArchFit(
+        garch, converged, starts_at_variance=True, residual_distribution=named.residual_distribution
+    )
     return fit, HGMMinDist(sample).fit()

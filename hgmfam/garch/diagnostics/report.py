@@ -8,28 +8,21 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from hgmfam._json import FORMAT_VERSION, to_json_data
+from hgmfam.distribution.likelihood import DEFAULT_C_MAX
+from hgmfam.findings import Finding
 from hgmfam.forecast.innovations import Innovations
-from hgmfam.garch.diagnostics.bootstrap import obstacle
-from hgmfam.garch.diagnostics.residual_laws import hgm_shape
-from hgmfam.garch.diagnostics.verdict import ALPHA, NormalityTests, calibration_notes, verdict
-from hgmfam.garch.fitting.stationarity import Stationarity, persistence_note
-from hgmfam.garch.fitting.volatility_fit import VolatilityFit
+from hgmfam.garch.diagnostics.residual_fit import hgm_shape
+from hgmfam.garch.diagnostics.specification import ALPHA, DEFAULT_LAGS, rejected
+from hgmfam.garch.diagnostics.verdict import NormalityTests
+from hgmfam.garch.fitting.stationarity import Stationarity
+from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.models.descriptive import descriptive_statistics
 from hgmfam.models.paper.mindist import HGMMinDistResults
 from hgmfam.normality.result import NormalityTestResult, describe_test
-from hgmfam.normality.verdicts import exceedance_note, shown_pvalue
+from hgmfam.normality.verdicts import shown_pvalue
 from hgmfam.output.tables import Summary, Table, number, percent, probability, span
 
-NOT_CONVERGED = (
-    "The GARCH fit did not converge, so its residuals and risk figures cannot be trusted. "
-    "Pass the returns themselves to garch_diagnostics, check them for errors, or simplify "
-    "the model."
-)
-NOT_STATIONARY = (
-    "With its HGM innovations the fitted model is not strictly stationary: simulated "
-    "volatility drifts upwards without limit. Do not use it for long horizons."
-)
+TEST_COLUMNS = ["statistic", "pvalue", "df", "reason"]
 
 
 class RiskFigures(NamedTuple):
@@ -41,168 +34,181 @@ class RiskFigures(NamedTuple):
     last_date: str
     #: The time that one return covers, such as "day" or "month".
     period: str
-    law: Innovations
+    distribution: Innovations
     #: True for the model's own distribution, False for one fitted to its residuals.
-    is_own_law: bool
-    notes: list[str]
+    is_own: bool
+    findings: list[Finding]
+
+    @property
+    def title(self) -> str:
+        """The period of the forecast, and its distribution."""
+        c = hgm_shape(self.distribution)
+        source = self.distribution.label if c is None else f"HGM with c = {c:.4f}"
+        after = self.last_date or "the last return"
+        return f"Risk for the {self.period} after {after}, from {source}"
 
 
-class Findings(NamedTuple):
-    """Everything that the summary reports."""
+class Report(NamedTuple):
+    """Everything that the summary shows."""
 
-    fit: VolatilityFit
-    persistence: float
+    fit: ArchFit
+    coefficients: pd.DataFrame
     stationarity: Stationarity | None
     raw: HGMMinDistResults
     filtered: HGMMinDistResults
-    tests: NormalityTests
-    residual_tests: pd.DataFrame
+    normality: NormalityTests
+    #: The specification tests with their parts.
+    tests: pd.DataFrame
     risk: RiskFigures
+    verdict: list[str]
+    findings: list[Finding]
 
+    def summary(self) -> Summary:
+        """Assemble the summary."""
+        tables = [self._overview(), self._parameters(), self._before_and_after(), self._tests()]
+        answer = [f"{self.raw.sample.label}: {self.fit.description}."]
+        if self.fit.position:
+            answer[0] += f" Position: {self.fit.position}."
+        if (risk := self.risk.table) is not None:
+            rows = (
+                [percent(p), number(var), number(es), f"{expected:.1f}", count]
+                for p, var, es, expected, count in risk.itertuples()
+            )
+            header = ["p", "VaR", "ES", "past exceedances expected", "actual"]
+            tables.append(Table(rows, header, self.risk.title))
+            answer.append(f"{self.risk.title}: 1% VaR {number(risk['var'][0.01], 2)}.")
+        return Summary("GARCH diagnostics", tables, self.verdict, self.findings, answer=answer)
 
-def diagnostics_summary(findings: Findings) -> Summary:
-    """Assemble the summary."""
-    dependence = (
-        [f"{name} ({lags} lags)", number(statistic), probability(pvalue)]
-        for name, statistic, pvalue, lags in findings.residual_tests.itertuples()
-    )
-    estimates = _estimates(findings.fit).rename(columns={"std_err": "std err"}).rename_axis(None)
-    tables = [
-        _overview_table(findings),
-        Table.from_frame(estimates, "Parameters"),
-        _before_and_after_table(findings),
-        Table(dependence, ["", "statistic", "p-value"], "Dependence left in the residuals"),
-    ]
-    if findings.risk.table is not None:
-        tables.append(_risk_table(findings.risk, findings.risk.table))
-    conclusion = f"None. {NOT_CONVERGED}"
-    if findings.fit.converged:
-        conclusion = verdict(findings.tests, findings.raw, findings.filtered)
-    return Summary("GARCH diagnostics", tables, conclusion, list(_notes(findings)))
+    def _overview(self) -> Table:
+        fit, sample, used = self.fit, self.raw.sample, self.filtered.sample
+        counts = [f"{used.values.size} used", f"{sample.dropped} missing dropped", span(used.index)]
+        if held := sample.values.size - used.values.size:
+            counts.insert(1, f"{held} held back")
+        figures = f"log-likelihood {fit.llf:.3f}, persistence {number(fit.persistence)}"
+        half_life, level = fit.long_run
+        long_run = [
+            f"volatility {number(level)}" if level > 0 else "",
+            f"half-life of a shock {half_life:.1f} {self.risk.period}s" if half_life > 0 else "",
+        ]
+        if abs((decay := 0.5 ** (1 / half_life)) - fit.persistence) > 0.001:
+            long_run[1] += f" (it decays by a factor of {decay:.4f})"
+        rows = [
+            ["Series:", sample.label],
+            ["Position:", fit.position],
+            ["Observations:", ", ".join(filter(None, counts))],
+            ["Model:", fit.description],
+            ["Fit:", figures if fit.converged else f"DID NOT CONVERGE, {figures}"],
+            ["Criteria:", f"AIC {fit.aic:.3f}, BIC {fit.bic:.3f}"],
+            ["Long run:", ", ".join(filter(None, long_run))],
+        ]
+        if self.stationarity:
+            exponent, is_stationary = self.stationarity
+            answer = f"{'yes' if is_stationary else 'no'} (Lyapunov exponent {exponent:.4f})"
+            rows.append(["Strictly stationary:", answer])
+        return Table([row for row in rows if row[1]], labels=2)
 
+    def _parameters(self) -> Table:
+        rows = []
+        for name, row in self.coefficients.iterrows():
+            marks = ["bound"] if row["on_bound"] else []
+            if row["null"] != 0 and row["pvalue"] >= 0:
+                marks.append(f"vs {row['null']:g}")
+            rows.append(
+                [
+                    f"{name} ({', '.join(marks)})" if marks else name,
+                    *map(number, row[["estimate", "std_err"]]),
+                    "-" if math.isnan(row["tvalue"]) else f"{row['tvalue']:.2f}",
+                    probability(row["pvalue"], row["pvalue_is_bound"]),
+                    *map(number, row[["lower", "upper"]]),
+                ]
+            )
+        title = f"Parameters, with {self.fit.error_kind} standard errors"
+        header = ["", "estimate", "std err", "t", "p-value", "[2.5%", "97.5%]"]
+        return Table(rows, header, title if self.fit.is_estimated else "Parameters, fixed")
 
-def _estimates(fit: VolatilityFit) -> pd.DataFrame:
-    columns = {"estimate": fit.params.to_numpy(), "std_err": fit.bse.to_numpy()}
-    return pd.DataFrame(columns, fit.params.index.rename("name"))
+    def _before_and_after(self) -> Table:
+        raw, filtered = self.normality.raw.values(), self.normality.filtered.values()
+        before = descriptive_statistics(self.raw.sample.ordered)
+        after = descriptive_statistics(self.filtered.sample.ordered)
+        rows = [[key, number(before[key]), "", number(after[key]), ""] for key in list(before)[1:]]
+        for name, left, right in zip(("robust", "likelihood"), raw, filtered, strict=False):
+            rows.append([f"c, {name}", *_shape_cells(left), *_shape_cells(right)])
+        for pair in zip(raw, filtered, strict=True):
+            cells = (cell for test in pair for cell in (number(test.statistic), shown_pvalue(test)))
+            rows.append([pair[0].name, *cells])
+        pvalue = "bootstrap p" if self.normality.bootstrap else "p-value"
+        header = ["", "raw", "p-value", "filtered", pvalue]
+        return Table(rows, header, "Before and after the filter")
 
+    def _tests(self) -> Table:
+        title = f"Specification tests, with {DEFAULT_LAGS} lags"
+        header = ["", "statistic", "df", "p-value", "verdict"]
+        return Table(self._test_rows(), header, title)
 
-def _overview_table(findings: Findings) -> Table:
-    sample = findings.raw.sample
-    counts = [f"{findings.raw.nobs} used", f"{sample.dropped} missing dropped", span(sample.index)]
-    fit = f"log-likelihood {findings.fit.llf:.3f}, persistence {number(findings.persistence)}"
-    rows = [
-        ["Series:", sample.label],
-        ["Observations:", ", ".join(filter(None, counts))],
-        ["Model:", findings.fit.description],
-        ["Fit:", fit if findings.fit.converged else f"DID NOT CONVERGE, {fit}"],
-        ["Criteria:", f"AIC {findings.fit.aic:.3f}, BIC {findings.fit.bic:.3f}"],
-    ]
-    if findings.stationarity:
-        exponent, is_stationary = findings.stationarity
-        answer = f"{'yes' if is_stationary else 'no'} (Lyapunov exponent {exponent:.4f})"
-        rows.append(["Strictly stationary:", answer])
-    return Table(rows, labels=2)
+    def _test_rows(self) -> Iterator[list[str]]:
+        """Each test, with its parts if it is rejected on its own."""
+        failed = rejected(self.tests)
+        for name, statistic, pvalue, df, _, whole in self.tests.itertuples():
+            if not whole or self.tests.at[whole, "pvalue"] <= ALPHA:
+                label = f"  {name.removeprefix(whole + ', ')}" if whole else name
+                cells = [number(statistic), f"{df:g}" if df > 0 else "-", probability(pvalue)]
+                yield [label, *cells, "rejected" if name in failed else ""]
 
-
-def _before_and_after_table(findings: Findings) -> Table:
-    raw, filtered = findings.tests.raw.values(), findings.tests.filtered.values()
-    before = descriptive_statistics(findings.raw.sample.ordered)
-    after = descriptive_statistics(findings.filtered.sample.ordered)
-    rows = [[key, number(before[key]), "", number(after[key]), ""] for key in list(before)[1:]]
-    for name, left, right in zip(("robust", "likelihood"), raw, filtered, strict=False):
-        shapes = [number(test.c or math.nan) for test in (left, right)]
-        rows.append([f"c, {name}", shapes[0], "", shapes[1], ""])
-    for pair in zip(raw, filtered, strict=True):
-        cells = (cell for test in pair for cell in (number(test.statistic), shown_pvalue(test)))
-        rows.append([pair[0].name, *cells])
-    pvalue = "bootstrap p" if findings.tests.bootstrap else "p-value"
-    return Table(rows, ["", "raw", "p-value", "filtered", pvalue], "Before and after the filter")
-
-
-def _risk_table(risk: RiskFigures, table: pd.DataFrame) -> Table:
-    rows = (
-        [percent(p), number(var), number(es), f"{expected:.1f}", count]
-        for p, var, es, expected, count in table.itertuples()
-    )
-    c = hgm_shape(risk.law)
-    law = risk.law.label if c is None else f"HGM with c = {c:.4f}"
-    title = f"Risk for the {risk.period} after {risk.last_date or 'the last return'}, from {law}"
-    return Table(rows, ["p", "VaR", "ES", "past exceedances expected", "actual"], title)
-
-
-def _notes(findings: Findings) -> Iterator[str]:
-    yield from dict.fromkeys([*findings.raw.sample.notes, *findings.filtered.sample.notes])
-    can_bootstrap = not obstacle(findings.fit)
-    yield from calibration_notes(findings.tests, findings.filtered, can_bootstrap)
-    in_levels, in_squares, arch_effects = findings.residual_tests["pvalue"] < ALPHA
-    if in_levels:
-        yield "The residuals are autocorrelated; try more lags in the mean."
-    if in_squares or arch_effects:
-        yield (
-            "Some volatility clustering is left; try another model, such as volatility='gjr' "
-            "or 'component'."
-        )
-    yield persistence_note(findings.fit.arch_result, findings.persistence)
-    if findings.stationarity and not findings.stationarity.is_stationary:
-        yield NOT_STATIONARY
-    if findings.risk.is_own_law and hgm_shape(findings.risk.law) and findings.stationarity is None:
-        yield "Strict stationarity is not checked for this volatility model."
-    if findings.fit.converged and findings.fit.params.isna().any():
-        scale = findings.fit.arch_result.model.scale
-        yield (
-            f"A parameter shown as a dash is known only for the returns times {scale:g}; "
-            "garch.params has it."
-        )
-    if (table := findings.risk.table) is not None:
-        counts = table.dropna()["exceedances"]
-        if len(counts):
-            yield exceedance_note(counts.index, counts, findings.filtered.nobs, ALPHA)
-    yield from findings.risk.notes
-
-
-def describe(findings: Findings) -> dict[str, Any]:
-    """The contents of the summary, as a dictionary that is valid JSON."""
-    summary = diagnostics_summary(findings)
-
-    def describe_sample(
-        res: HGMMinDistResults, tests: Iterable[NormalityTestResult]
-    ) -> dict[str, Any]:
-        statistics = descriptive_statistics(res.sample.ordered)
+    def fields(self) -> dict[str, Any]:
+        """The figures of the summary, for ``to_dict``."""
+        fit, calibration = self.fit, {}
+        if bootstrap := self.normality.bootstrap:
+            counts = {"replications": bootstrap.replications, "failed": bootstrap.failed}
+            calibration = {"calibration": "bootstrap", "bootstrap": counts}
         return {
-            "statistics": {key.lower().replace(" ", "_"): v for key, v in statistics.items()},
-            "params": res.params,
-            "tests": [describe_test(test) for test in tests],
+            "name": self.raw.sample.label,
+            "model": fit.description,
+            "position": fit.position or None,
+            "nobs": self.filtered.nobs,
+            "converged": fit.converged,
+            "estimates": self.coefficients.drop(columns="null"),
+            "standard_errors": fit.error_kind if fit.is_estimated else None,
+            "scale": fit.arch_result.model.scale,
+            "params": fit.arch_result.params,
+            "llf": fit.llf,
+            "aic": fit.aic,
+            "bic": fit.bic,
+            "persistence": fit.persistence,
+            "half_life": fit.long_run.half_life,
+            "long_run_volatility": fit.long_run.volatility,
+            "stationarity": self.stationarity._asdict() if self.stationarity else None,
+            "raw": _describe_sample(self.raw, self.normality.raw.values()),
+            "filtered": _describe_sample(self.filtered, self.normality.filtered.values()),
+            **calibration,
+            "residual_tests": residual_tests(self.tests),
+            "specification_tests": self.tests,
+            "failed_tests": rejected(self.tests),
+            "innovations": self.risk.distribution.params,
+            "innovations_law": self.risk.distribution.label,
+            "innovations_source": "model" if self.risk.is_own else "residuals",
+            "risk": self.risk.table,
+            "risk_after": self.risk.last_date or None,
+            "period": self.risk.period,
         }
 
-    calibration = {}
-    if bootstrap := findings.tests.bootstrap:
-        counts = {"replications": bootstrap.replications, "failed": bootstrap.failed}
-        calibration = {"calibration": "bootstrap", "bootstrap": counts}
-    return to_json_data(
-        {
-            "format_version": FORMAT_VERSION,
-            "name": findings.raw.sample.label,
-            "model": findings.fit.description,
-            "converged": findings.fit.converged,
-            "estimates": _estimates(findings.fit),
-            "scale": findings.fit.arch_result.model.scale,
-            "params": findings.fit.arch_result.params,
-            "llf": findings.fit.llf,
-            "aic": findings.fit.aic,
-            "bic": findings.fit.bic,
-            "persistence": findings.persistence,
-            "stationarity": findings.stationarity._asdict() if findings.stationarity else None,
-            "raw": describe_sample(findings.raw, findings.tests.raw.values()),
-            "filtered": describe_sample(findings.filtered, findings.tests.filtered.values()),
-            **calibration,
-            "residual_tests": findings.residual_tests,
-            "innovations": findings.risk.law.params,
-            "innovations_law": findings.risk.law.label,
-            "innovations_source": "model" if findings.risk.is_own_law else "residuals",
-            "risk": findings.risk.table,
-            "risk_after": findings.risk.last_date or None,
-            "period": findings.risk.period,
-            "verdict": summary.verdict,
-            "notes": summary.notes,
-        }
-    )
+
+def residual_tests(tests: pd.DataFrame) -> pd.DataFrame:
+    """The three tests of dependence, from the specification tests at the default lags."""
+    rows = tests.loc[["Ljung-Box", "Ljung-Box, squares", "ARCH-LM"], ["statistic", "pvalue"]]
+    return rows.assign(lags=DEFAULT_LAGS)
+
+
+def _shape_cells(test: NormalityTestResult) -> list[str]:
+    c = test.c or math.nan
+    return [number(c), "(bound)" if c >= DEFAULT_C_MAX else ""]
+
+
+def _describe_sample(
+    res: HGMMinDistResults, tests: Iterable[NormalityTestResult]
+) -> dict[str, Any]:
+    statistics = descriptive_statistics(res.sample.ordered)
+    return {
+        "statistics": {key.lower().replace(" ", "_"): v for key, v in statistics.items()},
+        "params": res.params,
+        "tests": [describe_test(test) for test in tests],
+    }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,32 +11,34 @@ import pandas as pd
 from arch.univariate.base import ARCHModelFixedResult
 from numpy.typing import ArrayLike
 
-from hgmfam._checks import check_count, check_seed, check_tail_probability
+from hgmfam._checks import check_count, check_number, check_seed, check_tail_probability
 from hgmfam._typing import Data, Numbers, Panels, Seed
-from hgmfam.exceptions import ConvergenceWarning, ReliabilityWarning, warn
+from hgmfam.exceptions import ConvergenceWarning
+from hgmfam.findings import Finding, collected, issue, note, option, remedy, warning
 from hgmfam.forecast.filtering import is_invertible
 from hgmfam.forecast.risk_ahead import risk_ahead
-from hgmfam.garch.diagnostics import report, residual_laws
-from hgmfam.garch.diagnostics.bootstrap import BootstrapOptions, bootstrap
+from hgmfam.garch.diagnostics import faults, report, residual_fit, specification, verdict
+from hgmfam.garch.diagnostics.bootstrap import BootstrapOptions, bootstrap, obstacle
+from hgmfam.garch.diagnostics.coefficients import coefficient_table, intervals
 from hgmfam.garch.diagnostics.forecasting import (
     check_shortfall_exists,
     check_shortfall_precision,
     lacks_regressors,
     ready_to_forecast,
 )
-from hgmfam.garch.diagnostics.residual_dependence import FEWEST_RESIDUALS, dependence_tests
-from hgmfam.garch.diagnostics.residual_laws import InnovationsChoice, ResidualFit
-from hgmfam.garch.diagnostics.verdict import NormalityTests, run_tests
-from hgmfam.garch.fitting import arch_results
+from hgmfam.garch.diagnostics.residual_fit import InnovationsChoice, ResidualFit, hgm_shape
+from hgmfam.garch.diagnostics.specification import ALPHA, DEFAULT_LAGS
+from hgmfam.garch.fitting import arch_results, stationarity
 from hgmfam.garch.fitting.arch_results import NoForecastError, fitted_rows, model_returns
-from hgmfam.garch.fitting.stationarity import persistence, strict_stationarity
-from hgmfam.garch.fitting.volatility_fit import ArchFit, VolatilityFit
+from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.inputs.containers import like
 from hgmfam.inputs.fitted.residuals import GARCH
 from hgmfam.inputs.history.calendar import Calendar, label_text
 from hgmfam.inputs.sample import Sample
 from hgmfam.models.paper.mindist import HGMMinDist, HGMMinDistResults
 from hgmfam.normality.result import NormalityTestResult
+from hgmfam.normality.verdicts import exceedance_findings
+from hgmfam.output.results import Result
 from hgmfam.output.tables import Summary
 
 if TYPE_CHECKING:
@@ -45,7 +47,7 @@ if TYPE_CHECKING:
 _SUMMARY_LEVELS = (0.025, 0.01)
 
 
-class GARCHDiagnostics:
+class GARCHDiagnostics(Result):
     """
     A fitted volatility model with the tests of its residuals, as `garch_diagnostics` returns.
 
@@ -69,6 +71,12 @@ class GARCHDiagnostics:
         variance instead of a half. The summary gives both where they differ.
     stationarity : tuple or None
         The Lyapunov ``exponent`` and ``is_stationary``, for a model with HGM innovations.
+    half_life : float
+        The number of periods in which half of a shock to the volatility dies out.
+    long_run_volatility : float
+        The level to which the volatility reverts. Like `half_life`, it is NaN if there is none.
+    as_of : label
+        The label of the last return that the VaR and ES rest on.
 
     Examples
     --------
@@ -81,35 +89,64 @@ class GARCHDiagnostics:
 
     def __init__(
         self,
-        garch: ARCHModelFixedResult | VolatilityFit,
+        garch: ARCHModelFixedResult | ArchFit,
         raw: HGMMinDistResults,
         converged: bool,
         innovations: InnovationsChoice | None = None,
         bootstrap_options: BootstrapOptions | None = None,
+        data_findings: Iterable[Finding] = (),
     ) -> None:
-        fit = ArchFit(garch, converged) if isinstance(garch, ARCHModelFixedResult) else garch
-        self._fit: VolatilityFit = fit
+        self._fit = fit = garch if isinstance(garch, ArchFit) else ArchFit(garch, converged)
         self.garch, self.raw, self.converged = fit.arch_result, raw, converged
         self.params, self.llf, self.aic, self.bic = fit.params, fit.llf, fit.aic, fit.bic
-        if not converged:
-            warn(report.NOT_CONVERGED, ConvergenceWarning)
-        residuals = pd.Series(self.garch.std_resid).iloc[fitted_rows(self.garch)]
-        if len(residuals) < FEWEST_RESIDUALS or not np.isfinite(residuals).all():
-            raise ValueError("The arch model has too few finite residuals to test. Refit it.")
-        sample = Sample(residuals.to_numpy(), residuals.index, raw.sample.name, source=GARCH)
-        sample.notes += fit._prior_notes()
-        self.filtered = HGMMinDist(sample).fit()
+        self.as_of: Hashable = model_returns(self.garch).index[-1]
         self._choice = innovations
-        self._uses_own_law = residual_laws.uses_own_law(fit, innovations)
-        self._law = fit.innovations if self._uses_own_law else residual_laws.law(self.innovations)
-        volatility, parts = self.garch.model.volatility, arch_results.split_parameters(self.garch)
-        self.persistence = persistence(self.garch) if np.isnan(fit.persistence) else fit.persistence
-        self.stationarity = None
-        if (c := residual_laws.hgm_shape(fit.innovations)) is not None:
-            self.stationarity = strict_stationarity(volatility, parts.volatility, c)
-        if self.stationarity and not self.stationarity.is_stationary:
-            warn(report.NOT_STATIONARY, ReliabilityWarning)
-        self._bootstrap = bootstrap(fit, bootstrap_options) if bootstrap_options else None
+        self._is_own = residual_fit.uses_own_distribution(fit, innovations)
+        issue(*self._convergence())
+        residuals = pd.Series(self.garch.std_resid).iloc[fitted_rows(self.garch)]
+        fewest = specification.fewest_residuals(DEFAULT_LAGS)
+        if len(residuals) < fewest or not np.isfinite(residuals).all():
+            raise ValueError("The arch model has too few finite residuals to test. Refit it.")
+        with collected() as found:
+            sample = Sample(residuals.to_numpy(), residuals.index, raw.sample.name, source=GARCH)
+            sample.findings += issue(*fit.findings)
+            self.filtered = HGMMinDist(sample).fit()
+            self._distribution = (
+                fit.innovations if self._is_own else residual_fit.as_innovations(self.innovations)
+            )
+            self.stationarity = self._strict_stationarity()
+            self._bootstrap = bootstrap(fit, bootstrap_options) if bootstrap_options else None
+        self._given = [*data_findings, *self._convergence(), *found]
+        self.persistence = fit.persistence
+        self.half_life, self.long_run_volatility = fit.long_run
+
+    def _convergence(self) -> list[Finding]:
+        if self.converged:
+            return []
+        check = remedy(
+            "Pass the returns themselves to garch_diagnostics, check them", "Check the returns"
+        )
+        message = (
+            "The GARCH fit did not converge, so its residuals and risk figures cannot be trusted. "
+            f"{check} for errors, or simplify the model."
+        )
+        return [warning("garch_not_converged", message, (), ConvergenceWarning)]
+
+    def _strict_stationarity(self) -> stationarity.Stationarity | None:
+        if (c := hgm_shape(self._fit.innovations)) is None:
+            return None
+        parameters = arch_results.split_parameters(self.garch).volatility
+        found = stationarity.strict_stationarity(self.garch.model.volatility, parameters, c)
+        if found is None:
+            message = "Strict stationarity is not checked for this volatility model."
+            issue(note("stationarity_not_checked", message))
+        elif not found.is_stationary:
+            message = (
+                "With its HGM innovations the fitted model is not strictly stationary: simulated "
+                "volatility drifts upwards without limit. Do not use it for long horizons."
+            )
+            issue(warning("not_strictly_stationary", message))
+        return found
 
     def __repr__(self) -> str:
         shapes = f"c = {self.raw.c:.3f} raw, {self.filtered.c:.3f} filtered"
@@ -122,12 +159,56 @@ class GARCHDiagnostics:
 
         The VaR and ES come from this fit, unless they use the model's own distribution.
         """
-        return residual_laws.fit_residuals(self.filtered.sample, self._choice)
+        return residual_fit.fit_residuals(self.filtered.sample, self._choice)
 
     @property
     def bse(self) -> pd.Series:
         """The standard errors of `params`; NaN for fixed parameters and for shapes on a bound."""
         return self._fit.bse
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The t statistics of the hypotheses of `pvalues`; NaN for an estimate on a bound."""
+        return self._coefficients["tvalue"].rename("tvalues").rename_axis(None)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """
+        The p-values of `params`. Each tests zero, except that of the shape that sets the tails.
+
+        That one tests normal tails: c = 1.5 and mixing = 0 by the likelihood ratio of the
+        residuals, an infinite nu for the t and skew-t, and nu = 2 for the GED.
+        """
+        return self._coefficients["pvalue"].rename("pvalues").rename_axis(None)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """
+        Confidence intervals from the standard errors, which keep each shape within its bounds.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            The columns lower and upper; NaN for an estimate on a bound.
+
+        Examples
+        --------
+        >>> from hgmfam import example_returns, garch_diagnostics
+        >>> garch_diagnostics(example_returns("sp500")).conf_int().loc["beta[1]"].round(2).tolist()
+        [0.86, 0.91]
+        """
+        return intervals(self._fit, check_number("alpha", alpha, 0, 1))
+
+    @cached_property
+    def _coefficients(self) -> pd.DataFrame:
+        def test_residuals(name: str) -> NormalityTestResult:
+            return self._normality.filtered.get(name) or verdict.run_test(name, self.filtered)
+
+        return coefficient_table(self._fit, test_residuals)
 
     @property
     def conditional_volatility(self) -> pd.Series:
@@ -137,7 +218,46 @@ class GARCHDiagnostics:
     @cached_property
     def residual_tests(self) -> pd.DataFrame:
         """Ljung-Box tests of the standardised residuals and of their squares, and ARCH-LM."""
-        return dependence_tests(self.filtered.sample.values)
+        return report.residual_tests(self._tests)
+
+    def specification_tests(self, lags: int = DEFAULT_LAGS, details: bool = False) -> pd.DataFrame:
+        """
+        Test the mean, the volatility, the constancy of the parameters and the distribution.
+
+        Parameters
+        ----------
+        lags : int
+            The number of lags in the first four tests.
+        details : bool
+            Add Ljung-Box for the ranks of the squares, the absolute t statistics of sign bias,
+            Nyblom's test of each parameter, and the skew and the tails in the smooth test.
+
+        Returns
+        -------
+        DataFrame
+            The rows "Ljung-Box", "Ljung-Box, squares", "Li-Mak", "ARCH-LM", "Sign bias",
+            "Nyblom", "Pearson" and "Smooth". The columns are statistic, pvalue, df, and the
+            reason for any p-value that is missing. The p-values are those of each test alone.
+
+        Examples
+        --------
+        >>> from hgmfam import example_returns, garch_diagnostics
+        >>> diag = garch_diagnostics(example_returns("sp500"), distribution="t")
+        >>> tests = diag.specification_tests(details=True)
+        >>> bool(tests.loc["Smooth, skew", "pvalue"] < 0.01)
+        True
+        """
+        if details not in (True, False):
+            raise TypeError(f"details must be True or False; got {details!r}.")
+        lags = check_count("lags", lags)
+        issue(*self._convergence())
+        is_default = lags == DEFAULT_LAGS
+        tests = self._tests if is_default else specification.specification_tests(self._fit, lags)
+        return tests.loc[details | (tests["part_of"] == ""), report.TEST_COLUMNS]
+
+    @cached_property
+    def _tests(self) -> pd.DataFrame:
+        return specification.specification_tests(self._fit)
 
     def boundary_test(self) -> NormalityTestResult:
         """
@@ -157,13 +277,12 @@ class GARCHDiagnostics:
         >>> garch_diagnostics(returns, calibration="bootstrap", replications=99).boundary_test()
         GenHGM likelihood ratio: statistic = ..., pvalue < 0.01
         """
-        if not self.converged:
-            warn(report.NOT_CONVERGED, ConvergenceWarning)
-        return self._normality_tests.deciding
+        issue(*self._convergence())
+        return self._normality.deciding
 
     @cached_property
-    def _normality_tests(self) -> NormalityTests:
-        return run_tests(self.raw, self.filtered, self._bootstrap)
+    def _normality(self) -> verdict.NormalityTests:
+        return verdict.run_tests(self.raw, self.filtered, self._bootstrap)
 
     def value_at_risk(
         self,
@@ -238,87 +357,120 @@ class GARCHDiagnostics:
     ) -> Numbers:
         levels, generator = check_tail_probability(p), check_seed(seed)
         horizon, paths = check_count("horizon", horizon), check_count("simulations", paths)
-        if not self.converged:
-            warn(report.NOT_CONVERGED, ConvergenceWarning)
-        if caution := self._law.caution(horizon):
-            warn(caution, ReliabilityWarning)
+        issue(*self._convergence(), *self._distribution.findings(horizon))
         filtered = ready_to_forecast(self._fit.filtered, self.garch, x, horizon)
         if simulates_shortfall := measure == "es" and horizon > 1:
-            check_shortfall_exists(filtered, self._law)
-        ahead = risk_ahead(filtered, self._law, levels.ravel(), horizon, paths, generator)
+            check_shortfall_exists(filtered, self._distribution)
+        ahead = risk_ahead(filtered, self._distribution, levels.ravel(), horizon, paths, generator)
         if simulates_shortfall:
             check_shortfall_precision(ahead)
         risk = getattr(ahead, measure) / self.garch.model.scale
         if np.isnan(risk).any():
             raise ValueError(
-                f"The {self._law.label} distribution gives no figure for p = "
+                f"The {self._distribution.label} distribution gives no figure for p = "
                 f"{levels.ravel()[np.isnan(risk)][0]:g}. Use a larger p, or innovations='genhgm'."
             )
         return like(p, risk.reshape(levels.shape))
 
-    def summary(self) -> Summary:
-        """The model, the tests before and after the filter, the next day's risk and a verdict."""
-        return report.diagnostics_summary(self._findings())
+    @property
+    def findings(self) -> list[Finding]:
+        """The notes and warnings about the data and the fit, as the summary lists them."""
+        return list(self._report.findings)
 
-    def to_dict(self) -> dict[str, Any]:
-        """
-        The contents of the summary, as a dictionary that is valid JSON.
+    def _summary(self) -> Summary:
+        return self._report.summary()
 
-        ``estimates`` are in the units of the input. ``params`` are arch's estimates, which
-        are for the returns multiplied by ``scale``.
-        """
-        return report.describe(self._findings())
+    def _fields(self) -> Mapping[str, Any]:
+        return {**self._report.fields(), "as_of": self.as_of}
 
-    def _findings(self) -> report.Findings:
-        return report.Findings(
+    @cached_property
+    def _report(self) -> report.Report:
+        with collected() as found:
+            coefficients, normality, risk = self._coefficients, self._normality, self._risk_figures
+        findings = [*self._given, *found, *self._notes(), *risk.findings]
+        return report.Report(
             fit=self._fit,
-            persistence=self.persistence,
+            coefficients=coefficients,
             stationarity=self.stationarity,
             raw=self.raw,
             filtered=self.filtered,
-            tests=self._normality_tests,
-            residual_tests=self.residual_tests,
-            risk=self._risk_figures(),
+            normality=normality,
+            tests=self._tests,
+            risk=risk,
+            verdict=self._verdict(),
+            findings=list(dict.fromkeys(findings)),
         )
 
+    def _verdict(self) -> list[str]:
+        if not self.converged:
+            return ["None, as the fit did not converge."]
+        found = faults.find_faults(self._fit, self._tests)
+        is_clustered = faults.leaves_clustering(found)
+        tails = verdict.tails_verdict(self._normality, self.raw, self.filtered, is_clustered)
+        is_not_normal = self._normality.deciding.pvalue <= ALPHA and not is_clustered
+        return [tails, *faults.fault_sentences(self._fit, self._tests, found, is_not_normal)]
+
+    def _notes(self) -> Iterator[Finding]:
+        fit = self._fit
+        yield from verdict.calibration_findings(self._normality, self.filtered, not obstacle(fit))
+        yield from specification.omitted_tests(self._tests)
+        if self.stationarity is None or self.stationarity.is_stationary:  # else a warning says so
+            yield from stationarity.persistence_findings(self.persistence)
+        yield from stationarity.definition_findings(self.garch, self.persistence)
+        if self.converged and len(unknown := self.params.index[self.params.isna()]):
+            message = (
+                "A parameter shown as a dash is known only for the returns times "
+                f"{self.garch.model.scale:g}; garch.params has it."
+            )
+            yield note("parameter_in_rescaled_units", message, unknown)
+
+    @property
     def _risk_figures(self) -> report.RiskFigures:
-        table, notes, calendar = None, [], Calendar(model_returns(self.garch).index)
+        table, found, calendar = None, [], Calendar(model_returns(self.garch).index)
         period = calendar.period
         try:
             if self.converged and lacks_regressors(self._fit.filtered, 1):
-                notes = [f"The next {period}'s risk needs its regressors: pass x to value_at_risk."]
-            elif self.converged:
-                table, notes = self._risk_table(), list(self._risk_notes(period))
+                raise NoForecastError(
+                    f"The next {period}'s risk needs its regressors: pass x to value_at_risk."
+                )
+            if self.converged:
+                table = self._risk_table()
+                found = list(self._risk_findings(table, period))
         except NoForecastError as reason:
-            notes = [str(reason)]
-        last_date = "" if calendar.dates is None else label_text(calendar.index[-1])
-        return report.RiskFigures(table, last_date, period, self._law, self._uses_own_law, notes)
+            found = [note("no_garch_forecast", str(reason))]
+        last_date = "" if calendar.dates is None else label_text(self.as_of)
+        return report.RiskFigures(table, last_date, period, self._distribution, self._is_own, found)
 
     def _risk_table(self) -> pd.DataFrame:
         p, z = np.array(_SUMMARY_LEVELS), self.filtered.sample.values
         filtered = ready_to_forecast(self._fit.filtered, self.garch, None, 1)
-        var, es, _, _ = np.divide(risk_ahead(filtered, self._law, p), self.garch.model.scale)
-        counts = (z[:, None] < self._law.ppf(p)).sum(axis=0)
+        ahead = risk_ahead(filtered, self._distribution, p)
+        var, es, _, _ = np.divide(ahead, self.garch.model.scale)
+        counts = (z[:, None] < self._distribution.ppf(p)).sum(axis=0)
         columns = {"var": var, "es": es, "expected_exceedances": p * z.size, "exceedances": counts}
         return pd.DataFrame(columns, pd.Index(p, name="p"))
 
-    def _risk_notes(self, period: str) -> Iterator[str]:
-        own, law = self._fit.innovations.label, self._law.label
-        source = f"The risk figures come from the model's own innovations ({own})."
-        if not self._uses_own_law:
-            source = (
-                f"The risk figures come from {law} fitted to the residuals, not from the model's "
-                f"own innovations ({own}); innovations='model' uses those."
+    def _risk_findings(self, table: pd.DataFrame, period: str) -> Iterator[Finding]:
+        if len(counts := table.dropna()["exceedances"]):
+            yield from exceedance_findings(counts.index, counts, self.filtered.nobs, ALPHA)
+        if not self._is_own:
+            message = (
+                f"The risk figures come from {self._distribution.label} fitted to the residuals, "
+                f"not from the model's own innovations ({self._fit.innovations.label}); "
+                f"{option('innovations', 'model')} uses those. For forecasts, see "
+                f"{remedy('RiskModel', 'hgmfam risk')}."
             )
-        yield source + (" For forecasts, see RiskModel." if isinstance(self._fit, ArchFit) else "")
-        yield self._law.caution(1)
-        if unfitted := len(model_returns(self.garch)) - fitted_rows(self.garch).stop:
-            yield (
-                f"The fit stops {unfitted} returns before the end of the data. The filter runs on "
-                f"through them, so the risk is for the {period} after the last."
+            yield note("risk_from_residual_fit", message)
+        yield from self._distribution.findings(1)
+        if len(later := model_returns(self.garch).index[fitted_rows(self.garch).stop :]):
+            message = (
+                f"The fit stops {len(later)} returns before the end of the data. The filter runs "
+                f"on through them, so the risk is for the {period} after the last."
             )
+            yield note("fit_stops_early", message, later[:1])
         elif not is_invertible(self._fit.filtered):
-            yield f"{arch_results.NOT_INVERTIBLE} Use GJR, or a longer sample."
+            advice = f"Use {option('volatility', 'gjr')}, or a longer sample."
+            yield warning("garch_not_invertible", f"{arch_results.NOT_INVERTIBLE} {advice}")
 
     def plot(self, axes: Panels | None = None) -> Figure:
         """
@@ -338,6 +490,36 @@ class GARCHDiagnostics:
 
         sample, scale = self.filtered.sample, self.conditional_volatility.to_numpy()
         returns = model_returns(self.garch).to_numpy(dtype=float)[fitted_rows(self.garch)]
-        var = scale * (sample.values - self._law.ppf(np.array([0.01]))) - returns
+        var = scale * (sample.values - self._distribution.ppf(np.array([0.01]))) - returns
         days = pd.DataFrame({"returns": returns, "volatility": scale, "var": var}, sample.index)
-        return plot_diagnostics(days, sample.ordered, self._law, axes)
+        return plot_diagnostics(days, sample.ordered, self._distribution, axes)
+
+    def plot_specification(self, axes: Panels | None = None, *, lags: int = 20) -> Figure:
+        """
+        Plot the autocorrelations of z and of its square, the news impact curve and a Q-Q plot.
+
+        The Q-Q plot is against the model's own distribution. The news impact curve gives the
+        volatility that follows each residual, on the day after the fit ends.
+
+        Parameters
+        ----------
+        axes : sequence of four matplotlib Axes, optional
+            The axes to draw on. By default a new figure is created.
+        lags : int
+            The number of autocorrelations.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that holds the plots.
+
+        Examples
+        --------
+        >>> from hgmfam import example_returns, garch_diagnostics
+        >>> figure = garch_diagnostics(example_returns("sp500")[-500:]).plot_specification()
+        """
+        from hgmfam.garch.diagnostics.plot import plot_specification
+
+        if check_count("lags", lags) >= (count := self.filtered.nobs):
+            raise ValueError(f"lags must be below the number of residuals, {count}; got {lags}.")
+        return plot_specification(self._fit, lags, axes)

@@ -5,14 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from hgmfam.findings import Finding, note, option
 from hgmfam.garch.diagnostics.bootstrap import TESTS, BootstrapDistribution
+from hgmfam.garch.diagnostics.specification import ALPHA
 from hgmfam.inference.omnibus import OMNIBUS_TESTS
 from hgmfam.models.paper.mindist import HGMMinDistResults
-from hgmfam.normality.result import NormalityTestResult, omnibus_result, shapiro_caveat
+from hgmfam.normality.result import NormalityTestResult, omnibus_result, shapiro_findings
 from hgmfam.normality.runs import default_result
-from hgmfam.normality.verdicts import DIRECTED, pvalue_phrase, reason_for_rejection, shape_of
+from hgmfam.normality.verdicts import pvalue_phrase, reason_for_rejection, shape_of
 
-ALPHA = 0.05
 # The summary points to the bootstrap if the default p-value is in this range, or if it is larger
 # but that of the likelihood ratio with nu free is small.
 _BORDERLINE, _BORDERLINE_WITH_NU_FREE = (0.025, 0.25), 0.1
@@ -36,13 +37,14 @@ def run_tests(
 ) -> NormalityTests:
     """Test both series. A bootstrap adds the test with nu free, and calibrates the residuals'."""
     names = [name for name in TESTS if bootstrap or name != "genlr"]
-    before, after = ({name: _test(name, res) for name in names} for res in (raw, filtered))
+    before, after = ({name: run_test(name, res) for name in names} for res in (raw, filtered))
     if bootstrap:
         after = {name: bootstrap.calibrate(name, test) for name, test in after.items()}
     return NormalityTests(before, after, bootstrap)
 
 
-def _test(name: str, res: HGMMinDistResults) -> NormalityTestResult:
+def run_test(name: str, res: HGMMinDistResults) -> NormalityTestResult:
+    """One of `TESTS`, with the p-value of an independent sample."""
     if name == "robust":
         return res.boundary_test("finite")
     if name in OMNIBUS_TESTS:
@@ -50,8 +52,10 @@ def _test(name: str, res: HGMMinDistResults) -> NormalityTestResult:
     return default_result(name, res.sample.ordered, "finite")
 
 
-def verdict(tests: NormalityTests, raw: HGMMinDistResults, filtered: HGMMinDistResults) -> str:
-    """Whether heavy tails survive the filter, in words."""
+def tails_verdict(
+    tests: NormalityTests, raw: HGMMinDistResults, filtered: HGMMinDistResults, is_clustered: bool
+) -> str:
+    """Whether heavy tails survive the filter, which may have left volatility clustering."""
     ratio, robust = tests.deciding, tests.filtered["robust"]
     shape = shape_of(filtered.sample.ordered, ALPHA)
     name = "bootstrap likelihood ratio with nu free" if tests.bootstrap else "likelihood ratio"
@@ -59,10 +63,15 @@ def verdict(tests: NormalityTests, raw: HGMMinDistResults, filtered: HGMMinDistR
     skewness = f" The residuals are {shape.skewness}." if shape.skewed_to else ""
     if ratio.pvalue <= ALPHA:
         rejected = f"residuals are rejected at 5% {evidence}"
+        if is_clustered:
+            return (
+                f"Normal {rejected}, but the filter leaves volatility clustering, which can itself "
+                "cause that. Mend the filter before judging the tails."
+            )
         if shape.heavy_tails:
             return f"Heavy tails survive the filter: normal {rejected}.{skewness}"
         return f"Normal {rejected}: {reason_for_rejection(shape, 'the residuals')}."
-    if tests.bootstrap and tests.bootstrap.caution:
+    if tests.bootstrap and not tests.bootstrap.has_power:
         return (
             f"There is no verdict: normal residuals are not rejected at 5% {evidence}, but the "
             f"bootstrap has little power for this model.{skewness}"
@@ -85,30 +94,30 @@ def verdict(tests: NormalityTests, raw: HGMMinDistResults, filtered: HGMMinDistR
     return f"{opening}: normal residuals are not rejected at 5% {evidence}.{skewness}"
 
 
-def calibration_notes(
+def calibration_findings(
     tests: NormalityTests, filtered: HGMMinDistResults, can_bootstrap: bool
-) -> Iterator[str]:
-    """Where the p-values come from, and when better ones are worth computing."""
+) -> Iterator[Finding]:
+    """Where a bootstrap's p-values come from, or that one is worth running."""
     if tests.bootstrap:
-        yield tests.bootstrap.caution
         failed = tests.bootstrap.failed
         failures = (
             f"{failed} of the refits failed and are left out" if failed else "No refit failed"
         )
-        yield (
-            f"{DIRECTED} The normality tests of the residuals have bootstrap p-values, from "
+        message = (
+            "The normality tests of the residuals have bootstrap p-values, from "
             f"{tests.bootstrap.replications} simulations of the fitted model with normal "
-            f"innovations. {failures}. The p-values of the raw series ignore dependence."
+            f"innovations. {failures}."
         )
+        yield note("bootstrap_pvalues", message)
         return
-    yield f"{DIRECTED} Its p-values are finite-sample; those of the raw series ignore dependence."
     if can_bootstrap and (reason := _reason_to_bootstrap(tests.deciding, filtered)):
-        yield (
+        message = (
             f"The test of the residuals is borderline ({reason}), and it is conservative after a "
-            "filter. For a more powerful test of the right size, use calibration='bootstrap' (in "
-            "the command, --calibration bootstrap)."
+            "filter. For a more powerful test of the right size, use "
+            f"{option('calibration', 'bootstrap')}."
         )
-    yield shapiro_caveat(filtered.nobs, tests.filtered["sw"].pvalue)
+        yield note("borderline_after_filter", message)
+    yield from shapiro_findings(filtered.nobs, tests.filtered["sw"].pvalue)
 
 
 def _reason_to_bootstrap(ratio: NormalityTestResult, filtered: HGMMinDistResults) -> str:
@@ -118,5 +127,5 @@ def _reason_to_bootstrap(ratio: NormalityTestResult, filtered: HGMMinDistResults
     if ratio.pvalue <= _BORDERLINE[1]:
         return pvalue_phrase(ratio)
     # With nu held at 2, the likelihood ratio is often zero for tails that are only mildly heavy.
-    free = _test("genlr", filtered)
+    free = run_test("genlr", filtered)
     return f"with nu free, {pvalue_phrase(free)}" if free.pvalue <= _BORDERLINE_WITH_NU_FREE else ""

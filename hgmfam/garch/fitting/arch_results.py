@@ -13,8 +13,8 @@ from hgmfam import _arch_private
 from hgmfam._typing import Array
 from hgmfam.forecast.filtering import Filter, Filtered, is_invertible, no_bounds
 from hgmfam.forecast.innovations import HGMInnovations, Innovations
-from hgmfam.garch.arch_laws import ArchInnovations
 from hgmfam.garch.distribution import HGMDistribution
+from hgmfam.garch.registry import ArchInnovations
 
 # arch bounds the variance during a fit and our filter does not. These are the largest differences
 # in log variance that are tolerated, on the last day and on any day.
@@ -34,7 +34,7 @@ class Parameters(NamedTuple):
 
     mean: pd.Series
     volatility: pd.Series
-    law: pd.Series
+    shapes: pd.Series
 
 
 def split_parameters(result: ARCHModelFixedResult) -> Parameters:
@@ -57,12 +57,15 @@ def fitted_rows(result: ARCHModelFixedResult) -> slice:
     return slice(int(rows[0]), int(rows[-1]) + 1) if rows.size else slice(0, 0)
 
 
-def fitted_law(result: ARCHModelFixedResult) -> Innovations:
+def fitted_distribution(result: ARCHModelFixedResult) -> Innovations:
     """The model's innovation distribution at the estimated parameters."""
-    distribution, shape = result.model.distribution, split_parameters(result).law.to_numpy()
+    distribution, shape = result.model.distribution, split_parameters(result).shapes.to_numpy()
     if isinstance(distribution, HGMDistribution):
         return HGMInnovations(0.0, 1.0, max(shape[0], 1.5))
     return ArchInnovations(distribution, shape)
+
+
+fitted_law = fitted_distribution  # until risk/rolling has switched
 
 
 def regressor_coefficients(result: ARCHModelFixedResult) -> pd.Series:
@@ -88,8 +91,7 @@ def continued_filter(result: ARCHModelFixedResult) -> Filtered:
     residuals = np.asarray(result.resid)[rows]
     variance = np.asarray(result.conditional_volatility)[rows] ** 2
     end = rows.stop - first
-    backcast = _backcast(result, residuals, variance[0])
-    recursion = Filter(model.volatility, parameters, backcast, constant, ar, ma)
+    recursion = Filter(model.volatility, parameters, fitted_backcast(result), constant, ar, ma)
     filtered = recursion.run(returns, end, exogenous)
     if np.abs(filtered.residuals[ar.size : end] - residuals).max() > 1e-6 * residuals.std():
         raise _unknown_mean_error(result)
@@ -144,13 +146,17 @@ def linear_mean(result: ARCHModelFixedResult) -> tuple[float, Array, Array]:
     return constant, ar, np.empty(0)
 
 
-def _backcast(result: ARCHModelFixedResult, residuals: Array, first: float) -> float | Array:
+def fitted_backcast(result: ARCHModelFixedResult) -> float | Array:
     """
-    The backcast that reproduces the fit's `first` conditional variance.
+    The backcast that reproduces the fit's first conditional variance.
 
     The one that arch stores on the model may be missing, or may belong to a later fit.
     """
     volatility, parameters = result.model.volatility, split_parameters(result).volatility.to_numpy()
+    if isinstance(volatility, FixedVariance):  # it has no recursion to start
+        return 1.0
+    residuals = np.asarray(result.resid)[rows := fitted_rows(result)]
+    first = np.asarray(result.conditional_volatility)[rows.start] ** 2
 
     def relative_error(backcast: float | Array) -> float:
         start = volatility.compute_variance(

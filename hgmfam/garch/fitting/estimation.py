@@ -15,10 +15,10 @@ from arch.univariate import Normal
 from arch.univariate.base import ARCHModel, ARCHModelResult
 
 from hgmfam._typing import Array
-from hgmfam.exceptions import ReliabilityWarning, warn
-from hgmfam.garch.arch_laws import arch_distribution
+from hgmfam.findings import issue, warning
 from hgmfam.garch.distribution import HGMDistribution
 from hgmfam.garch.fitting.model_options import effective_options
+from hgmfam.garch.registry import arch_distribution
 from hgmfam.inputs.fitted.arch_convergence import is_sound
 
 FEWEST_RETURNS = 100
@@ -27,7 +27,7 @@ _MAX_LOG10_SCALE = 3
 
 
 def build_model(returns: pd.Series | Array, scale: float, options: Mapping[str, Any]) -> ARCHModel:
-    """An arch model that will be fitted to ``scale * returns``; `dist` may also name our laws."""
+    """An arch model to be fitted to ``scale * returns``; `dist` may also name one of ours."""
     options = effective_options(options)
     distribution = arch_distribution(options.pop("dist", "normal"))
     model = arch_model(returns, rescale=False, **options)
@@ -47,12 +47,12 @@ def check_regressors(x: pd.DataFrame) -> None:
         )
     badly_scaled = np.abs(np.log10(sd)) > _MAX_LOG10_SCALE
     if badly_scaled.any():
-        warn(
+        message = (
             f"The column {x.columns[badly_scaled][0]!r} of x has a standard deviation of "
             f"{sd[badly_scaled][0]:.2g}, at which arch may not find its coefficient or standard "
-            "error. Change its units so that this is near 1.",
-            ReliabilityWarning,
+            "error. Change its units so that this is near 1."
         )
+        issue(warning("regressor_badly_scaled", message, x.columns[badly_scaled]))
 
 
 def fit_model(

@@ -1,4 +1,4 @@
-"""The persistence of a volatility model, and its strict stationarity under HGM innovations."""
+"""How a volatility model reverts to its long-run level, and whether it is stationary."""
 
 from __future__ import annotations
 
@@ -8,17 +8,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from arch.univariate import APARCH, EGARCH, GARCH, NGARCH
+from arch.univariate import APARCH, EGARCH, GARCH, NGARCH, ConstantVariance
 from arch.univariate.base import ARCHModelFixedResult
 from arch.univariate.volatility import VolatilityProcess
 
 from hgmfam._typing import Array
 from hgmfam.distribution import kernels
 from hgmfam.distribution.sampling import draw
+from hgmfam.findings import Finding, note
 from hgmfam.garch.component import ComponentGARCH
 from hgmfam.garch.fitting.arch_results import fitted_rows, split_parameters
 
 _NOTABLE_DIFFERENCE = 0.001
+# A fit that stops at the constraint of a persistence of 1 may end slightly below it.
+_INTEGRATED = 1 - 1e-5
+
+
+class LongRun(NamedTuple):
+    """The periods in which half of a shock dies out, and the level that volatility reverts to."""
+
+    half_life: float = math.nan
+    volatility: float = math.nan
 
 
 class Stationarity(NamedTuple):
@@ -90,19 +100,76 @@ def persistence(result: ARCHModelFixedResult, negative_share: float = 0.5) -> fl
     return symmetric
 
 
-def persistence_note(result: ARCHModelFixedResult, reported: float) -> str:
-    """Explain the two definitions of persistence where they differ; otherwise return ""."""
+def long_run(result: ARCHModelFixedResult, z: Array, weights: Array, tail_index: float) -> LongRun:
+    """
+    The long run if the innovations take the values `z` with these `weights`; NaN if there is none.
+
+    The volatility is the one that gives the mean of what the recursion describes: the variance,
+    another power of the volatility, or its logarithm. It is in the units of the returns.
+    """
+    process, params = result.model.volatility, split_parameters(result).volatility
+    power = params.get("delta", getattr(process, "delta", getattr(process, "power", 2)))
+    if isinstance(process, EGARCH):
+        slopes = _by_lag(params, "beta", process.q)
+        decay, gap = _largest_root(slopes), 1 - slopes.sum()
+    elif power >= tail_index:
+        return LongRun()
+    elif isinstance(process, ConstantVariance):
+        decay, gap = 0.0, 1.0
+    elif isinstance(process, ComponentGARCH):
+        share = float(np.average(z < 0, weights=weights * z * z))
+        fast = (1 - share) * params["w_up"] + share * params["w_down"]
+        decay = process.persistence(params, share)
+        gap = 1 - params["w_slow"] - fast - params.filter(like="proxy").sum()
+    elif coefficients := _random_coefficients(process, params):
+        # The variance is 1 by assumption, which a sum over heavy tails gives only roughly.
+        slopes = weights @ coefficients(z / math.sqrt(weights @ z**2) if power == 2 else z)
+        decay, gap = _largest_root(slopes), 1 - slopes.sum()
+    else:
+        return LongRun()
+    if not (decay < _INTEGRATED and gap > 0):
+        return LongRun()
+    if isinstance(process, EGARCH):
+        centring = weights @ np.abs(z) - math.sqrt(2 / math.pi)
+        constant = params["omega"] + centring * _by_lag(params, "alpha", process.p).sum()
+        level = np.exp(min(constant / gap / 2, 700))
+    else:
+        level = (max(params.iloc[0], 0) / gap) ** (1 / power)
+    half_life = math.log(0.5) / math.log(decay) if decay > 0 else math.nan
+    return LongRun(half_life, float(level / result.model.scale))
+
+
+def _largest_root(slopes: Array) -> float:
+    """The rate at which a shock to an autoregression with these `slopes` dies out in the end."""
+    return float(np.abs(np.roots([1, *-slopes])).max(initial=0))
+
+
+def persistence_findings(persistence: float) -> list[Finding]:
+    """A note if shocks to the variance never die out."""
+    if not persistence >= _INTEGRATED:
+        return []
+    message = (
+        f"The persistence is {persistence:.4f}, which is not below 1: shocks to the variance do "
+        "not die out, so there is no half-life or long-run volatility. Forecasts for a few days "
+        "still hold. A change in the level of volatility within the sample is a common cause."
+    )
+    return [note("persistence_not_below_one", message)]
+
+
+def definition_findings(result: ARCHModelFixedResult, reported: float) -> list[Finding]:
+    """A note if the two definitions of persistence differ."""
     z = np.asarray(result.std_resid)[fitted_rows(result)]
     share = float(np.sum(z[z < 0] ** 2) / np.sum(z**2))
     symmetric, weighted = persistence(result), persistence(result, share)
     if not abs(weighted - symmetric) >= _NOTABLE_DIFFERENCE:
-        return ""
+        return []
     shown = "first" if math.isclose(reported, symmetric) else "second"
-    return (
+    message = (
         f"The persistence is {symmetric:.4f} if the shocks are symmetric, as in alpha + gamma/2 + "
         f"beta. It is {weighted:.4f} if negative shocks are given their share of the residuals' "
         f"variance, {share:.0%}, as RiskModel does. The figure above is the {shown}."
     )
+    return [note("persistence_definitions", message)]
 
 
 def strict_stationarity(
@@ -112,8 +179,7 @@ def strict_stationarity(
     coefficients = _random_coefficients(volatility, params)
     with np.errstate(divide="ignore"):
         if isinstance(volatility, EGARCH):
-            roots = np.roots([1, *-_by_lag(params, "beta", volatility.q)])
-            exponent = float(np.log(np.abs(roots).max(initial=0)))
+            exponent = float(np.log(_largest_root(_by_lag(params, "beta", volatility.q))))
         elif coefficients is None:
             return None
         elif _order(volatility) == 1:

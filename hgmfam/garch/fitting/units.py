@@ -8,15 +8,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from arch import univariate
-from arch.univariate.base import ARCHModel, ARCHModelFixedResult, ARCHModelResult
+from arch.univariate.base import ARCHModel, ARCHModelFixedResult
 from arch.univariate.volatility import VolatilityProcess
 from statsmodels.tools.numdiff import approx_fprime_cs
 
 from hgmfam._typing import Array
 from hgmfam.garch.component import ComponentGARCH
 
-# In these processes the first parameter has the units of a variance, and the others have none.
-_VARIANCE_PROCESSES = (
+#: These are recursions in squared residuals. Only their first parameter has units, a variance's.
+VARIANCE_PROCESSES = (
     univariate.ConstantVariance,
     univariate.FixedVariance,
     univariate.HARCH,
@@ -37,18 +37,14 @@ def unscaled_parameters(result: ARCHModelFixedResult) -> pd.Series:
     return pd.Series(values, result.params.index, name="params")
 
 
-def unscaled_errors(result: ARCHModelResult) -> Array:
+def unscaled_errors(result: ARCHModelFixedResult, covariance: Array) -> Array:
     """The standard errors of `unscaled_parameters`, by the delta method."""
     params = result.params.to_numpy()
-    if not params.size:
-        return np.empty(0)
     jacobian = np.atleast_2d(approx_fprime_cs(params, partial(_unscaled, result.model)))
     with np.errstate(all="ignore"):
-        try:
-            variances = np.diag(jacobian @ result.param_cov.to_numpy() @ jacobian.T)
-        except np.linalg.LinAlgError:  # a parameter that the data do not identify
-            variances = np.full(params.size, np.nan)
-        return np.where(np.isnan(_unscaled(result.model, params)), np.nan, np.sqrt(variances))
+        variances = np.diag(jacobian @ np.nan_to_num(covariance) @ jacobian.T)
+        is_unknown = np.isnan(_unscaled(result.model, params) + np.diag(covariance))
+        return np.where(is_unknown, np.nan, np.sqrt(variances))
 
 
 def _unscaled(model: ARCHModel, params: Array) -> Array:
@@ -90,7 +86,7 @@ def _unscale_volatility(volatility: VolatilityProcess, params: Array, scale: flo
         params[0] /= scale**volatility.power
     elif isinstance(volatility, univariate.APARCH | univariate.FIAPARCH):
         params[0] /= scale ** (params[-1] if math.isnan(volatility.delta) else volatility.delta)
-    elif isinstance(volatility, _VARIANCE_PROCESSES):
+    elif isinstance(volatility, VARIANCE_PROCESSES):
         params[0] /= scale**2
     elif not isinstance(volatility, univariate.EWMAVariance):
         params[:] = np.nan

@@ -1,113 +1,100 @@
-"""A common interface to arch's and `RiskModel`'s results, in the units of the returns."""
+"""A fitted volatility model as the diagnostics see it, in the units of the returns."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 
 from hgmfam._typing import Array
-from hgmfam.forecast.filtering import Filtered
+from hgmfam.findings import Finding
+from hgmfam.forecast.filtering import Filtered, no_bounds
 from hgmfam.forecast.innovations import Innovations
 from hgmfam.garch.fitting import arch_results, refitting, stationarity, units
+from hgmfam.garch.fitting.likelihood import Likelihood
+from hgmfam.garch.registry import distribution_of
 from hgmfam.inference.information_criteria import information_criteria
 
-_BOUND_TOLERANCE = 1e-3
-
-
-@runtime_checkable
-class VolatilityFit(Protocol):
-    """What the diagnostics need from a fitted model. `RiskModel`'s results implement it too."""
-
-    @property
-    def arch_result(self) -> ARCHModelFixedResult:
-        """An arch result with the same residuals and conditional volatility."""
-
-    @property
-    def filtered(self) -> Filtered:
-        """The conditional means and variances up to the next day, in the units of `arch_result`."""
-
-    @property
-    def innovations(self) -> Innovations:
-        """The innovation distribution from which the VaR is computed."""
-
-    @property
-    def converged(self) -> bool:
-        """Whether the optimiser reached the maximum."""
-
-    @property
-    def description(self) -> str:
-        """A one-line description of the model."""
-
-    @property
-    def params(self) -> pd.Series:
-        """The estimates."""
-
-    @property
-    def bse(self) -> pd.Series:
-        """The standard errors of the estimates."""
-
-    @property
-    def llf(self) -> float:
-        """The log-likelihood."""
-
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion."""
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's criterion."""
-
-    @property
-    def persistence(self) -> float:
-        """The persistence that the fit reports; NaN if it reports none."""
-
-    def _prior_notes(self) -> list[str]:
-        """Notes on how the fit's priors, if it has any, affect tests of its residuals."""
-
-    def _refitted_residuals(self, samples: Array) -> Iterator[Array | None]:
-        """The standardised residuals of the same fit to each row; None where that fit fails."""
+# A shape is on a bound within the first distance. Any other parameter is within the second share
+# of its range.
+_SHAPE_TOLERANCE, _TOLERANCE = 1e-3, 1e-7
 
 
 class ArchFit:
     """
-    An arch result as a `VolatilityFit`.
+    An arch result, with what the diagnostics need to know about how it was fitted.
 
     `starts_at_variance` says that its backcast was the sample variance, not arch's default.
-    `residual_law` builds the innovations from the standardised residuals, in place of arch's law.
+    `residual_distribution` builds the innovations from the standardised residuals, in place of
+    arch's. `is_estimated` says that parameters given to arch's ``fix`` come from these returns.
     """
+
+    #: Whether `RiskModel` made the fit, so that advice must name its options.
+    is_risk_model = False
+    #: The position whose gains were fitted, in words; empty if they are the returns as given.
+    position = ""
+    #: How the way of fitting affects tests of the residuals, as priors do.
+    findings: tuple[Finding, ...] = ()
+    #: The warnings about the data that were given when the model was fitted.
+    data_findings: tuple[Finding, ...] = ()
 
     def __init__(
         self,
         result: ARCHModelFixedResult,
         converged: bool,
         starts_at_variance: bool = False,
-        residual_law: Callable[[Array], Innovations] | None = None,
+        residual_distribution: Callable[[Array], Innovations] | None = None,
+        is_estimated: bool = False,
     ) -> None:
         self.arch_result, self.converged = result, converged
+        self.is_estimated = is_estimated or isinstance(result, ARCHModelResult)
         self._starts_at_variance = starts_at_variance
         model = result.model
         self.description = f"{model.name}, {model.volatility}, {model.distribution.name}"
-        self.innovations = arch_results.fitted_law(result)
-        self.is_quasi_likelihood = residual_law is not None
-        if residual_law is not None:
+        self.innovations = arch_results.fitted_distribution(result)
+        self.is_quasi_likelihood = residual_distribution is not None
+        if residual_distribution is not None:
             z = np.asarray(result.std_resid)[arch_results.fitted_rows(result)]
-            self.innovations = residual_law(z)
+            self.innovations = residual_distribution(z)
             self.description += f" (quasi-likelihood), {self.innovations.label} innovations"
         self.params = units.unscaled_parameters(result)
         self.persistence = stationarity.persistence(result)
         self.llf = units.unscaled_loglikelihood(result)
         self.aic, self.bic = information_criteria(self.llf, len(self.params), result.nobs).values()
 
-    def _prior_notes(self) -> list[str]:
-        return []
+    @property
+    def distribution_name(self) -> str:
+        """The name of the likelihood's distribution; empty for a user's own or a quasi one."""
+        entry = distribution_of(self.arch_result.model.distribution)
+        return entry.name if entry and not self.is_quasi_likelihood else ""
 
-    def _refitted_residuals(self, samples: Array) -> Iterator[Array | None]:
+    @cached_property
+    def long_run(self) -> stationarity.LongRun:
+        """The half-life and the long-run volatility, under the innovations that the fit assumes."""
+        z, weights, _ = self.likelihood.quadrature
+        if self.is_risk_model or self.is_quasi_likelihood:  # as for RiskModel's persistence
+            z = self.likelihood.z
+            weights = np.full(z.size, 1 / z.size)
+        return stationarity.long_run(self.arch_result, z, weights, self.innovations.tail_index)
+
+    def volatility_after(self, shocks: Array) -> Array:
+        """The volatility two days after the fit ends, for each residual of the day between."""
+        result, past = self.arch_result, self.likelihood.residuals
+        parameters = arch_results.split_parameters(result).volatility.to_numpy()
+        start = arch_results.fitted_backcast(result), no_bounds(past.size + 2)
+        variances = [
+            result.model.volatility.compute_variance(
+                parameters, np.append(past, [shock, 0]), np.empty(past.size + 2), *start
+            )[-1]
+            for shock in shocks * result.model.scale
+        ]
+        return np.sqrt(variances) / result.model.scale
+
+    def refitted_residuals(self, samples: Array) -> Iterator[Array | None]:
+        """The standardised residuals of the same fit to each row; None where that fit fails."""
         return refitting.refitted_residuals(self.arch_result, samples, self._starts_at_variance)
 
     @cached_property
@@ -116,15 +103,42 @@ class ArchFit:
         return arch_results.continued_filter(self.arch_result)
 
     @cached_property
+    def likelihood(self) -> Likelihood:
+        """The residuals and the scores, in the units of `arch_result`."""
+        return Likelihood(self.arch_result)
+
+    @cached_property
+    def undefined_shapes(self) -> Array:
+        """Which parameters are shapes on a bound, or shapes that are not identified."""
+        shapes = arch_results.split_parameters(self.arch_result).shapes
+        bounds = np.reshape(self.arch_result.model.distribution.bounds(np.empty(0)), (-1, 2))
+        undefined = np.abs(bounds - shapes.to_numpy()[:, None]).min(axis=1) < _SHAPE_TOLERANCE
+        if shapes.get("mixing", 1) < _SHAPE_TOLERANCE:  # the normal does not depend on nu
+            undefined |= shapes.index == "nu"
+        return np.concatenate([np.zeros(self.params.size - shapes.size, bool), undefined])
+
+    @cached_property
+    def on_bound(self) -> Array:
+        """Which estimates are on a bound of the fit, or are shapes that are not identified."""
+        model, parts = self.arch_result.model, arch_results.split_parameters(self.arch_result)
+        bounds = np.reshape(model.volatility.bounds(self.likelihood.residuals), (-1, 2))
+        ranges = np.nan_to_num(bounds[:, 1] - bounds[:, 0], posinf=1.0)
+        distances = np.abs(bounds - parts.volatility.to_numpy()[:, None]).min(axis=1)
+        near = np.pad(distances < _TOLERANCE * ranges, (parts.mean.size, parts.shapes.size))
+        return (near | self.undefined_shapes) & self.is_estimated
+
+    @property
+    def error_kind(self) -> str:
+        """The kind of the standard errors, in words."""
+        is_classic = getattr(self.arch_result, "cov_type", "") == "classic"
+        return "classic (inverse Hessian)" if is_classic else "robust (sandwich)"
+
+    @cached_property
     def bse(self) -> pd.Series:
         """Standard errors; NaN for fixed parameters and for shapes on a bound or unidentified."""
-        result, errors = self.arch_result, np.full(len(self.params), np.nan)
-        if self.converged and isinstance(result, ARCHModelResult):
-            errors = units.unscaled_errors(result)
-            shape = arch_results.split_parameters(result).law
-            bounds = np.reshape(result.model.distribution.bounds(np.empty(0)), (-1, 2))
-            undefined = np.abs(bounds - shape.to_numpy()[:, None]).min(axis=1) < _BOUND_TOLERANCE
-            if shape.get("mixing", 1) < _BOUND_TOLERANCE:  # a normal law does not depend on nu
-                undefined |= shape.index == "nu"
-            errors[errors.size - shape.size :][undefined] = np.nan
+        result, free = self.arch_result, ~self.undefined_shapes
+        errors = np.full(free.size, np.nan)
+        if self.converged and self.is_estimated and free.any():
+            robust = getattr(result, "cov_type", "robust") == "robust"
+            errors = units.unscaled_errors(result, self.likelihood.covariance(free, robust))
         return pd.Series(errors, self.params.index, name="bse")

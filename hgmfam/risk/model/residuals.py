@@ -1,20 +1,23 @@
-"""The residuals of a fitted `RiskModel`, for tests of normality and for their bootstrap."""
+"""The residuals of a fitted `RiskModel`, for tests of normality and for GARCH diagnostics."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
-from hgmfam.exceptions import ReliabilityWarning, warn
+from hgmfam.findings import Finding, issue, note, option, warning
 from hgmfam.forecast.filtering import Filtered
+from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.inputs.fitted.residuals import GARCH, Residuals
-from hgmfam.inputs.fitted.volatility import volatility_notes
+from hgmfam.inputs.fitted.volatility import volatility_findings
 from hgmfam.risk.estimation.fitting import Estimate, estimate_at, find_optimum
 from hgmfam.risk.estimation.posterior import Posterior
+from hgmfam.risk.model.arch_form import as_arch_result
 from hgmfam.risk.model.inputs import ModelInputs
 
 # Below this many returns, the priors distort tests of the residuals enough for a warning.
@@ -27,14 +30,15 @@ def residuals_for(
     """The standardised residuals, with what a test or another model must know about the fit."""
     returns, resid = inputs.returns.iloc[inputs.lags :], filtered.residuals[inputs.lags :]
     volatility = np.sqrt(filtered.variance[inputs.lags : -1])
-    # The shape parameters do not count: the law that is fitted next takes their place.
+    # The shape parameters do not count: the distribution that is fitted next takes their place.
     shapes = estimate.specification.split(estimate.parameters)[2]
     names = set(inputs.parameter_names[: estimate.parameters.size - len(shapes)])
-    notes = volatility_notes("RiskModel", estimate.converged, "Try a simpler volatility=.", tests)
+    advice = f"Try a simpler model, such as {option('volatility', 'garch')}."
+    findings = volatility_findings("RiskModel", estimate.converged, advice, tests)
     return Residuals(
         pd.Series(resid, returns.index, name=returns.name) / volatility,
         GARCH,
-        notes=notes + prior_notes(inputs, estimate),
+        findings=findings + issue(*_prior_findings(inputs, estimate)),
         n_estimated=len(names),
         has_intercept={"mu", "sigma2"} <= names,
         has_scale=bool(names & {"omega", "sigma2"}),
@@ -43,31 +47,69 @@ def residuals_for(
     )
 
 
-def refitted_residuals(
-    inputs: ModelInputs, estimate: Estimate, fitted_size: int, samples: Array
-) -> Iterator[Array | None]:
-    """The standardised residuals of the same model fitted to each row; None where that fails."""
-    history, specification = inputs.history, inputs.specification
-    for sample in samples:
-        simulated = replace(history, returns=pd.Series(sample, history.returns.index))
-        posterior = Posterior(specification, simulated.before(fitted_size))
-        if estimate.is_fixed:
-            refitted = estimate._replace(backcast=posterior.backcast)
-        else:
-            refitted = estimate_at(posterior, find_optimum(posterior))
-        filtered = refitted.run(simulated)
-        z = filtered.residuals / np.sqrt(filtered.variance[:-1])
-        yield z[specification.lags :] if refitted.converged else None
+class RiskFit(ArchFit):
+    """`RiskResults` for the diagnostics: its form in arch, with its own figures."""
+
+    is_risk_model = True
+
+    def __init__(self, results: Any, inputs: ModelInputs, estimate: Estimate, size: int) -> None:
+        self._inputs, self._estimate, self._size = inputs, estimate, size
+        history, specification = inputs.history, estimate.specification
+        is_quasi = specification.distribution.is_quasi
+        if history.variance_proxy is None:
+            arch_result = results.arch_result
+        else:  # a process that holds the proxy serves for these returns, which is enough here
+            volatility = specification.volatility.for_sample(history, inputs.lags, size)
+            arch_result = as_arch_result(
+                estimate._replace(specification=replace(specification, volatility=volatility)),
+                replace(history, variance_proxy=None),
+                results.innovations if is_quasi and not results.failure else None,
+            )
+        super().__init__(arch_result, results.converged, is_estimated=not estimate.is_fixed)
+        self.is_quasi_likelihood, self.innovations = is_quasi, results.innovations
+        self.description, self.params = results.description, results.params
+        self.llf, self.aic, self.bic = results.llf, results.aic, results.bic
+        self.filtered, self.bse = results.filtered, results.bse
+        self.on_bound = self.bse.isna().to_numpy() & self.bse.notna().any()
+        if not np.isnan(results.persistence):
+            self.persistence = results.persistence
+        if inputs.position.side == "short":
+            self.position = "short, so the returns have their signs changed"
+        self.findings = tuple(_prior_findings(inputs, estimate))
+        self.data_findings = tuple(each for each in inputs.findings if each.severity == "warning")
+
+    @property
+    def error_kind(self) -> str:
+        """The kind of the standard errors, in words."""
+        return "robust (sandwich, with priors)" if self.findings else "robust (sandwich)"
+
+    def volatility_after(self, shocks: Array) -> Array:
+        """The volatility two days after the last return, for each residual of the day between."""
+        return self._estimate.volatility_after(self.filtered, shocks)
+
+    def refitted_residuals(self, samples: Array) -> Iterator[Array | None]:
+        """The standardised residuals of the same model fitted to each row; None if that fails."""
+        history, specification = self._inputs.history, self._inputs.specification
+        for sample in samples:
+            simulated = replace(history, returns=pd.Series(sample, history.returns.index))
+            posterior = Posterior(specification, simulated.before(self._size))
+            if self._estimate.is_fixed:
+                refitted = self._estimate._replace(backcast=posterior.backcast)
+            else:
+                refitted = estimate_at(posterior, find_optimum(posterior))
+            filtered = refitted.run(simulated)
+            z = filtered.residuals / np.sqrt(filtered.variance[:-1])
+            yield z[specification.lags :] if refitted.converged else None
 
 
-def prior_notes(inputs: ModelInputs, estimate: Estimate) -> list[str]:
-    """A note on how priors affect tests of the residuals; in a short sample, also a warning."""
+def _prior_findings(inputs: ModelInputs, estimate: Estimate) -> list[Finding]:
+    """How priors affect tests of the residuals: a note, or in a short sample a warning."""
     if not inputs.priors or estimate.is_fixed:
         return []
-    note = (
+    message = (
         "The priors keep the fit from following these returns exactly, so tests of its residuals "
         "reject too often, above all in short samples. Fit with prior=None to test them."
     )
     if inputs.returns.size - inputs.lags < _PRIORS_MATTER_BELOW:
-        warn(note, ReliabilityWarning)
-    return [note]
+        return [warning("priors_distort_tests", message)]
+    return [note("priors_affect_tests", message)]

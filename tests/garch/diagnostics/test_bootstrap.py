@@ -60,7 +60,7 @@ def test_samples_follow_the_fitted_model_and_refits_agree_with_arch(name):
     assert stats.kstest(z.ravel(), "norm").pvalue > 0.001
     for series in (z, z**2):
         assert abs(np.corrcoef(series[:, 1:].ravel(), series[:, :-1].ravel())[0, 1]) < 0.055
-    (ours,) = ArchFit(result, True)._refitted_residuals(samples[:1])
+    (ours,) = ArchFit(result, True).refitted_residuals(samples[:1])
     assert_allclose(
         ours, MODELS[name](samples[0]).fit(disp="off", **window).std_resid[rows], atol=0.02
     )
@@ -79,7 +79,7 @@ def test_refits_repeat_the_original_estimator():
     ):
         diag = garch_diagnostics(data)
         returns = diag.garch.model.scale * np.asarray(diag.garch.model.y)
-        (again,) = diag._fit._refitted_residuals(returns[None])
+        (again,) = diag._fit.refitted_residuals(returns[None])
         assert_allclose(again, diag.filtered.sample.values, atol=2e-3)
 
 

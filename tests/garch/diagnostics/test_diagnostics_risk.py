@@ -124,7 +124,7 @@ def test_the_models_own_law(returns, student):
     diag = garch_diagnostics(student, innovations="model")
     tail = law.expect(ub=law.ppf(0.025), conditional=True)
     assert diag.expected_shortfall() == pytest.approx(-mu - variance**0.5 * tail)
-    assert "the model's own innovations (Standardized Student's t)." in notes(diag)
+    assert "from Standardized Student's t" in str(diag.summary())
     assert diag.to_dict()["innovations_source"] == "model"
     refitted = garch_diagnostics(returns, dist="t", innovations="model")
     assert refitted.value_at_risk() == pytest.approx(diag.value_at_risk(), rel=0.01)

@@ -1,10 +1,8 @@
-from typing import get_args
-
 import numpy as np
 import pytest
 
 from hgmfam import ReliabilityWarning, RiskModel, example_returns, garch_diagnostics
-from hgmfam._choices import LawName, VolatilityName
+from hgmfam.garch.registry import DISTRIBUTIONS, VOLATILITIES
 
 R = example_returns("sp500")[-1000:]
 
@@ -24,8 +22,8 @@ def test_both_vocabularies_give_one_result(ours, of_arch):
 
 @pytest.mark.parametrize(
     ("volatility", "distribution"),
-    [(name, "normal") for name in get_args(VolatilityName)]
-    + [("garch", name) for name in get_args(LawName) if name != "normal"],
+    [(name, "normal") for name in VOLATILITIES]
+    + [("garch", name) for name in DISTRIBUTIONS if name != "normal"],
 )
 @pytest.mark.filterwarnings("ignore:The Cornish-Fisher")
 def test_each_name_is_the_model_that_riskmodel_fits(volatility, distribution):
@@ -45,7 +43,7 @@ def test_a_cornish_fisher_expansion_that_is_not_monotone_gets_a_warning():
         diag.value_at_risk()
 
 
-def test_a_law_of_the_residuals_gives_the_risk_by_default():
+def test_a_distribution_of_the_residuals_gives_the_risk_by_default():
     diag = garch_diagnostics(R, distribution="empirical")
     assert diag.params.equals(garch_diagnostics(R).params)
     assert diag.to_dict()["innovations_law"] == "empirical"

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Literal
 
-from hgmfam.exceptions import UpperBoundWarning, warn
+from hgmfam.exceptions import UpperBoundWarning
+from hgmfam.findings import collected, issue, option, warning
 from hgmfam.forecast.innovations import GenHGMInnovations, HGMInnovations, Innovations
-from hgmfam.garch.arch_laws import arch_name
 from hgmfam.garch.distribution import HGMDistribution
-from hgmfam.garch.fitting.volatility_fit import ArchFit, VolatilityFit
+from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.inputs.sample import Sample
 from hgmfam.models.generalized.model import GenHGMLikelihood
 from hgmfam.models.generalized.results import GenHGMLikelihoodResults
@@ -19,35 +18,33 @@ InnovationsChoice = Literal["hgm", "genhgm", "model"]
 ResidualFit = HGMLikelihoodResults | GenHGMLikelihoodResults
 
 
-def uses_own_law(fit: VolatilityFit, choice: InnovationsChoice | None) -> bool:
+def uses_own_distribution(fit: ArchFit, choice: InnovationsChoice | None) -> bool:
     """Whether `choice` leads to the model's own distribution, so that no other is fitted."""
-    family = arch_name(fit.arch_result.model.distribution)
     if choice is None:
-        return (
-            family in ("hgm", "genhgm") or not isinstance(fit, ArchFit) or fit.is_quasi_likelihood
-        )
-    return choice in ("model", family)
+        is_ours = fit.distribution_name in ("hgm", "genhgm")
+        return is_ours or fit.is_risk_model or fit.is_quasi_likelihood
+    return choice in ("model", fit.distribution_name)
 
 
 def fit_residuals(residuals: Sample, choice: InnovationsChoice | None) -> ResidualFit:
     """Fit `genhgm` by maximum likelihood if it is requested, and `hgm` otherwise."""
     if choice == "genhgm":
         return GenHGMLikelihood(residuals).fit()
-    # The usual warning advises calling garch_diagnostics, so it is replaced by the one below.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UpperBoundWarning)
+    # The usual warning of the bound has remedies for raw returns, so another takes its place.
+    with collected(silent=True) as found:
         fit = HGMLikelihood(residuals).fit()
+    issue(*(finding for finding in found if finding.category is not UpperBoundWarning))
     if fit.c >= fit.model.c_max:
-        warn(
+        message = (
             f"The estimate of c for the standardised residuals stopped at c_max = {fit.c:g}, "
             "where the distribution is close to Student's t with 2 degrees of freedom. Its VaR "
-            "and ES may be far off: use innovations='genhgm' or 'model'.",
-            UpperBoundWarning,
+            f"and ES may be far off: use {option('innovations', 'genhgm')}."
         )
+        issue(warning("residual_c_at_upper_bound", message, ["c"], UpperBoundWarning))
     return fit
 
 
-def law(fit: ResidualFit) -> Innovations:
+def as_innovations(fit: ResidualFit) -> Innovations:
     """The fitted distribution, as the forecast engine needs it."""
     family = HGMInnovations if isinstance(fit, HGMLikelihoodResults) else GenHGMInnovations
     return family(*fit.params)
