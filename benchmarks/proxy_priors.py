@@ -17,9 +17,9 @@ import pandas as pd
 import priors
 
 from hgmfam import HGMWarning, RiskModel
+from hgmfam.garch.registry import ComponentWithProxy
 from hgmfam.inputs.history import History
 from hgmfam.risk.estimation.priors import PROXY_PRIORS_FILE, Priors
-from hgmfam.risk.estimation.proxy_volatility import ComponentWithProxy
 
 ASYMMETRY = ("w_up", "w_down", "skew")
 

@@ -11,8 +11,8 @@ from hgmfam.findings import option, remedy
 NO_VALUES = "The table has dates but no values; download or export it again."
 _LONGEST_QUOTE = 50
 _LONGEST_LIST = 8
-#: True while a table is read whose dates run along a row, so that its lines are the file's columns.
-is_transposed: ContextVar[bool] = ContextVar("is_transposed", default=False)
+#: `Table.line_noun` of the table that is being read.
+line_noun: ContextVar[str] = ContextVar("line_noun", default="line")
 
 
 class ReadError(ValueError):
@@ -83,7 +83,7 @@ def argument(name: str) -> str:
 
 def line_name(*numbers: int) -> str:
     """Say where rows of the table are in the file, as in 'line 3' or 'lines 3 and 4'."""
-    noun = ("column" if is_transposed.get() else "line") + "s" * (len(numbers) > 1)
+    noun = line_noun.get() + "s" * (len(numbers) > 1)
     return f"{noun} {' and '.join(map(str, numbers))}"
 
 

@@ -34,7 +34,7 @@ def read_panel(
 
     Parameters
     ----------
-    path : str, path or open file
+    path : str, path, open file or DataFrame
         Any file that `read_returns` reads.
     columns : str or list of str, optional
         The assets to read, by heading or ticker, in the order wanted. By default all.

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from typing_extensions import Unpack
 
+from hgmfam._typing import Array
 from hgmfam.findings import issue, remedy
 from hgmfam.reading import options as choices
 from hgmfam.reading.errors import ReadError, quote
@@ -19,7 +20,7 @@ from hgmfam.reading.layout.table_choice import located_table
 from hgmfam.reading.layout.value_columns import is_ticker_column, one_column_named
 from hgmfam.reading.options import DateLike, Keywords, Names, check_names, check_options
 from hgmfam.reading.provenance import Reading, Source, date_range
-from hgmfam.reading.returns.conversion import build_returns, date_index, later_dates, raw_values
+from hgmfam.reading.returns.conversion import build_returns, later_dates, raw_values
 from hgmfam.reading.returns.ranges import build_prices, without_splits
 from hgmfam.reading.rows.asset_columns import choose_series, read_series
 from hgmfam.reading.rows.collection import ReadLog
@@ -55,10 +56,10 @@ def read_returns(
 
     Parameters
     ----------
-    path : str, path or open file
+    path : str, path, open file or DataFrame
         Delimited text, a workbook (.xlsx, .xls, .ods), a Stata or Parquet file, or a .zip or
         .gz of one, of at most 1 GB unpacked. An open file may be binary or text, and is left
-        open. URLs are not fetched.
+        open. URLs are not fetched. A DataFrame is read like the file that it would be saved as.
     column : str, optional
         The column to read, in any letter case; one without a header is ``"column_2"`` and so
         on. By default the adjusted close, else the close, else the only numeric column.
@@ -153,7 +154,7 @@ def read_file(
 
     Parameters
     ----------
-    path : str, path or open file
+    path : str, path, open file or DataFrame
         Any file that `read_returns` reads.
     column : str, optional
         The column to read.
@@ -192,7 +193,7 @@ def read_prices(
 
     Parameters
     ----------
-    path : str, path or open file
+    path : str, path, open file or DataFrame
         Any file of prices that `read_returns` reads, with columns for the high and the low.
     column : str, optional
         The column of closes.
@@ -244,6 +245,8 @@ class SeriesFile(NamedTuple):
     prices: pd.DataFrame | None  # the high, low and close, if they were asked for
     has_ranges: bool
     ticker: str  # empty if the file names none
+    series: DatedColumn
+    rows: Array  # the rows of `series` that were used, oldest first
 
 
 def read_one_series(
@@ -252,11 +255,12 @@ def read_one_series(
     """Read one series with the options `given`, in a single pass over the file."""
     options, names = check_options(given), check_names("extra_columns", extra_columns)
     with located_table(path, options) as layout:
-        return _read(separate_ticker(layout), names, with_ranges)
+        return read_layout(layout, names, with_ranges)
 
 
-def _read(layout: Layout, names: list[str], with_ranges: bool) -> SeriesFile:
-    options = layout.options
+def read_layout(layout: Layout, names: list[str], with_ranges: bool) -> SeriesFile:
+    """Read the one series of a table, and the further columns `names`."""
+    layout, options = separate_ticker(layout), layout.options
     log = ReadLog(options.bad_rows, layout.notes)
     extras = [one_column_named(layout, name, layout.non_date) for name in names]
     position = choose_series(layout, extras)
@@ -266,7 +270,7 @@ def _read(layout: Layout, names: list[str], with_ranges: bool) -> SeriesFile:
     quoted = read_series(layout, position, extras, log)
     series = without_splits(quoted, options, log) if with_ranges and ranges else quoted
     values, rows, kind = build_returns(series, options, log)
-    index = date_index(series, series.timestamps[rows])
+    index = series.index(series.timestamps[rows])
     return_index = None if index is None else index[-len(values) :]
     returns = pd.Series(values, index=return_index, name=series.name, copy=False)
     pairs = zip(names, series.extras, strict=False)
@@ -298,7 +302,8 @@ def _read(layout: Layout, names: list[str], with_ranges: bool) -> SeriesFile:
     frame = pd.DataFrame(extra, returns.index) if extra else None
     later = later_dates([series], returns.index, options)
     reading = Reading(returns, source, frame, later, issue(*findings, *log.findings))
-    return SeriesFile(reading, prices, has_ranges, _ticker(layout, position, series, rows[-1]))
+    ticker = _ticker(layout, position, series, rows[-1])
+    return SeriesFile(reading, prices, has_ranges, ticker, series, rows)
 
 
 def _no_ranges(name: str, kind: str) -> ReadError:
@@ -307,7 +312,7 @@ def _no_ranges(name: str, kind: str) -> ReadError:
     else:
         cause = f"No columns were found with the high and low of {quote(name)}"
     return ReadError(
-        f"{cause}; use a file of prices with the columns High, Low and Close, or use the returns "
+        f"{cause}; give prices with the columns High, Low and Close, or use the returns "
         f"alone, {remedy('with read_returns', 'without --ranges')}."
     )
 

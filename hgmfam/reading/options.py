@@ -84,6 +84,8 @@ class Options:
     where: Where | None = None
     drop_stale: bool = False
 
+    is_lenient = False
+
     def __post_init__(self) -> None:
         for name in _TEXT_OPTIONS:
             value = getattr(self, name)
@@ -126,6 +128,17 @@ class Options:
                 "date_format must be a strptime format with a year, such as '%d%m%Y'; "
                 f"got {self.date_format!r}."
             )
+
+
+class Lenient(Options):
+    """
+    For an index or a frame that a model is given, where the caller has no options to settle doubt.
+
+    Ambiguous dates are read in their most regular order, and missing or swapped highs and lows are
+    left to the model's own checks.
+    """
+
+    is_lenient = True
 
 
 def _is_where(where: Any) -> bool:

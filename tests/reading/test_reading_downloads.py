@@ -124,7 +124,7 @@ def test_forecasts_at_several_levels(shared_data, name, where):
         shared_data / "faults" / f"own_var_{name}.csv",
         {"extra_columns": "var_forecast"},
     )
-    with pytest.raises(ReadError, match="where=.*'confidence': VALUE"):
+    with pytest.raises(ReadError, match=r"where=.*'confidence': VALUE"):
         read_file(path, "realised", **options)
     reading = read_file(path, "realised", where={**where, "confidence": 0.99}, **options)
     exceptions = -reading.returns > reading.extra["var_forecast"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -30,6 +31,9 @@ _MONTH_STARTS = np.arange(f"{_FIRST_YEAR}", f"{_LAST_YEAR + 2}", dtype="M8[M]").
 _MONTH_STARTS_IN_DAYS = _MONTH_STARTS.astype(np.int64)
 _EXCEL_1970 = 25_569
 SERIAL_RANGE = 3_000, 80_000  # a spreadsheet's day numbers from 1908 to 2119
+_PARSED_UNIT = pd.to_datetime(["2000-01-01"]).unit
+#: A year of Taiwan's calendar at the start of a date. Its year 1 was 1912.
+ROC_YEAR = re.compile(r"^\s*(1[0-4]\d|[5-9]\d)(?=[-/.年]\d\d?[-/.月]\d\d?(?!\d))")
 
 
 @dataclass(frozen=True)
@@ -49,14 +53,26 @@ class Dates:
         return self.local if self.offset is None else self.local - self.offset
 
 
+def date_index(nanoseconds: Array, in_utc: bool) -> pd.DatetimeIndex:
+    """Return timestamps as an index."""
+    # Use the unit that this version of pandas gives to parsed dates, unless digits would be lost.
+    stamps = nanoseconds.view("M8[ns]")
+    if _PARSED_UNIT == "us" and not (nanoseconds % 1000).any():
+        stamps = (nanoseconds // 1000).view("M8[us]")
+    index = pd.DatetimeIndex(stamps, name="date", copy=False)
+    return index.tz_localize("UTC") if in_utc else index
+
+
 def parse_dates(cells: list[str], lines: Array, style: str, options: Options) -> Dates:
     """Read a column of dates in the `style` that `find_date_columns` gave it."""
     if options.date_format is not None:
         return Dates(parse_format(cells, options.date_format))
     if style in ("serial", "epoch", "year.month"):
         return _from_counts(cells, style)
+    if style == "roc":
+        cells, style = [ROC_YEAR.sub(lambda y: str(1911 + int(y[1])), c) for c in cells], "text"
     fields = _Fields([*map(integer_digits, cells)] if style == "compact" else cells, style)
-    days = _resolve_order(fields, cells, lines, options.dayfirst)
+    days = _resolve_order(fields, cells, lines, options)
     clock = fields.clock()
     dated = (days != NAT) & (clock >= 0)
     if 2 * fields.has_day.sum() > fields.matched.sum():
@@ -111,11 +127,14 @@ def _from_counts(cells: list[str], style: str) -> Dates:
         valid = (counts >= SERIAL_RANGE[0]) & (counts <= SERIAL_RANGE[1])
         seconds = np.round((np.where(valid, counts, 0) - _EXCEL_1970) * 86_400)
         return Dates(np.where(valid, seconds.astype(np.int64) * SECOND, NAT))
-    finite = np.isfinite(counts)
-    typical = np.median(counts[finite]) if finite.any() else 0
-    per_second = next((unit for unit in (1, 1e3, 1e6) if typical < 1e10 * unit), 1e9)
+    known = np.unique(counts[np.isfinite(counts)])
+    size, step = (np.median(np.abs(one)) if len(one) else 0 for one in (known, np.diff(known)))
+    # Near 1970 the size does not show the unit, but steps of several years do.
+    per_second = next((u for u in (1, 1e3, 1e6) if size < 1e10 * u and step < 8e7 * u), 1e9)
     seconds = counts / per_second
-    valid = (seconds > 1e7) & (seconds < 9e9)
+    # Among later times, a 0 or a -1 stands for a missing one.
+    starts_early = np.count_nonzero(known < 1e7 * per_second) > 2
+    valid = (np.abs(seconds) < 9e9) & ((seconds > 1e7) | starts_early)
     microseconds = np.round(np.where(valid, seconds, 0) * 1e6).astype(np.int64)
     return Dates(np.where(valid, microseconds * 1000, NAT))
 
@@ -218,9 +237,9 @@ def _group_by_shape(
             yield shape, rows, windows[starts[rows]]
 
 
-def _resolve_order(fields: _Fields, cells: list[str], lines: Array, dayfirst: bool | None) -> Array:
+def _resolve_order(fields: _Fields, cells: list[str], lines: Array, options: Options) -> Array:
     """Return days since 1970, using the only order of day and month that fits the column."""
-    unordered = fields.unordered
+    unordered, dayfirst = fields.unordered, options.dayfirst
     if dayfirst is not None or not unordered.any():
         return fields.days("dmy" if dayfirst else "mdy")
     orders = ["dmy", "mdy", "ymd"] if fields.short_year[unordered].all() else ["dmy", "mdy"]
@@ -238,6 +257,8 @@ def _resolve_order(fields: _Fields, cells: list[str], lines: Array, dayfirst: bo
             f"{line_name(lines[other])} has the month first ({quote(cells[other])}); write all "
             "dates in one way."
         )
+    if options.is_lenient:
+        return min((readings[order] for order in ("mdy", *orders)), key=_irregularity)
     row = unordered.argmax()
     ask = f"pass {option('dayfirst')} or {remedy('dayfirst=False', '--no-dayfirst')}"
     example = f"{line_name(lines[row]).capitalize()}: in dates such as {quote(cells[row])}"
@@ -261,6 +282,13 @@ def _resolve_order(fields: _Fields, cells: list[str], lines: Array, dayfirst: bo
             f"the original download, or {ask} to take the dates as they are.",
         )
     return days
+
+
+def _irregularity(days: Array) -> tuple[int, ...]:
+    """Rank a reading of dates. Months such as 01/02/2020, 01/03/2020 ascend evenly in only one."""
+    steps = np.diff(days[days != NAT])
+    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    return -len(steps), min(rises, falls), falls > rises, np.ptp(steps) if len(steps) else 0
 
 
 def _possible_orders(readings: dict[str, Array], fits: dict[str, Array]) -> list[str]:

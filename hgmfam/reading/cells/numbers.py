@@ -27,6 +27,7 @@ _PLAIN = re.compile(r"-?\d{1,30}(\.\d{1,30})?", re.ASCII)
 _DIGIT = re.compile(r"\d")
 _BARE = re.compile(r"-?\d[\d.,]*", re.ASCII)
 _LETTER_CODE = re.compile(r"\s*([A-EPST]|\.[A-Za-z])\s*")  # missing values in CRSP, SAS and Stata
+_ISIN = re.compile(r"\s*[A-Za-z]{2}\d{10}\s*")
 _SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
 # By decimal mark. Groups of two digits, as in 1,23,456, are the Indian lakh and crore.
 _DIGITS = {
@@ -63,6 +64,8 @@ def _split(cell: str) -> tuple[str, str, str] | None:
             return None
     if _BARE.fullmatch(cell):
         return ("-", cell[1:], "") if cell[0] == "-" else ("", cell, "")
+    if _ISIN.fullmatch(cell):  # FR and KR are also currencies
+        return None
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN_MARKS)
     parts = _PARTS.fullmatch(cell.strip().lstrip("'"))

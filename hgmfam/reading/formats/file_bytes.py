@@ -10,13 +10,15 @@ import zipfile
 from importlib import import_module
 from typing import IO, Any, TypeAlias
 
+import pandas as pd
+
 from hgmfam.reading.errors import (
     ReadError,
     listing,
     reporting_damage,
 )
 
-PathOrFile: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str]
+PathOrFile: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str] | pd.DataFrame
 
 MAX_BYTES = 10**9
 UNPACKED = "Unpacked, the file is"
@@ -42,7 +44,9 @@ def load(path: PathOrFile) -> tuple[bytes, bool]:
         content, is_text = _read_all(path)
         return (content if is_text else _unpack(content)), is_text
     if not isinstance(path, str | os.PathLike):
-        raise TypeError(f"path must be a path or an open file; got {type(path).__name__}.")
+        raise TypeError(
+            f"path must be a path, an open file or a DataFrame; got {type(path).__name__}."
+        )
     name = os.fsdecode(path)
     if re.match(r"[A-Za-z][A-Za-z0-9+]+://", name):
         raise ReadError("The path is a URL, which is never fetched; download the file first.")

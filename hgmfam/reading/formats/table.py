@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from hgmfam.findings import Finding, option, warning
 from hgmfam.reading.cells.numbers import StoredNumber
@@ -17,7 +18,7 @@ from hgmfam.reading.errors import ReadError, quote
 Batch: TypeAlias = tuple[Sequence[int], list[list[str]]]  # line numbers and their rows
 
 BATCH_ROWS = 256
-_SAMPLE_ROWS = 500
+_SAMPLE_ROWS, _TYPED_SAMPLE_ROWS = 500, 125  # typed columns have no titles or notes to get past
 _SAMPLE_CELLS = 50_000
 _FEWEST_SAMPLE_ROWS = 20
 
@@ -44,7 +45,8 @@ class Table:
     content: bytes = b""  # the text of a delimited file
     encoding: str | None = None  # the original encoding of this text
     other_encodings: list[str] = field(default_factory=list)  # which fit the text about as well
-    is_transposed: bool = False  # its lines are the columns of the file
+    frame: pd.DataFrame | None = None  # the same cells with their types, if they have any
+    line_noun: str = "line"  # "column" if the file was transposed, and "row" for a DataFrame
     has_percent_format: bool = False  # a cell that is shown as 1.2% may arrive as 0.012
     findings: list[Finding] = field(default_factory=list)
 
@@ -75,7 +77,7 @@ class Table:
     def sample(self) -> list[Row]:
         """The first rows that are not empty, from which the layout is worked out."""
         sample: list[Row] = []
-        size = 0
+        size, has_text = 0, self.frame is None or any(t.kind == "O" for t in self.frame.dtypes)
         for lines, rows in self.batches():
             for line, row in zip(lines, rows, strict=True):
                 cells = {at: _trim(cell) for at, cell in enumerate(row) if cell and cell.strip()}
@@ -83,7 +85,7 @@ class Table:
                     sample.append(Row(line, cells, len(row)))
                     size += len(cells)
                 is_large = size > _SAMPLE_CELLS and len(sample) >= _FEWEST_SAMPLE_ROWS
-                if is_large or len(sample) == _SAMPLE_ROWS:
+                if is_large or len(sample) == (_SAMPLE_ROWS if has_text else _TYPED_SAMPLE_ROWS):
                     return sample
         return sample
 

@@ -1,4 +1,4 @@
-"""Convert a Stata or Parquet file, whose columns have names and types, into a table."""
+"""Convert a DataFrame or a Stata or Parquet file, whose columns have types, into a table."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -25,17 +26,29 @@ from hgmfam.reading.formats.table import Batch, Table, cell_text
 # Up to version 12, Stata begins a file with its format's number, its byte order and a 1.
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00")
 _STATA_PERIODS = re.compile(r"(?i)[mq]date|y[mq]|[mq]ofd")
-_BATCH_CELLS, _FEWEST_BATCH_ROWS = 20_000, 100
+_UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?")
+_BATCH_CELLS, _FIRST_BATCH_ROWS = 20_000, 128
 
 
 def open_typed_columns(content: bytes) -> Table | None:
     """Return the table of a Stata or Parquet file, or None for any other content."""
     if content.startswith(b"PAR1\x15") or content[:4] == content[-4:] == b"PAR1":
-        return Table(partial(_batches, _read_parquet(content)))
+        return _numbered_as_csv(_with_index(_read_parquet(content)))
     if not _STATA.match(content):
         return None
     frame = _read_stata(content)
-    return Table(partial(_batches, frame), findings=_convert_bare_dates(frame))
+    findings = _convert_bare_dates(frame)
+    return replace(_numbered_as_csv(frame), findings=findings)
+
+
+def frame_table(frame: pd.DataFrame) -> Table:
+    """Return the table of a DataFrame. Its lines are the positions of its rows."""
+    frame = _with_index(frame)
+    return Table(partial(_batches, frame, 0), frame=frame, line_noun="row")
+
+
+def _numbered_as_csv(frame: pd.DataFrame) -> Table:
+    return Table(partial(_batches, frame, frame.columns.nlevels + 1))
 
 
 def _read_stata(content: bytes) -> pd.DataFrame:
@@ -88,28 +101,39 @@ def _read_parquet(content: bytes) -> pd.DataFrame:
         about = parquet.read_metadata(io.BytesIO(content))
         stored = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
         check_size(max(stored, 8 * about.num_rows * about.num_columns), UNPACKED)
-        frame = pd.read_parquet(io.BytesIO(content), engine="pyarrow")
-    is_row_number = frame.index.names == [None] and pd.api.types.is_integer_dtype(frame.index)
-    if is_row_number and not (frame.index > 10**5).any():  # larger ones may be dates
-        return frame
-    names = [name or "" for name in frame.index.names]
-    return frame.reset_index(names=names, allow_duplicates=True)
+        return pd.read_parquet(io.BytesIO(content), engine="pyarrow")
 
 
-def _batches(frame: pd.DataFrame) -> Iterator[Batch]:
-    """Yield the rows as text, with the line numbers that they would have in a CSV file."""
-    depth = frame.columns.nlevels
-    header = [[*map(cell_text, frame.columns.get_level_values(at))] for at in range(depth)]
-    yield range(1, depth + 1), header
-    size = max(_FEWEST_BATCH_ROWS, _BATCH_CELLS // max(1, frame.shape[1]))
-    for first in range(0, len(frame), size):
+def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """Make the index the first columns, unless it only numbers the rows."""
+    index = frame.index
+    is_number = index.names == [None] and pd.api.types.is_integer_dtype(index)
+    if isinstance(index, pd.RangeIndex) or (is_number and not (index > 10**5).any()):
+        return frame  # larger numbers may be dates
+    return frame.reset_index(names=[name or "" for name in index.names], allow_duplicates=True)
+
+
+def _batches(frame: pd.DataFrame, first_line: int) -> Iterator[Batch]:
+    """Yield the header and then the rows as text, with the first row on `first_line`."""
+    levels = map(frame.columns.get_level_values, range(frame.columns.nlevels))
+    # pandas numbers the columns of a table without a header, and names those with an empty one.
+    header = [[_UNNAMED.sub("", cell_text(name)) for name in level] for level in levels]
+    if header[0] != [*map(str, range(frame.shape[1]))]:
+        yield range(first_line - len(header), first_line), header
+    first, size = 0, _FIRST_BATCH_ROWS  # often no more than the sample is asked for
+    while first < len(frame):
         columns = [_texts(column) for _, column in frame.iloc[first : first + size].items()]
-        rows = [list(row) for row in zip(*columns, strict=True)]
-        yield range(depth + first + 1, depth + first + 1 + len(rows)), rows
+        rows = [*map(list, zip(*columns, strict=True))]
+        yield range(first_line + first, first_line + first + len(rows)), rows
+        first, size = first + size, max(_FIRST_BATCH_ROWS, _BATCH_CELLS // max(1, frame.shape[1]))
 
 
 def _texts(column: pd.Series) -> list[str]:
-    # As a Python float, the 10.1 of a single-precision column would be 10.100000381.
-    values = column.to_numpy() if column.dtype == "float32" else column.tolist()
-    pairs = zip(values, column.isna().tolist(), strict=True)
-    return ["" if is_missing else cell_text(value) for value, is_missing in pairs]
+    if column.dtype.kind == "M":
+        texts = column.astype(str).tolist()
+    else:
+        # As a Python float, the 10.1 of a single-precision column would be 10.100000381.
+        texts = [*map(cell_text, column.to_numpy() if column.dtype == "f4" else column.tolist())]
+    for row in np.flatnonzero(column.isna()):
+        texts[row] = ""
+    return texts

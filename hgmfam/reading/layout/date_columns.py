@@ -14,7 +14,14 @@ from hgmfam._typing import Array
 from hgmfam.findings import Finding, option, warning
 from hgmfam.reading.cells import vocabulary
 from hgmfam.reading.cells.date_spellings import is_compact_date, is_date
-from hgmfam.reading.cells.dates import NAT, SERIAL_RANGE, decimal_months, is_ordered, parse_format
+from hgmfam.reading.cells.dates import (
+    NAT,
+    ROC_YEAR,
+    SERIAL_RANGE,
+    decimal_months,
+    is_ordered,
+    parse_format,
+)
 from hgmfam.reading.cells.numbers import integer_digits, is_number, is_row_counter, is_whole
 from hgmfam.reading.cells.vocabulary import fold, is_date_name, is_missing, words
 from hgmfam.reading.errors import NoTableError, argument, line_name, quote
@@ -25,7 +32,9 @@ _MONTH = vocabulary.DATE_PARTS["month"]
 # Dates without separators, such as 25032021 and 210325.
 _UNSEPARATED_DATE = re.compile(r"[0-3]?\d[0-3]\d(19|20)\d\d|\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])")
 _WITH_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
-_COUNT = re.compile(r"\d{4,19}([.,]\d+)?", re.ASCII)
+_COUNT = re.compile(r"\d{4,19}([.,]\d+)?|-?\d{1,19}", re.ASCII)
+# "Price", "close" and "index" in Traditional Chinese, as neither China nor Japan writes them.
+_TRADITIONAL = re.compile("價|收盤|指數")
 _COUNT_RANGES = {"year": (1678, 2261), "serial": SERIAL_RANGE, "epoch": (1e8, 5e18)}
 
 
@@ -34,7 +43,7 @@ class DateColumn:
     """A column of dates, and the lines of the sample on which it holds one."""
 
     position: int
-    style: str  # "text", "compact", "year", "year.month", "serial" or "epoch"
+    style: str  # "text", "compact", "year", "year.month", "roc", "serial" or "epoch"
     lines: frozenset[int]
     rank: tuple[float, ...]
 
@@ -72,12 +81,13 @@ def _date_candidates(
     has_months = any(_all_within(cells, 1, 12) and not titles[at] for at, cells in columns.items())
     has_months |= any(fold(name) in _MONTH for names in titles.values() for name in names)
     named = {at for at, names in titles.items() if any(map(is_date_name, names))}
+    is_taiwanese = any(_TRADITIONAL.search(name) for names in titles.values() for name in names)
     for at, cells in columns.items():
         is_year = has_months and any(fold(name) in vocabulary.YEAR for name in titles[at])
         is_named = at == wanted or is_year or at in named
         # Where the first column has several labels, they name the header's rows, not the column.
-        has_header = len(titles[at]) == 1 if at == min(columns) else bool(titles[at])
-        style, lines = _style(cells, is_named, has_header, date_format)
+        names = [] if at == min(columns) and len(titles[at]) > 1 else titles[at]
+        style, lines = date_style(cells, names, is_named, date_format, is_taiwanese)
         if not lines and has_months and (is_year or not titles[at]):
             style, lines = "year", _years_beside_months(cells, is_year)
         # A date or two in the titles do not make a column of dates. But where blocks stand side
@@ -101,14 +111,22 @@ def _named_position(columns: dict[int, dict[int, str]], name: str | None) -> int
     )
 
 
-def _style(
-    cells: dict[int, str], is_named: bool, has_header: bool, date_format: str | None
+def date_style(
+    cells: dict[int, str],
+    titles: list[str],
+    is_named: bool,
+    date_format: str | None = None,
+    is_taiwanese: bool = False,
 ) -> tuple[str, list[int]]:
     """Return the style of the dates among `cells`, and their lines."""
     if date_format is not None:
         parsed = parse_format(list(cells.values()), date_format) != NAT
         return "text", [*compress(cells, parsed)]
     spelled = [line for line, cell in cells.items() if is_date(cell)]
+    years = {line: found[1] for line, cell in cells.items() if (found := ROC_YEAR.match(cell))}
+    # With two digits, the year could as well be one of the 1900s.
+    if 2 * len(years) > len(spelled) and (is_taiwanese or max(map(len, years.values())) == 3):
+        return "roc", [*years]
     numbers = [line for line, cell in cells.items() if is_number(cell)]
     if len(spelled) >= len(numbers):
         return "text", spelled
@@ -120,9 +138,8 @@ def _style(
         return "compact", compact
     counts = [line for line in numbers if _COUNT.fullmatch(cells[line])]
     values = np.array([float(cells[line].replace(",", ".")) for line in counts])
-    if len(counts) >= 0.9 * len(numbers) and (style := _count_style(values, is_named, has_header)):
-        return style, counts
-    return "text", spelled
+    style = len(counts) >= 0.9 * len(numbers) and _count_style(values, is_named, bool(titles))
+    return (style, counts) if style else ("text", spelled)
 
 
 def _count_style(values: Array, is_named: bool, has_header: bool) -> str | None:
@@ -140,7 +157,10 @@ def _count_style(values: Array, is_named: bool, has_header: bool) -> str | None:
             continue
         if is_named or (not has_header and _has_calendar_steps(values, style)):
             return style
-    return None
+    # Unix times around 1970 are small or negative, but still lie whole days or more apart.
+    steps = np.abs(np.diff(values))
+    is_daily = len(steps) >= 4 and np.median(steps) >= 86_400 and not (steps % 60).any()
+    return "epoch" if is_daily and is_ordered(values) and (is_named or not has_header) else None
 
 
 def _has_calendar_steps(values: Array, style: str) -> bool:
@@ -185,45 +205,56 @@ def check_unread_dates(names: list[str], body: list[Row], options: Options) -> l
         name = names[position] if position < len(names) else ""
         cells = list(by_line.values())
         numbers = [cell for cell in cells if is_number(cell)]
-        odd = [cell for cell in cells if re.search(r"\d\W+\w+\W+\d", cell) and not is_number(cell)]
+        is_spelled = 2 * sum(map(_has_three_parts, cells)) > len(body) > 2 * len(numbers)
         is_asked = fold(options.date_column or "\0") in (fold(name), f"column_{position + 1}")
         # "Data" is a date in several languages, and a column of values in English.
         is_values = fold(name) == "data" and not all(map(str.isdecimal, numbers))
         is_named = is_date_name(name) and len(names) > 1 and not is_values
         is_clock = all(re.fullmatch(r"\d\d?:\d\d[\d:.]*", cell) for cell in cells)
         is_unexplained = not (is_asked or is_named or words(name) & vocabulary.FIELDS)
-        if is_unexplained and len(names) > 1 and _may_be_dates(cells):
+        if is_unexplained and not is_spelled and len(names) > 1 and may_be_dates(cells):
             choice = option("date_column", name or f"column_{position + 1}")
-            found.append(dates_not_read(cells[0], f"If it is a date, pass {choice}."))
-        if not (is_asked or is_named or is_clock or len(odd) > len(body) / 2 > len(numbers)):
+            advice = "" if options.is_lenient else f"If it is a date, pass {choice}."
+            found.append(dates_not_read(cells[0], advice))
+        if not (is_asked or is_named or is_clock or is_spelled):
             continue
         line, cell = next(iter(by_line.items()))
-        unknown = f"{line_name(line).capitalize()}: {quote(cell)} is not a date in a known form"
-        if is_asked or not (is_clock or _counts_periods(numbers)):
+        is_unknown = is_asked or not (is_clock or _counts_periods(numbers))
+        if is_unknown and not options.is_lenient:
             raise NoTableError(
-                f"{unknown}; pass its format, as in {option('date_format', '%d%m%Y')}, or name "
-                f"another column with {argument('date_column')}."
+                f"{line_name(line).capitalize()}: {quote(cell)} is not a date in a known form; "
+                f"pass its format, as in {option('date_format', '%d%m%Y')}, or name another column "
+                f"with {argument('date_column')}."
             )
-        if is_clock or re.fullmatch(r"(1[7-9]|20)\d\d\.\d+", numbers[1]):
-            found.append(dates_not_read(cell, "Check that order, or add a column of dates."))
+        if is_unknown or is_clock or re.fullmatch(r"(1[7-9]|20)\d\d\.\d+", numbers[1]):
+            found.append(dates_not_read(cell))
     return found
 
 
-def dates_not_read(label: str, advice: str) -> Finding:
+def dates_not_read(label: str, advice: str = "") -> Finding:
     """Return the warning that rows with labels such as `label` are taken to have no dates."""
-    cause = f"{quote(label)} is not read as a date, so the rows have no dates"
+    advice = advice or "Give every row a valid date, such as 2024-01-31."
+    cause = f"Labels such as {quote(label)} are not all read as dates, so the rows have no dates"
     return warning("dates_not_read", f"{cause} and are taken as oldest first. {advice}", [label])
 
 
-def _may_be_dates(cells: list[str]) -> bool:
-    """Whether all `cells` could be dates, although their heading does not say so."""
+def _has_three_parts(cell: str) -> bool:
+    return bool(re.search(r"\d\W+\w+\W+\d", cell)) and not is_number(cell)
+
+
+def may_be_dates(cells: list[str]) -> bool:
+    """Whether `cells` could be dates, although their heading does not say so."""
     if len(set(cells)) < 3:
         return False
+    if 2 * sum(is_date(cell) or _has_three_parts(cell) for cell in cells) > len(cells):
+        return True
     if not all(cell.isdecimal() and len(cell) <= 8 for cell in cells):
         return all(_WITH_YEAR.search(cell) and not is_number(cell) for cell in cells)
     values = np.array([*map(float, cells)])
     are_years = values.min() > 1800 and values.max() < 2100 and _has_calendar_steps(values, "year")
-    return are_years or are_day_numbers(cells) or all(map(_UNSEPARATED_DATE.fullmatch, cells))
+    are_digits = 2 * sum(map(is_compact_date, cells)) > len(cells) and len(cells[0]) == 8
+    are_digits |= all(map(_UNSEPARATED_DATE.fullmatch, cells))
+    return are_years or are_digits or are_day_numbers(cells)
 
 
 def are_day_numbers(cells: list[str]) -> bool:

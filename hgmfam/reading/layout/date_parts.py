@@ -49,8 +49,9 @@ def find_date_parts(dates: DateColumn, headings: list[str], body: list[Row]) -> 
         if not parts:
             find("quarter")
         return parts
+    is_intraday = 2 * len(set(days)) <= len(days) + 1  # unlike a few dates that are repeated
     for at in sorted(set(rows[0].cells) - {dates.position, *parts.values()}):
-        if _holds_times(_head(rows, at), "".join(headings[at : at + 1]), at, dates, has_repeats):
+        if _holds_times(_head(rows, at), "".join(headings[at : at + 1]), at, dates, is_intraday):
             return parts | {"clock": at}
     if find("hour") and find("minute"):
         find("second")
@@ -64,7 +65,9 @@ def _head(rows: list[Row], position: int) -> list[str]:
 
 
 def _holds_times(cells: list[str], heading: str, at: int, dates: DateColumn, repeats: bool) -> bool:
-    """Whether the column at `at` holds times of day; `repeats` says whether the dates repeat."""
+    """Whether the column at `at` holds times of day; `repeats` says whether most dates repeat."""
+    if words(heading) & (vocabulary.HIGH | vocabulary.LOW) - {"h", "min"}:  # "Time of high"
+        return False
     is_named = bool(words(heading) & vocabulary.CLOCK)
     if (is_named or repeats or at == dates.position + 1) and all(map(_CLOCK.fullmatch, cells)):
         return True

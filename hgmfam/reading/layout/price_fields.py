@@ -11,10 +11,12 @@ import numpy as np
 
 from hgmfam._typing import Array
 from hgmfam.reading.cells import vocabulary
+from hgmfam.reading.cells.dates import parse_dates
 from hgmfam.reading.cells.numbers import detect_decimal_mark, to_number
 from hgmfam.reading.cells.vocabulary import fold, price_rank, words
 from hgmfam.reading.layout.structure import Layout
 from hgmfam.reading.layout.value_columns import dates_for, return_columns
+from hgmfam.reading.options import Lenient
 
 _PRICE_WORDS = vocabulary.CLOSE | vocabulary.LAST | vocabulary.PRICE | vocabulary.ADJUSTED
 _FIELD_WORDS = _PRICE_WORDS | vocabulary.HIGH | vocabulary.LOW | {"px"}
@@ -29,6 +31,8 @@ _NARROWEST_RANGE, _WIDEST_RANGE = 1, 4.5
 # From one day to the next, the close typically shifts by a third of its range. A yield or a futures
 # price stays in much the same place between the maturities on either side of it.
 _SMALLEST_SHIFT = 0.2
+# From a close to the next open is one night, and from an open to the next close two days more.
+_LARGEST_OPENING_GAP = 0.75
 
 
 class RangeColumns(NamedTuple):
@@ -56,10 +60,45 @@ def _find_by_heading(layout: Layout, positions: Sequence[int], close: int) -> Ra
     # A heading that is repeated does not show which asset it belongs to.
     if high is None or low is None or sum(headings[at] == headings[high] for at in own) > 1:
         return None
+    return RangeColumns(high, low, _other_closes(layout, own, close))
+
+
+def _other_closes(layout: Layout, own: list[int], close: int) -> list[int]:
+    """Return the unadjusted closes beside an adjusted one, or the reverse, the best first."""
+    headings = layout.headings
     closes = [at for at in own if price_rank(headings[at]) and at in layout.numeric]
     others = [at for at in closes if is_adjusted(headings[at]) != is_adjusted(headings[close])]
     others = [at for at in others if _subject(headings[at]) == _subject(headings[close])]
-    return RangeColumns(high, low, sorted(others, key=lambda at: -price_rank(headings[at])))
+    return sorted(others, key=lambda at: -price_rank(headings[at]))
+
+
+def unadjusted_close(layout: Layout, positions: Sequence[int], price: int) -> list[int]:
+    """Return the unadjusted close, if `price` is an adjusted one and the table has both."""
+    if not is_adjusted(layout.headings[price]):
+        return []
+    return _other_closes(layout, _same_asset(layout, positions, price), price)[:1]
+
+
+def close_by_values(layout: Layout, positions: Sequence[int]) -> int | None:
+    """
+    Return the close of a table without a header, or None if its values do not show which it is.
+
+    The open and the close both lie between a high and a low. Of the two, the open is nearer to the
+    other's value in the period before.
+    """
+    numeric = [at for at in positions if at in layout.numeric][:_MOST_COLUMNS]
+    inside = [at for at in numeric if _find_by_values(layout, positions, at)]
+    if len(inside) != 2 or not layout.dates:
+        return None
+    column = layout.dates[0]
+    cells = layout.columns[column.position]
+    dates = parse_dates([*cells.values()], np.array([*cells]), column.style, Lenient()).local
+    one, other = (_log_prices(layout, at) for at in inside)
+    if dates[0] > dates[-1]:
+        one, other = one[::-1], other[::-1]
+    gaps = [_median(np.abs(a[1:] - b[:-1])) for a, b in ((other, one), (one, other))]
+    is_clear = dates[0] != dates[-1] and min(gaps) < _LARGEST_OPENING_GAP * max(gaps)
+    return inside[np.argmin(gaps)] if is_clear else None
 
 
 def _find_by_values(layout: Layout, positions: Sequence[int], close: int) -> RangeColumns | None:
@@ -118,10 +157,11 @@ def companion_columns(
     """
     Return the columns against which `price` is checked.
 
-    These are the file's own returns, other than the `extras` that the user asked for. For
-    `drop_stale` they include the range and the volume, which show whether there was trading.
+    These are the file's own returns, other than the `extras` that the user asked for, and the
+    unadjusted close. For `drop_stale`, the range and the volume show whether there was trading.
     """
     found = return_columns(layout, [at for at in positions if at not in extras], price)
+    found += unadjusted_close(layout, positions, price)
     if layout.options.drop_stale and words(layout.headings[price]) & vocabulary.FIELDS:
         if columns := find_range_columns(layout, positions, price):
             found += [columns.high, columns.low]
@@ -179,7 +219,8 @@ def _find_extreme(
         has_better_close = any(len(other ^ rival) < distance for rival in rivals)
         if is_unrelated or has_better_close or any(map(_OTHER_PERIOD.fullmatch, extra)):
             continue
-        if at in layout.numeric or at in layout.late_starting:
+        has_values = at in layout.numeric or at in layout.late_starting
+        if has_values or layout.options.is_lenient:
             differs = is_adjusted(headings[at]) != is_adjusted(headings[close])
-            scores[at] = distance, differs, abs(at - close)
+            scores[at] = not has_values, distance, differs, abs(at - close)
     return min(scores, key=scores.__getitem__, default=None)

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import zip_longest
 
+import pandas as pd
+
 from hgmfam.reading.errors import (
     NO_VALUES,
     DatesInRowError,
@@ -14,13 +16,13 @@ from hgmfam.reading.errors import (
     ReadError,
     argument,
     choose_one,
-    is_transposed,
+    line_noun,
 )
 from hgmfam.reading.formats.delimited import split_text
 from hgmfam.reading.formats.file_bytes import PathOrFile, check_size, load
 from hgmfam.reading.formats.table import Table, cell_text
 from hgmfam.reading.formats.text_encoding import to_utf8
-from hgmfam.reading.formats.typed_columns import open_typed_columns
+from hgmfam.reading.formats.typed_columns import frame_table, open_typed_columns
 from hgmfam.reading.formats.workbooks import is_workbook, open_sheets
 from hgmfam.reading.layout.date_columns import is_text
 from hgmfam.reading.layout.structure import Layout, find_layout, plain_date
@@ -35,14 +37,16 @@ def located_table(path: PathOrFile, options: Options) -> Iterator[Layout]:
     everywhere = range(len(layout.headings))
     for name, value in (options.where or {}).items():
         layout.where[one_column_named(layout, name, everywhere)] = cell_text(value)
-    token = is_transposed.set(layout.table.is_transposed)
+    token = line_noun.set(layout.table.line_noun)
     try:
         yield layout
     finally:
-        is_transposed.reset(token)
+        line_noun.reset(token)
 
 
 def _open_table(path: PathOrFile, options: Options) -> Layout:
+    if isinstance(path, pd.DataFrame):
+        return _find_layout_or_transpose(frame_table(path), options)
     content, was_text = load(path)
     if is_workbook(content):
         return _choose_sheet(open_sheets(content, options.sheet), options)
@@ -91,7 +95,7 @@ def _find_layout_or_transpose(table: Table, options: Options) -> Layout:
     if first:
         max(columns[:first], key=lambda column: any(map(is_text, column[1:])))[0] = "date"
     batches = [(range(1, len(columns) + 1), columns)]
-    transposed = replace(table, batches=batches.__iter__, content=b"", is_transposed=True)
+    transposed = replace(table, batches=batches.__iter__, content=b"", line_noun="column")
     try:
         return find_layout(transposed, options)
     except DatesInRowError:

@@ -14,6 +14,7 @@ from hgmfam.reading.cells.vocabulary import fold, is_date_name, normalize_label,
 from hgmfam.reading.errors import (
     NO_VALUES,
     ReadError,
+    argument,
     choose_one,
     listing,
     quote,
@@ -66,8 +67,12 @@ def _letters(name: str) -> str:
 def choose_column(layout: Layout, positions: list[int], name: str | None) -> int:
     """Return the column called `name`, or else the one that holds prices or returns."""
     found = candidates(layout, positions, name)
+    names = [*map(layout.name, found)]
+    if len(found) > 1 and not any(layout.headings):
+        advice = f"name the right one with {argument('column')}"
+        raise ReadError(f"Several columns could hold the series ({listing(names)}); {advice}.")
     if len(found) > 1:
-        names, hint = [*map(layout.name, found)], layout.name(most_likely_column(layout, found))
+        hint = layout.name(most_likely_column(layout, found))
         raise choose_one("Several columns could hold the series", "column", names, hint)
     return found[0]
 

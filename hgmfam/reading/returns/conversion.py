@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
-from hgmfam.findings import option, warning
+from hgmfam.findings import Finding, option, warning
 from hgmfam.reading.cells.numbers import is_number
-from hgmfam.reading.errors import ReadError, argument, bad_row, line_error, quote
+from hgmfam.reading.cells.vocabulary import CLOSE, LAST, PRICE, price_rank
+from hgmfam.reading.errors import ReadError, argument, bad_row, count, line_error, quote
 from hgmfam.reading.options import Options
 from hgmfam.reading.returns.price_checks import check_joined_series, check_prices
 from hgmfam.reading.returns.prices_or_returns import detect_kind, has_negated_prices
@@ -36,6 +37,7 @@ def build_returns(
     timestamps are used.
     """
     kind = options.kind
+    log.findings += _check_adjustment(column, options)
     if options.negative_prices == "absolute":
         kind, column = kind or column_kind(column, options), _without_signs(column)
     values, timestamps = column.numbers.values, column.timestamps
@@ -80,6 +82,7 @@ def build_returns(
 
 def column_kind(column: DatedColumn, options: Options) -> str:
     """Return whether `column` holds "prices" or "returns". Raise an error if that is unclear."""
+    _check_adjustment(column, options)
     return _kind_of_rows(column, _present_rows(column, ReadLog("drop")), options)
 
 
@@ -102,20 +105,6 @@ def _stale_days(column: DatedColumn, rows: Array, kind: str) -> Array:
     return np.asarray(days[find_stale_rows(column, rows[firsts], kind)])
 
 
-def date_index(column: DatedColumn, nanoseconds: Array) -> pd.DatetimeIndex | None:
-    """Return timestamps of `column` as an index, or None if it has no dates."""
-    if column.dates is None:
-        return None
-    # Use the unit that this version of pandas gives to parsed dates, unless digits would be lost.
-    stamps = nanoseconds.view("M8[ns]")
-    if pd.to_datetime(["2000-01-01"]).unit == "us":
-        microseconds = nanoseconds // 1000
-        if np.array_equal(microseconds * 1000, nanoseconds):
-            stamps = microseconds.view("M8[us]")
-    index = pd.DatetimeIndex(stamps, name="date", copy=False)
-    return index if column.dates.offset is None else index.tz_localize("UTC")
-
-
 def later_dates(columns: Sequence[DatedColumn], returns: pd.Index, options: Options) -> pd.Index:
     """Return the labels of the rows after the `returns`, up to `end`, that have no usable value."""
     if columns[0].dates is None:
@@ -128,7 +117,7 @@ def later_dates(columns: Sequence[DatedColumn], returns: pd.Index, options: Opti
         later.update(column.timestamps[rows])
         if len(columns) > 1:  # dates that only some assets lack have a warning of their own
             filled.update(column.timestamps[rows[np.isfinite(column.numbers.values[rows])]])
-    return date_index(columns[0], np.array(sorted(later - filled), np.int64))
+    return columns[0].index(np.array(sorted(later - filled), np.int64))
 
 
 def raw_values(column: DatedColumn, rows: Array, options: Options) -> Array:
@@ -140,6 +129,24 @@ def raw_values(column: DatedColumn, rows: Array, options: Options) -> Array:
     if is_text.any() and options.bad_rows == "error":
         raise _explain_value(column, rows[is_text].min(), options)
     return np.where(is_text, np.nan, values)
+
+
+def _check_adjustment(column: DatedColumn, options: Options) -> list[Finding]:
+    """Report an adjusted close that is negative where the unadjusted one is not."""
+    values = column.numbers.values
+    for name, close in column.companions_named(CLOSE | LAST | PRICE).items():
+        rows = np.flatnonzero((values < 0) & (close > 0))
+        if price_rank(name) and len(rows := rows[~_coded_as_missing(values)[rows]]):
+            message = (
+                f"Column {quote(column.name)} is negative in {count(len(rows), 'row')}, such as "
+                f"{column.place(rows[0])}. If dividends were subtracted from it, even its positive "
+                f"values give false returns; pass {option('column', name)}."
+            )
+            settings = options.negative_prices, options.bad_rows, options.start, options.end
+            if settings == ("error", "error", None, None) and options.kind != "returns":
+                raise ReadError(message)
+            return [warning("adjusted_close_negative", message, map(column.label, rows))]
+    return []
 
 
 def _without_signs(column: DatedColumn) -> DatedColumn:
@@ -252,7 +259,8 @@ def _drop_bad_values(
     bad = is_bad[rows]
     in_file_order = np.sort(rows[bad])
     negative = in_file_order[column.numbers.values[in_file_order] < 0]
-    if len(negative) and has_negated_prices(column.numbers.values[rows]):
+    is_explained = any(map(price_rank, column.companions))  # by `_check_adjustment`
+    if len(negative) and not is_explained and has_negated_prices(column.numbers.values[rows]):
         price = f"{quote(column.cell(negative[0]))} in column {quote(column.name)}"
         error = line_error(
             column.lines[negative[0]], f"the price {price} is negative; {_midpoints()}."

@@ -67,7 +67,7 @@ def build_panel(
         frame = frame.groupby(days[np.searchsorted(days, frame.index)]).sum()
     if carry_forward:
         frame = frame.fillna(0)
-    index = conversion.date_index(columns[next(iter(series))], frame.index.to_numpy())
+    index = columns[next(iter(series))].index(frame.index.to_numpy())
     return pd.DataFrame(frame.to_numpy(), index, [*series]), kind, dict(dropped)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from hgmfam._typing import Array
 from hgmfam.findings import warning
-from hgmfam.reading.cells.vocabulary import price_rank
+from hgmfam.reading.cells.vocabulary import RETURN, price_rank
 from hgmfam.reading.errors import ReadError, SplitError, argument, quote
 from hgmfam.reading.layout.price_fields import is_adjusted
 from hgmfam.reading.options import Options
@@ -30,7 +30,7 @@ def without_splits(close: DatedColumn, options: Options, log: ReadLog) -> DatedC
     The usual remedy is to read those returns, but they have no high and low.
     """
     try:
-        if close.companions:
+        if close.companions_named(RETURN):
             build_returns(close, options, ReadLog(options.bad_rows))
     except SplitError:
         return adjust_to_reported(close, log)
@@ -47,9 +47,9 @@ def build_prices(
     order = np.argsort(columns[0].timestamps, kind="stable")
     close, high, low, *others = (_positive(one, options)[order] for one in columns)
     is_complete = (high * low * close).notna()
-    if not is_complete.any():
+    if not (is_complete.any() or options.is_lenient):
         raise ReadError(f"Columns {_names(columns)} have no values; read the closes alone.")
-    if (high < low).sum() > (high > low).sum():
+    if (high < low).sum() > (high > low).sum() and not options.is_lenient:
         raise ReadError(
             f"Columns {_names(columns)} are not the high and low, as the first is mostly the "
             "smaller; give the columns the headings High, Low and Close."

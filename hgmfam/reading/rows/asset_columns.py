@@ -20,13 +20,13 @@ from hgmfam.reading.errors import (
 )
 from hgmfam.reading.layout import value_columns
 from hgmfam.reading.layout.assets import group_by_asset, header_ticker
-from hgmfam.reading.layout.price_fields import companion_columns
+from hgmfam.reading.layout.price_fields import close_by_values, companion_columns, unadjusted_close
 from hgmfam.reading.layout.structure import Layout
 from hgmfam.reading.layout.value_columns import choose_column, columns_named, dates_for
 from hgmfam.reading.rows.collection import ReadLog, collect_rows
 from hgmfam.reading.rows.data_rows import DataRows
 from hgmfam.reading.rows.dated_column import DatedColumn
-from hgmfam.reading.rows.fast_csv import read_regular_column
+from hgmfam.reading.rows.fast_paths import read_regular_column, read_typed_columns
 from hgmfam.reading.rows.tickers import find_name, keep_ticker, ticker_columns
 
 
@@ -54,6 +54,9 @@ class Assets:
 def choose_series(layout: Layout, extras: Sequence[int]) -> int:
     """Return the position of the one series, which is none of the `extras`."""
     positions = [at for at in layout.data_columns if at not in extras]
+    is_unnamed = layout.options.column is None and not any(layout.headings)
+    if is_unnamed and (close := close_by_values(layout, positions)) is not None:
+        return close
     under_ticker = [at for at in positions if _is_under_ticker(layout, at)]
     return choose_column(layout, under_ticker or positions, layout.options.column)
 
@@ -70,9 +73,19 @@ def read_series(layout: Layout, position: int, extras: Sequence[int], log: ReadL
         raise ReadError("The extra columns have dates of their own; put them next to the series.")
     companions = companion_columns(layout, layout.data_columns, position, extras)
     labels = value_columns.label_columns(layout, [position, *extras])
-    is_alone = not (labels or companions or extras or layout.where)
-    if is_alone and (series := read_regular_column(layout, position)):
-        return series
+    is_plain = not (labels or layout.where or layout.options.ticker or layout.options.date_format)
+    if is_plain and (typed := read_typed_columns(layout, [position, *extras, *companions])):
+        beside = {one.heading: one.numbers.values for one in typed[1 + len(extras) :]}
+        return replace(typed[0], companions=beside, extras=typed[1 : 1 + len(extras)])
+    if (
+        is_plain
+        and not extras
+        and companions == unadjusted_close(layout, layout.data_columns, position)
+    ):
+        series = read_regular_column(layout, position)
+        # The unadjusted close is needed only to explain negative prices.
+        if series and not (companions and (series.numbers.values < 0).any()):
+            return series
     data = DataRows(layout, log, [position], labels, [*companions, *extras])
     if not _is_under_ticker(layout, position):
         keep_ticker(data)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
-from hgmfam.findings import warning
+from hgmfam.findings import option, warning
 from hgmfam.reading.cells import vocabulary
 from hgmfam.reading.cells.date_spellings import is_date
 from hgmfam.reading.cells.dates import DAY, NAT, Dates
@@ -133,6 +133,13 @@ class DataRows:
                 "they are from SAS or Stata they are 60 years early, and if from R, 70."
             )
             self.log.findings.append(warning("day_numbers_ambiguous", message, cells[:1]))
+        if style == "roc" and not any(re.match(r"\s*\d{3}", cell) for cell in cells):
+            western = option("date_format", re.sub(r"\d+(\D)\d+(\D)\d+", r"%y\1%m\2%d", cells[0]))
+            message = (
+                f"Dates such as {quote(cells[0])} were read in Taiwan's calendar, whose year 89 is "
+                f"2000; if their years are of the 1900s, pass {western}."
+            )
+            self.log.findings.append(warning("calendar_guessed", message, cells[:1]))
         return np.asarray(self.dates.local != NAT)
 
     def _find_numbers(self) -> Array:

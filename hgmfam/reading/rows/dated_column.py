@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
-from hgmfam.reading.cells.dates import Dates
+from hgmfam.reading.cells.dates import Dates, date_index
 from hgmfam.reading.cells.numbers import Numbers
 from hgmfam.reading.cells.vocabulary import words
 from hgmfam.reading.errors import line_name
@@ -43,6 +43,10 @@ class DatedColumn:
     def date(self, row: int) -> str:
         """Return the date of a row as the file has it, in ISO form."""
         return str(self.label(row)).removesuffix(" 00:00:00")
+
+    def index(self, timestamps: Array) -> pd.DatetimeIndex | None:
+        """Return `timestamps` of this column as an index, or None if it has no dates."""
+        return None if self.dates is None else date_index(timestamps, self.dates.offset is not None)
 
     def label(self, row: int) -> pd.Timestamp | int:
         """Return the date of a row, or else its line, for a finding's labels."""

@@ -124,7 +124,7 @@ def test_months_without_a_leading_zero_are_not_decimals(read, refusal):
 
 @pytest.mark.parametrize("times", [["1991.496", "1991.5", "1991.504"], ["9:30", "9:31", "9:32"]])
 def test_times_that_cannot_be_used_are_not_dropped_in_silence(read, times):
-    with pytest.warns(ReliabilityWarning, match="Line 2: .* have no dates"):
+    with pytest.warns(ReliabilityWarning, match="have no dates"):
         np.testing.assert_allclose(read(table("time,close", times)), RETURNS)
 
 

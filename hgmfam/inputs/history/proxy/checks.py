@@ -17,17 +17,20 @@ from hgmfam.inputs.history.proxy.alignment import days_text
 from hgmfam.inputs.history.proxy.scaling import MONTH, OUTLIER_RATIO, is_observed, outlier_ratios
 
 # Real intraday crashes also give outliers, so an old one below this ratio gets only a note.
-_WARNING_RATIO = 100.0
+_WARNING_RATIO = 200.0
 # A value that is high but no outlier is used. It gets a warning while it dominates the forecast.
 _HIGH_RATIO, _LATEST_DAYS = 10.0, 5
 _MAX_SHARE_MISSING = 0.5
 # The statistical checks need this many values. The timing is also checked in blocks, since
 # vendors change their conventions.
 _MIN_VALUES, _BLOCK = 80, 500
-_RECENT_DECAY = 0.9
+_RECENT_DECAY, _SURE_MARGINS = 0.9, 1.3
+# On a typical day, a range or a realized variance changes by far more than this, and an implied or
+# a moving variance by far less.
+_MAX_SMOOTH_CHANGE = 0.2
 # The elasticity of the squared returns is about 1 for a variance and 2 for a volatility. For a
-# smooth proxy, such as an implied variance, it is higher, because of the risk premium in it.
-_MAX_ELASTICITY, _MAX_SMOOTH_ELASTICITY, _SMOOTH_AUTOCORRELATION = 1.35, 1.75, 0.9
+# smooth proxy it is higher and less stable, because of the risk premium in an implied variance.
+_MAX_ELASTICITY, _MAX_SMOOTH_ELASTICITY = 1.35, 1.75
 _ELASTICITY_DAYS, _TREND_BLOCKS = 10, 51
 # A change in the level of the proxy suggests other units or another source. These are the factors
 # for averages over so many months, and for one day. The longer the average, the less it varies.
@@ -46,15 +49,10 @@ def proxy_counts(returns: pd.Series, proxy: Array | None) -> dict[str, int] | No
     return {"n_missing": int(proxy.size - observed.sum()), "n_outliers": int(outliers)}
 
 
-class _UntilCallersSwitch(list):
-    warnings = property(lambda self: [str(f) for f in self if f.severity == "warning"])
-    notes = property(lambda self: [str(f) for f in self if f.severity == "note"])
-
-
 def proxy_findings(series: pd.Series, proxy: Array | None) -> list[Finding]:
     """The findings about the aligned `proxy` of the returns in `series`. None is issued here."""
     if proxy is None:
-        return _UntilCallersSwitch()
+        return []
     returns, labels = series.to_numpy(), series.index
     days = np.flatnonzero(is_observed(proxy))
     ratios = outlier_ratios(returns[days], proxy[days], _HIGH_RATIO)
@@ -70,7 +68,7 @@ def proxy_findings(series: pd.Series, proxy: Array | None) -> list[Finding]:
             or _change_of_units(returns[kept], values, labels[kept])
         )
         found += [fault] if fault else []
-    return _UntilCallersSwitch([*found, *_outliers(ratios, days, labels)])
+    return [*found, *_outliers(ratios, days, labels)]
 
 
 def _outliers(ratios: Array, days: Array, labels: pd.Index) -> Iterator[Finding]:
@@ -157,10 +155,13 @@ def _price_for_variance(returns: Array, values: Array) -> Finding | None:
 
 def _change_of_units(returns: Array, values: Array, labels: pd.Index) -> Finding | None:
     """Compare the proxy's ratio to the squared returns in the months before and after each one."""
-    typical_return = _blocks(np.abs(returns), MONTH).mean(axis=1)
+    # Without each month's largest return, a split or a crash is not blamed on the proxy.
+    typical_return = np.sort(_blocks(np.abs(returns), MONTH))[:, :-1].mean(axis=1)
     months = np.flatnonzero(typical_return > 0)
     ratios = np.log(np.median(_blocks(values, MONTH)[months], axis=1) / typical_return[months] ** 2)
-    for length, factor in _UNITS_FACTORS.items():
+    # A moving average stays high for months after a shock, so only the largest factor counts there.
+    factors = {3: _UNITS_FACTORS[1]} if _is_smooth(values) else _UNITS_FACTORS
+    for length, factor in factors.items():
         if ratios.size <= 2 * length:
             break
         averages = np.convolve(ratios, np.full(length, 1 / length), "valid")
@@ -206,7 +207,13 @@ def _wrong_timing(returns: Array, days: Array, values: Array, labels: pd.Index) 
         kind, margin = np.argmax(following - same), _margin(stop - first)
         # A good proxy does predict the size of the next return, but only weakly.
         is_strong = following.max() > max(previous.max(), same.max() / 2, margin)
-        if is_strong and following[kind] - same[kind] > margin:
+        if not (is_strong and following[kind] - same[kind] > margin):
+            continue
+        # Many correlations are tried, so one that only just passes needs a second sign: a variance
+        # is seldom far below the square of a return that it covers.
+        squares = returns[days[first:stop] + np.array([[0], [1]])] ** 2
+        own_excess, next_excess = np.quantile(squares / values[1:-1][first:stop], 0.98, axis=1)
+        if following[kind] > _SURE_MARGINS * margin or next_excess < own_excess:
             message = (
                 f"From {label_text(labels[days[first]])} to {label_text(labels[days[stop - 1]])} "
                 "the variance proxy seems to be dated a day early: it follows the next return "
@@ -254,9 +261,10 @@ def _volatility_for_variance(returns: Array, values: Array) -> Finding | None:
     y, x = logs - uniform_filter1d(logs, _TREND_BLOCKS)
     slope = x @ y / (x @ x)
     error = math.sqrt(np.sum((y - slope * x) ** 2) / (x.size - 2) / (x @ x))
-    logs = np.log(values)
-    smooth = np.corrcoef(logs[1:], logs[:-1])[0, 1] > _SMOOTH_AUTOCORRELATION
-    if slope - 2 * error <= (_MAX_SMOOTH_ELASTICITY if smooth else _MAX_ELASTICITY):
+    limit = (
+        _MAX_SMOOTH_ELASTICITY + 3.5 * error if _is_smooth(values) else _MAX_ELASTICITY + 2 * error
+    )
+    if slope <= limit:
         return None
     message = (
         "The variance proxy looks like a volatility rather than a variance: the squared returns "
@@ -264,6 +272,10 @@ def _volatility_for_variance(returns: Array, values: Array) -> Finding | None:
         f"little. If it is a volatility, such as the VIX, pass its square; {_ranges_option()}."
     )
     return warning("proxy_like_volatility", message)
+
+
+def _is_smooth(values: Array) -> bool:
+    return bool(np.median(np.abs(np.diff(np.log(values)))) < _MAX_SMOOTH_CHANGE)
 
 
 def _blocks(values: Array, length: int) -> Array:

@@ -3,7 +3,10 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hgmfam import ReliabilityWarning, RiskModel, example_prices, range_variance
+from hgmfam import ReliabilityWarning, RiskModel, example_prices, example_returns, range_variance
+from hgmfam.findings import collected
+from hgmfam.inputs.history.proxy.checks import proxy_findings
+from hgmfam.inputs.history.proxy.ranges import ranges_of
 from hgmfam.inputs.history.proxy.scaling import scaled_proxy
 
 PRICES = example_prices("sp500").loc["2006":"2012"]
@@ -39,7 +42,7 @@ def test_the_scaling_of_dirty_values_uses_neither_later_rows_nor_the_units(seed)
 def test_a_wrong_high_or_low_is_reported_and_does_not_drive_the_forecast(row, column, factor):
     prices, day = PRICES.copy(), PRICES.index[row]
     prices.loc[day, column] *= factor
-    with pytest.warns(ReliabilityWarning, match=f"left out on {day.date()}"):
+    with pytest.warns(ReliabilityWarning, match=f"on {day.date()} .* left out"):
         found = RiskModel.from_prices(prices).fit().value_at_risk()
     assert found == pytest.approx(var(PROXY), rel=0.1 if row == -1 else 0.01)
 
@@ -54,7 +57,7 @@ def test_a_high_that_is_no_outlier_but_raises_the_forecast_is_reported():
 
 def test_a_range_in_money_is_taken_for_a_volatility_although_the_price_grows():
     prices = PRICES.mul(np.geomspace(1, 30, len(PRICES)), axis=0)
-    with pytest.warns(ReliabilityWarning, match="like a volatility.*range_variance"):
+    with pytest.warns(ReliabilityWarning, match="like a volatility.*from_prices"):
         RiskModel(RETURNS, variance_proxy=prices["high"] - prices["low"])
 
 
@@ -114,7 +117,7 @@ def test_the_proxy_is_aligned_on_the_dates_or_else_by_position():
         (PROXY * np.nan, "on 1760 of the 1760 rows"),
     ],
 )
-def test_a_doubtful_proxy_gets_a_warning_that_names_the_cause(proxy, message):
+def test_a_faulty_proxy_gets_a_warning_that_names_the_cause(proxy, message):
     with pytest.warns(ReliabilityWarning, match=message) as caught:
         model = RiskModel(RETURNS, variance_proxy=proxy)
     assert [str(warning.message) in model.notes for warning in caught] == [True]
@@ -166,6 +169,36 @@ def test_real_ranges_after_a_year_of_nearly_equal_highs_and_lows_are_reported_wi
     prices = PRICES["2011":].copy()
     close = prices.loc["2011", "close"]
     prices.loc["2011", "high"], prices.loc["2011", "low"] = 1.0001 * close, 0.9999 * close
-    with pytest.warns(ReliabilityWarning, match="near 201[12]-(12|01).*earlier part to NaN"):
+    with pytest.warns(ReliabilityWarning, match="near 201[12]-(12|01).*earlier part as missing"):
         RiskModel.from_prices(prices)
     RiskModel(RETURNS["2011-02":], variance_proxy=range_variance(prices)["2012":])
+
+
+def warning_codes(returns, proxy):
+    found = proxy_findings(returns, np.asarray(proxy, float))
+    return [finding.code for finding in found if finding.severity == "warning"]
+
+
+@pytest.mark.parametrize("days", [21, 63])
+def test_a_moving_variance_changes_its_units_only_if_they_are_changed(days):
+    returns = RETURNS[days:] * np.where(RETURNS.index[days:] == "2010-03-01", 25, 1)
+    proxy = (returns**2).rolling(days, min_periods=1).mean()
+    assert "proxy_units_change" not in warning_codes(returns, proxy)
+    assert "proxy_units_change" in warning_codes(
+        returns, proxy.mask(proxy.index.year > 2010, 252 * proxy)
+    )
+
+
+def test_real_proxies_and_small_files_that_once_gave_false_alarms(shared_data):
+    def read(name):
+        return pd.read_csv(shared_data / f"{name}.csv", index_col=0, parse_dates=True)
+
+    realized = read("proxies/rv_sp500")["2011-07-29":"2021-07-20"]
+    assert warning_codes(realized["ret"], realized["rv5"]) == []
+    returns = example_returns("sp500")["2013":"2014"]
+    assert warning_codes(returns, read("proxies/vix")["vix"].reindex(returns.index) ** 2) == []
+    for name, expected in (("false_day_early", []), ("split_blamed_on_proxy", ["possible_split"])):
+        with collected(silent=True):
+            ranges = ranges_of(read(f"faults/{name}"))
+        assert [finding.code for finding in ranges.findings] == expected
+        assert warning_codes(ranges.returns, ranges.variance) == []

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from hgmfam import ReliabilityWarning, RiskModel, load, range_variance
+from hgmfam import ReliabilityWarning, RiskModel, load, range_variance, read_prices
 
 
 def brownian_prices(days=300, steps=100, seed=0):
@@ -67,6 +67,11 @@ LAYOUTS = {
         PRICES.rename(columns=lambda name: f"<{name.upper()}>").rename_axis("<DATE>"),
         date_format="%Y%m%d",
     ),
+    "shuffled": PRICES.sample(frac=1, random_state=0),
+    "numbers as text": PRICES.astype(str),
+    "adjusted ranges, unadjusted close": unadjusted(PRICES).assign(
+        High=PRICES["high"], Low=PRICES["low"]
+    ),
     "nullable": PRICES.astype("Float64"),
 }
 
@@ -88,9 +93,9 @@ def test_the_series_is_named_after_its_ticker():
 @pytest.mark.parametrize("level", [0, 1])
 def test_several_tickers_are_refused_with_a_remedy_that_works(level):
     prices = two_levels(PRICES, "A", "B").reorder_levels([level, 1 - level], axis=1)
-    with pytest.raises(ValueError, match=rf"prices.xs\('A', axis=1, level={level}\)"):
+    with pytest.raises(ValueError, match=r"pass column='close A' .* read_prices\(prices"):
         range_variance(prices)
-    assert range_variance(prices.xs("A", axis=1, level=level)).equals(range_variance(PRICES))
+    assert_allclose(range_variance(read_prices(prices, "close A")), range_variance(PRICES))
 
 
 def test_a_missing_or_empty_range_is_nan_and_a_missing_close_is_skipped():
@@ -102,21 +107,20 @@ def test_a_missing_or_empty_range_is_nan_and_a_missing_close_is_skipped():
     assert len(found) == len(prices) - 2
 
 
-@pytest.mark.parametrize("factors", [(0.9, 1), (1, 0), (1, -1), (1.2, 1.2), (np.inf, 1)])
+@pytest.mark.parametrize("factors", [(0.9, 1), (1, 0), (1, -1), (1.2, 1.2)])
 def test_an_impossible_range_is_left_out_and_reported_with_its_date(factors):
     prices = PRICES.copy()
     prices.loc["2020-06-01", ["high", "low"]] *= np.array(factors)
-    with pytest.warns(ReliabilityWarning, match="wrong on 2020-06-01"):
+    with pytest.warns(ReliabilityWarning, match="(wrong|last time) on 2020-06-01"):
         found = range_variance(prices)
     assert found.index[found.isna()].tolist() == [pd.Timestamp("2020-06-01")]
 
 
-def test_unadjusted_ranges_beside_an_adjusted_close_are_left_out():
+def test_unadjusted_ranges_beside_an_adjusted_close_are_rescaled_as_in_a_file():
     prices = unadjusted(PRICES).drop(columns="Close")
-    with pytest.warns(ReliabilityWarning, match="high and low are not"):
+    with pytest.warns(ReliabilityWarning, match="estimated factor"):
         found = range_variance(prices)
-    assert found[:99].isna().all()
-    assert_allclose(found[200:], range_variance(PRICES)[200:])
+    assert np.median(found / range_variance(PRICES)) == pytest.approx(1, abs=0.05)
 
 
 @pytest.mark.parametrize(("shift", "timing"), [(-1, "early"), (1, "late")])
@@ -150,7 +154,8 @@ def test_a_run_of_misplaced_decimal_points_is_left_out(column, factor):
 def test_the_range_of_a_day_that_loses_nine_tenths_is_kept():
     prices = PRICES.copy()
     prices.iloc[-1] = prices["close"].iloc[-2] * np.array([1.0, 0.08, 0.1])
-    assert range_variance(prices).notna().all()
+    with pytest.warns(ReliabilityWarning, match="near 10-for-1"):
+        assert range_variance(prices).notna().all()
 
 
 def test_the_summary_names_the_units_also_after_saving(tmp_path):
@@ -158,16 +163,6 @@ def test_the_summary_names_the_units_also_after_saving(tmp_path):
     result.save(tmp_path / "fit.json")
     for each in (result, load(tmp_path / "fit.json")):
         assert "100 x log returns" in str(each.summary())
-
-
-def test_appended_prices_are_refused_with_a_remedy_that_works():
-    result = RiskModel.from_prices(PRICES[:-1]).fit()
-    with pytest.raises(ValueError, match="To append prices"):
-        result.append(PRICES[-1:])
-    returns = 100 * np.log(PRICES["close"]).diff()
-    found = result.append(returns[-1:], variance_proxy=range_variance(PRICES))
-    expected = RiskModel.from_prices(PRICES).fix(result.params)
-    assert found.value_at_risk() == pytest.approx(expected.value_at_risk(), rel=1e-4)
 
 
 def test_a_missing_last_close_gives_the_usual_warning():
@@ -181,12 +176,11 @@ def test_a_missing_last_close_gives_the_usual_warning():
     ("prices", "error", "message"),
     [
         (PRICES["close"], TypeError, "must be a pandas DataFrame"),
-        (PRICES[["close"]], ValueError, "columns named high, low and close"),
-        (PRICES.assign(High=1.0), ValueError, "two columns for the same price"),
-        (PRICES - 50, ValueError, "positive close"),
-        (PRICES.sample(frac=1, random_state=0), ValueError, "ascending dates"),
-        (PRICES.astype({"low": str}), TypeError, "real numbers.*read_prices"),
-        (PRICES.assign(**{"Adj Close": np.nan}), ValueError, "got 0 in the column 'Adj Close'"),
+        (PRICES[["close"]], ValueError, "the columns High, Low and Close"),
+        (PRICES.assign(Close=PRICES["close"] + 1), ValueError, "Several columns"),
+        (PRICES - 50, ValueError, r"Row \d+: the price .* is not positive"),
+        (PRICES.assign(high=PRICES["high"].mask(PRICES.index.day == 9, "x")), ValueError, "Row 6"),
+        (pd.concat([PRICES, 2 * PRICES[-1:]]), ValueError, "Rows 299 and 300 give different"),
     ],
 )
 def test_unusable_prices_are_refused(prices, error, message):

@@ -1,8 +1,8 @@
 """
-A fast path for long, regular text files, whose body `pandas.read_csv` reads in one call.
+Fast paths for a frame of dates and numbers, and for long text that `pandas.read_csv` can read.
 
-It returns None for any irregular file, which is then read cell by cell. So it makes no decisions
-and raises no errors of its own.
+They return None for anything irregular, which is then read cell by cell. So they make no decisions
+and raise no errors of their own.
 """
 
 from __future__ import annotations
@@ -29,22 +29,38 @@ _MISSING = ["", ".", "NA", "N/A", "NaN", "nan", "null"]
 _EARLIEST, _LATEST = pd.Timestamp("1678-01-01"), pd.Timestamp("2261-12-31")
 
 
+def read_typed_columns(layout: Layout, positions: list[int]) -> list[DatedColumn] | None:
+    """Return the columns at `positions` of a DataFrame, if they have the types of their roles."""
+    frame, dates = layout.table.frame, dates_for(layout, positions[0])
+    if frame is None or dates is None or layout.parts or layout.body[0].line:
+        return None
+    stamps, columns = frame.iloc[:, dates.position], [frame.iloc[:, at] for at in positions]
+    if stamps.dtype.kind != "M" or any(one.dtype not in ("f8", "i8") for one in columns):
+        return None
+    days = pd.DatetimeIndex(stamps).tz_localize(None)
+    if not (days.is_normalized and ((days >= _EARLIEST) & (days <= _LATEST)).all()):
+        return None
+    pairs, local = zip(positions, columns, strict=True), days.as_unit("ns").asi8
+    return [_column(layout, at, local, values.to_numpy(float)) for at, values in pairs]
+
+
 def read_regular_column(layout: Layout, position: int) -> DatedColumn | None:
-    """Return the column at `position`, or None if it has to be read cell by cell."""
+    """Return the column at `position` of a text file, if it has ISO dates and plain numbers."""
     options, dates = layout.options, dates_for(layout, position)
     mark = options.decimal or detect_decimal_mark(row.cell(position) for row in layout.body)
-    if dates is None or layout.parts or options.ticker or options.date_format or mark != ".":
+    if dates is None or layout.parts or mark != ".":
         return None
     found = read_tidy_csv(layout, dates.position, position)
-    if found is None:
-        return None
-    timestamps, values = found
+    return found and _column(layout, position, *found)
+
+
+def _column(layout: Layout, position: int, timestamps: Array, values: Array) -> DatedColumn:
     return DatedColumn(
         name=layout.name(position),
         heading=layout.headings[position],
         lines=np.arange(layout.body[0].line, layout.body[0].line + len(values)),
         cell=lambda row: np.format_float_positional(values[row], trim="-"),
-        numbers=Numbers(values, mark, is_percent=False, scale_error=None),
+        numbers=Numbers(values, ".", is_percent=False, scale_error=None),
         dates=Dates(timestamps),
         may_be_truncated=layout.table.ends_mid_line and position == len(layout.headings) - 1,
     )

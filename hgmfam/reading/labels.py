@@ -1,0 +1,99 @@
+"""Read the labels of a pandas index as dates, by the rules for a file's column of dates."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from hgmfam.findings import Finding
+from hgmfam.reading.cells.dates import NAT, date_index, parse_dates
+from hgmfam.reading.cells.vocabulary import YEAR, fold, is_date_name
+from hgmfam.reading.errors import ReadError
+from hgmfam.reading.formats.table import cell_text
+from hgmfam.reading.layout.date_columns import date_style, dates_not_read, may_be_dates
+from hgmfam.reading.options import Lenient
+
+_DATE_KINDS = {"date", "datetime", "datetime64", "period", "timedelta", "timedelta64"}
+_SAMPLE = 30
+# Smaller numbers are far more often row numbers than a spreadsheet's days before 1955.
+_FIRST_SERIAL = 20_000
+_LARGEST_SKIP = 50  # of numbers that count periods, as from week 201852 to 201901
+_OPTIONS = Lenient()
+
+
+def as_dates(index: pd.Index, local: bool = False) -> pd.Index | None:
+    """
+    Return the labels that are present as dates, or None unless all of them can be read.
+
+    Dates, periods and durations stay as they are. Text and numbers are given in UTC or, with
+    `local`, as they are written and without a time zone.
+    """
+    if isinstance(index, pd.MultiIndex):
+        level = dated_level(index)
+        return None if level is None else as_dates(level, local)
+    index = _present(index)
+    if index.empty or isinstance(index, pd.RangeIndex):
+        return None
+    if index.inferred_type in _DATE_KINDS:
+        return index
+    try:
+        if (style := _style(index)) is None:
+            return None
+        dates = parse_dates(_texts(index), np.arange(len(index)), style, _OPTIONS)
+    except ReadError:
+        return None
+    if (dates.local == NAT).any():
+        return None
+    found = date_index(dates.local if local else dates.timestamps, in_utc=not local)
+    return found.rename(index.name)
+
+
+def dated_level(index: pd.MultiIndex) -> pd.Index | None:
+    """Return the finest level of dates, since a month beside the day repeats."""
+    levels = map(index.get_level_values, range(index.nlevels))
+    dated = (level for level in levels if as_dates(level) is not None)
+    return max(dated, key=lambda level: level.nunique(), default=None)
+
+
+def unread_dates(index: pd.Index) -> list[Finding]:
+    """Return a warning if labels that `as_dates` does not read look like dates all the same."""
+    for level in map(index.get_level_values, range(index.nlevels)):
+        labels = _present(level)[:_SAMPLE]
+        if labels.empty or labels.inferred_type == "time":
+            continue
+        is_named = is_date_name(str(labels.name))
+        numbers = pd.to_numeric(labels.astype(str), errors="coerce")
+        if not numbers.hasnans:
+            steps = np.diff(numbers)
+            if not len(steps) or (np.median(steps) == 1 and np.abs(steps).max() <= _LARGEST_SKIP):
+                continue
+            is_named &= numbers.min() >= _FIRST_SERIAL or np.median(steps) < 0
+        if is_named or may_be_dates(_texts(labels)):
+            return [dates_not_read(cell_text(labels[0]))]
+    return []
+
+
+def _present(index: pd.Index) -> pd.Index:
+    index = index.dropna()
+    is_wrapped = isinstance(index.dtype, pd.CategoricalDtype | pd.ArrowDtype)
+    return pd.Index(np.asarray(index), name=index.name) if is_wrapped else index
+
+
+def _texts(index: pd.Index) -> list[str]:
+    return index.tolist() if index.inferred_type == "string" else [*map(cell_text, index.tolist())]
+
+
+def _style(index: pd.Index) -> str | None:
+    """Return the style of dates. Numbers need more evidence than in a file, as most count rows."""
+    name, cells = str(index.name or ""), _texts(index[:_SAMPLE])
+    style, dated = date_style(dict(enumerate(cells)), [name] if name else [], is_date_name(name))
+    if len(dated) < len(cells):
+        return None
+    if style == "year":
+        return style if fold(name) in YEAR and index.is_unique else None
+    if style == "serial":
+        days = np.array([float(cell.replace(",", ".")) for cell in cells])
+        # Day numbers that 7 divides are Saturdays.
+        skips_weekends = len(days) >= 10 and set(days % 7) == {2, 3, 4, 5, 6}
+        return style if days.min() >= _FIRST_SERIAL and (name or skips_weekends) else None
+    return style

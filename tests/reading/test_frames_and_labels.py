@@ -1,0 +1,190 @@
+"""A DataFrame or an index gets the dates, headings and adjustments that a file gets."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from hgmfam import ReadError, RiskModel, range_variance, read_panel, read_prices, read_returns
+from hgmfam.findings import collected, in_command
+from hgmfam.inputs.time_order import as_dates, check_time_order
+from hgmfam.reading import read_file, read_panel_file
+
+DAYS = pd.bdate_range(end="2020-05-29", periods=120)
+PATHS = 50 * np.exp(np.random.default_rng(3).normal(0, 0.002, 120 * 30).cumsum().reshape(120, 30))
+BARS = pd.DataFrame(
+    {"Open": PATHS[:, 0], "High": PATHS.max(1), "Low": PATHS.min(1), "Close": PATHS[:, -1]}, DAYS
+).round(3)
+RETURNS = 100 * np.diff(np.log(BARS["Close"]))
+SPELLINGS = {
+    "a month that is its own abbreviation": DAYS.strftime("%d-%b-%Y"),
+    "day first": DAYS.strftime("%d.%m.%y"),
+    "compact": DAYS.strftime("%Y%m%d").astype(int),
+    "Unix seconds": (DAYS - pd.Timestamp(0)) // pd.Timedelta("1s"),
+    "Unix milliseconds": (DAYS - pd.Timestamp(0)) // pd.Timedelta("1ms"),
+    "Excel": (DAYS - pd.Timestamp("1899-12-30")).days,
+    "Taiwan": DAYS.map(lambda day: f"{day.year - 1911}/{day:%m/%d}"),
+}
+
+
+def as_file(frame, **options):
+    return io.StringIO(frame.to_csv(**options))
+
+
+def codes(call, *arguments, **options):
+    with collected(silent=True) as found:
+        call(*arguments, **options)
+    return [finding.code for finding in found]
+
+
+@pytest.mark.parametrize("labels", SPELLINGS.values(), ids=SPELLINGS)
+def test_newest_first_prices_are_the_same_in_a_file_a_column_and_an_index(labels):
+    frame = BARS.set_axis(labels).rename_axis("trade_date")[::-1]
+    expected = range_variance(read_prices(as_file(frame)))
+    assert (expected.index == DAYS[1:]).all()
+    assert range_variance(frame.reset_index()).equals(expected)
+    in_index = range_variance(frame.rename_axis(None))
+    assert in_index.index.equals(labels[1:])
+    assert_allclose(in_index, expected)
+
+
+@pytest.mark.parametrize("labels", SPELLINGS.values(), ids=SPELLINGS)
+def test_an_index_in_any_spelling_is_read_and_must_ascend(labels):
+    assert (as_dates(labels, local=True) == DAYS).all()
+    with pytest.raises(ValueError, match="ascending dates"):
+        check_time_order(labels[::-1], "returns")
+
+
+def test_june_follows_may_when_dates_are_appended_as_text():
+    returns = pd.Series(RETURNS, SPELLINGS["a month that is its own abbreviation"][1:])
+    result = RiskModel(returns, volatility="ewma", distribution="normal").fit()
+    longer = result.append(pd.Series([0.5], ["01-Jun-2020"]))
+    assert longer.model.returns.index[-2:].tolist() == ["29-May-2020", "01-Jun-2020"]
+
+
+def test_ambiguous_labels_are_read_in_their_most_regular_order():
+    months = pd.date_range("2019", periods=20, freq="MS")
+    for pattern in ("%d/%m/%Y", "%m/%d/%Y"):
+        assert (as_dates(months.strftime(pattern), local=True) == months).all()
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        DAYS.strftime("%G-W%V-%u"),
+        DAYS.strftime("%d%m%Y").astype(int),
+        DAYS.strftime("%Y-%m-%d")[:-1].append(pd.Index(["Total"])),
+        pd.Index(np.arange(43_000, 43_840, 7)),
+        pd.Index(range(2020, 1900, -1), dtype=int),
+    ],
+)
+def test_labels_that_look_like_dates_and_are_not_read_give_a_warning(labels):
+    assert as_dates(labels) is None
+    assert codes(check_time_order, labels, "returns") == ["dates_not_read"]
+
+
+def test_a_frame_with_dates_that_are_not_read_gives_one_warning():
+    frame = BARS.set_axis(DAYS.strftime("%G-W%V-%u")).rename_axis("Date")
+    for each in (frame, frame.reset_index()):
+        assert codes(range_variance, each) == ["dates_not_read"]
+
+
+@pytest.mark.parametrize("first", [0, 1900, 3000, 43_000, 200_101])
+@pytest.mark.parametrize("name", [None, "obs"])
+def test_row_numbers_with_gaps_are_neither_dates_nor_reported(first, name):
+    labels = pd.Index(np.delete(np.arange(first, first + 200), [3, 17, 18]), name=name)
+    assert as_dates(labels) is None
+    assert codes(check_time_order, labels, "returns") == []
+
+
+@pytest.mark.parametrize("index", [DAYS.tz_localize("Asia/Tokyo"), DAYS.to_period("D"), range(120)])
+def test_a_frame_keeps_its_own_index(index):
+    frame = BARS.set_axis(index)
+    assert range_variance(frame).index.equals(frame.index[1:])
+
+
+def test_a_frame_of_numbers_is_read_as_its_text_is():
+    frame = BARS.assign(**{"Adj Close": BARS["Close"] / 2, "Volume": 7}).rename_axis("Date")
+    frame.iloc[[4, 50], 1:] = np.nan
+    for read in (read_prices, read_returns, read_panel):
+        assert read(frame).equals(read(as_file(frame)))
+
+
+def test_the_downloads_are_the_same_through_pandas(shared_data):
+    names = ["nasdaq_dollar", "investing_en_spx", "yfinance_multiheader_gspc", "yahoo_classic_n225"]
+    for name in [*names, "faults/adjusted_range_raw_close", "faults/roc_dates"]:
+        path = shared_data / f"{name}.csv"
+        found, expected = range_variance(pd.read_csv(path)), range_variance(read_prices(path))
+        assert found.index.equals(expected.index)
+        assert_allclose(found, expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("columns", [[0, 1, 2, 3], [2, 1, 0, 3], [3, 1, 2, 0]])
+@pytest.mark.parametrize("step", [1, -1])
+def test_without_a_header_the_close_is_told_from_the_open(columns, step):
+    found = read_returns(as_file(BARS.iloc[::step, columns].assign(volume=9), header=False))
+    assert_allclose(found, RETURNS)
+
+
+def test_without_a_header_or_dates_no_column_is_suggested():
+    with pytest.raises(ReadError, match=r"name the right one with column=\.$"):
+        read_returns(as_file(BARS, header=False, index=False))
+
+
+def test_two_digit_years_under_taiwanese_headings_come_with_a_remedy_that_works():
+    text = "日期,收盤價\n98/03/02,50\n98/03/03,51\n"
+    with collected(silent=True):
+        reading = read_file(io.StringIO(text))
+    assert reading.source.last_date == "2009-03-03"
+    assert "date_format='%y/%m/%d'" in reading.findings[0].message
+    assert read_file(io.StringIO(text), date_format="%y/%m/%d").source.last_date == "1998-03-03"
+
+
+@pytest.mark.parametrize("unit", ["1s", "1ms"])
+@pytest.mark.parametrize("start", ["1969-10-01", "1962-01-02"])
+def test_unix_times_before_1970(start, unit):
+    days = pd.bdate_range(start, periods=120)
+    frame = BARS.set_axis((days - pd.Timestamp(0)) // pd.Timedelta(unit)).rename_axis("time")
+    assert (read_returns(as_file(frame)).index == days[1:]).all()
+
+
+def test_an_isin_that_begins_like_a_currency_is_no_amount():
+    text = (
+        "NAME,ISIN,2020,2021,2022,2023,2024\nA,FR0000000001,1,2,3,4,5\nB,KR0000000002,5,6,7,8,9\n"
+    )
+    assert [*read_panel(io.StringIO(text), kind="prices", end="2024")] == ["A", "B"]
+
+
+def test_the_time_of_the_high_does_not_join_the_date():
+    frame = BARS[["Close"]].assign(at=[f"1{n % 6}:{n % 50 + 10}" for n in range(120)])
+    text = as_file(pd.concat([frame[:1] * 1, frame]), header=False)
+    assert (read_returns(text, "column_2").index == DAYS[1:]).all()
+
+
+def test_a_negative_adjusted_close_is_refused_with_the_close_as_the_remedy():
+    frame = BARS.assign(**{"Adj Close": BARS["Close"] - BARS["Close"].median()})
+    for read in (read_returns, read_prices, read_panel):
+        with pytest.raises(ReadError, match="pass column='Close'"):
+            read(as_file(frame))
+    assert_allclose(read_returns(as_file(frame), "Close"), RETURNS)
+    found = codes(read_returns, as_file(frame), kind="prices", bad_rows="drop")
+    assert found[0] == "adjusted_close_negative"
+
+
+def test_a_reading_lists_its_findings_with_the_asset_and_the_dates():
+    closes = pd.DataFrame({"A": BARS["Close"], "B": BARS["Close"] / np.repeat([1, 4], 60)})
+    with collected(silent=True) as issued:
+        found = read_panel_file(as_file(closes)).findings
+    assert found == issued
+    assert [(one.code, one.labels) for one in found] == [("possible_split", ("B", DAYS[60]))]
+
+
+def test_the_command_is_given_flags_alone():
+    token = in_command.set(True)
+    try:
+        with pytest.raises(ReadError, match=r"pass --dayfirst or --no-dayfirst\.$"):
+            read_returns(io.StringIO("date,close\n01/02/2020,1\n01/03/2020,2\n"))
+    finally:
+        in_command.reset(token)
