@@ -5,8 +5,7 @@ from __future__ import annotations
 import pandas as pd
 from typing_extensions import Unpack
 
-from hgmfam.findings import issue, warning
-from hgmfam.reading.errors import count, quote
+from hgmfam.findings import issue
 from hgmfam.reading.formats.file_bytes import PathOrFile
 from hgmfam.reading.layout.table_choice import located_table
 from hgmfam.reading.options import Names, PanelKeywords, check_names, check_options
@@ -14,8 +13,6 @@ from hgmfam.reading.provenance import PanelReading, PanelSource, date_range
 from hgmfam.reading.returns.conversion import later_dates
 from hgmfam.reading.returns.panel import build_panel
 from hgmfam.reading.rows.asset_columns import read_assets
-
-_MOST_REASONS = 3
 
 
 def read_panel(
@@ -85,12 +82,7 @@ def read_panel(
     reading = read_panel_file(
         path, columns, common_dates=common_dates, carry_forward=carry_forward, **options
     )
-    if failures := reading.source.failures:
-        reasons = [f"{quote(name)}: {reason}" for name, reason in failures.items()]
-        if len(reasons) > _MOST_REASONS:
-            reasons[_MOST_REASONS:] = ["attrs['source']['failures'] has every reason."]
-        assets = f"{count(len(failures), 'asset')} ({', '.join(map(quote, failures))})"
-        issue(warning("assets_unreadable", f"Left out {assets}. {' '.join(reasons)}", failures))
+    issue(*reading.source.failure_findings())
     return reading.returns
 
 

@@ -8,8 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from hgmfam.findings import Finding
+from hgmfam.findings import Finding, remedy, warning
 from hgmfam.reading.errors import count, listing, quote
+
+_MOST_REASONS = 3
 
 
 @dataclass(frozen=True)
@@ -176,6 +178,15 @@ class PanelSource:
         if self.failures:
             parts.append(f"{len(self.failures):,} unusable ({listing([*self.failures])})")
         return "; ".join(parts) + "."
+
+    def failure_findings(self) -> list[Finding]:
+        """Return the warning that `read_panel` gives if assets could not be used."""
+        reasons = [f"{quote(name)}: {reason}" for name, reason in self.failures.items()]
+        if len(reasons) > _MOST_REASONS:
+            reasons[_MOST_REASONS:] = [remedy("attrs['source']['failures'] has every reason.", "")]
+        assets = f"{count(len(self.failures), 'asset')} ({', '.join(map(quote, self.failures))})"
+        message = f"Left out {assets}. {' '.join(reasons)}".rstrip()
+        return [warning("assets_unreadable", message, self.failures)] if reasons else []
 
     def to_dict(self) -> dict[str, Any]:
         """Return the attributes as a dictionary that is valid JSON."""
