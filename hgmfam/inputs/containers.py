@@ -101,8 +101,8 @@ def _floats(data: Any, argument: str, dummies: bool) -> Array:
 
 def _not_numbers(argument: str, found: str) -> TypeError:
     return TypeError(
-        f"{argument} must hold real numbers; got {found}. Select only the returns, or "
-        "convert them with pandas.to_numeric."
+        f"{argument} must hold real numbers; got {found}. Select only the returns, make a column "
+        "of dates the index with set_index, or convert text with pandas.to_numeric."
     )
 
 

@@ -153,7 +153,7 @@ def test_unix_times_before_1970(start, unit):
 def test_an_isin_that_begins_like_a_currency_is_no_amount():
     text = (
         "NAME,ISIN,2020,2021,2022,2023,2024\nA,FR0000000001,4,5,4.5,6,5\n"
-    text += "B,KR0000000002,7,6,7.5,8,7\n"
+        "B,KR0000000002,7,6,7.5,8,7\n"
     )
     assert [*read_panel(io.StringIO(text), kind="prices", end="2024")] == ["A", "B"]
 
