@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from hgmfam._checks import check_choice, check_count, check_jobs, check_seed, check_tail_probability
 from hgmfam._choices import PriorChoice
 from hgmfam._typing import Array, Data, Seed
-from hgmfam.exceptions import ReliabilityWarning, warn
 from hgmfam.findings import Finding, collected, issue
 from hgmfam.forecast.paths import check_path_count
 from hgmfam.garch.registry import DISTRIBUTIONS, VOLATILITIES, checked_decay
@@ -37,7 +36,7 @@ from hgmfam.risk.model.inputs import (
     chosen_priors,
     data_findings,
 )
-from hgmfam.risk.model.reliability import check_rolling, law_warnings, regressor_findings
+from hgmfam.risk.model.reliability import regressor_findings, rolling_findings
 from hgmfam.risk.model.results import RiskResults
 from hgmfam.risk.model.updating import fixed_estimate
 from hgmfam.risk.rolling.forecasts import RiskForecasts, summed_ahead
@@ -327,12 +326,12 @@ class RiskModel:
             inputs.check_empirical_level(plan.p, min(start, window or start))
         arrays = roll(inputs.specification, inputs.history, plan, check_jobs(n_jobs), progress)
         forecasts = _with_labels(inputs, plan, arrays)
-        check_rolling(forecasts, inputs.history.calendar)
-        cautions = law_warnings(arrays.cautions, inputs.returns.index)
-        for message in cautions:
-            warn(message, ReliabilityWarning)
-        issue(*regressor_findings(inputs, horizon))
-        return forecasts
+        found = issue(
+            *arrays.findings(inputs.history),
+            *rolling_findings(forecasts, inputs.history.calendar),
+            *regressor_findings(inputs, horizon),
+        )
+        return replace(forecasts, findings=[*inputs.findings, *found])
 
 
 def rebuild(document: Mapping[str, Any]) -> RiskResults:

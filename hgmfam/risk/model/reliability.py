@@ -10,11 +10,10 @@ import pandas as pd
 from statsmodels.regression.linear_model import OLS
 from statsmodels.tools import add_constant
 
-from hgmfam.exceptions import ConvergenceWarning, ReliabilityWarning, warn
 from hgmfam.findings import Finding, remedy, warning
 from hgmfam.forecast.paths import RiskAhead
 from hgmfam.forecast.risk_ahead import relative_error
-from hgmfam.inputs.history.calendar import Calendar, label_text
+from hgmfam.inputs.history.calendar import Calendar
 from hgmfam.risk.model.inputs import ModelInputs
 from hgmfam.risk.rolling.forecasts import RiskForecasts
 
@@ -49,10 +48,15 @@ def check_risk(
         found["ES"].append(warning("no_expected_shortfall", message, [horizon]))
     for name, values, errors in (("VaR", risk.var, risk.var_error), ("ES", risk.es, risk.es_error)):
         if (error := relative_error(values, errors)) > _LARGEST_ERROR:
-            advice = remedy("Pass more simulations to risk_table.", "Use a shorter horizon.")
             message = f"The simulation error of the {horizon}-{period} {name} is {error:.0%}."
-            found[name].append(warning("large_simulation_error", f"{message} {advice}", [horizon]))
+            found[name].append(
+                warning("large_simulation_error", f"{message} {_more_paths()}", [horizon])
+            )
     return CheckedRisk(risk, tuple(found["VaR"]), tuple(found["ES"]))
+
+
+def _more_paths() -> str:
+    return remedy("Raise simulations.", "Use a larger tail probability, or a shorter horizon.")
 
 
 def growing_variance(persistence: float, horizon: int, period: str) -> Iterator[Finding]:
@@ -91,51 +95,25 @@ def regressor_findings(inputs: ModelInputs, horizon: int) -> Iterator[Finding]:
         yield warning("regressors_uncertainty_omitted", message, x.columns)
 
 
-def law_warnings(cautions: list[tuple[int, str]], index: pd.Index) -> list[str]:
-    """One message for each reason why the laws of some refits are doubtful."""
-    messages = []
-    for reason in dict.fromkeys(text for _, text in cautions):
-        days = [day for day, text in cautions if text == reason]
-        first, last = label_text(index[days[0]]), label_text(index[days[-1]])
-        which = f"the refit for {first}"
-        if len(days) > 1:
-            which = f"{len(days)} refits, from {first} to {last}"
-        messages.append(f"{reason} This concerns {which}.")
-    return messages
-
-
-def check_rolling(forecasts: RiskForecasts, calendar: Calendar) -> None:
-    """Warn of failed refits, of days without a forecast, and of large simulation errors."""
-    lacking = int(forecasts.var.isna().any(axis=1).sum())
-    if failed := forecasts.failed_refits:
-        times = "1 time" if len(failed) == 1 else f"{len(failed)} times"
-        warn(
-            f"A refit failed or its forecast broke down {times}"
-            f", first on {label_text(failed[0])}; see failed_refits. An earlier fit or a plainer "
-            "model took over until the next refit"
-            + (f", and there is no forecast for {calendar.periods(lacking)}. " if lacking else ". ")
-            + "Check the returns there, or use a longer window.",
-            ConvergenceWarning,
+def rolling_findings(forecasts: RiskForecasts, calendar: Calendar) -> Iterator[Finding]:
+    """Days without a forecast or without an ES, and large simulation errors."""
+    var, es = forecasts.var, forecasts.es
+    if (days := var.index[var.isna().any(axis=1)]).size and not forecasts.failed_refits:
+        message = (
+            f"There is no forecast for the last {calendar.periods(days.size)}, as x ends before "
+            "the horizon does. Give x further rows."
         )
-    elif lacking:
-        warn(
-            f"There is no forecast for the last {calendar.periods(lacking)}, as x ends before the "
-            "horizon does. "
-            "Give x further rows.",
-            ReliabilityWarning,
-        )
-    if without := int((~np.isfinite(forecasts.es) & forecasts.var.notna()).any(axis=1).sum()):
-        warn(
-            f"There is no finite ES for {calendar.periods(without)}, as the fitted tails are too "
+        yield warning("regressors_end_early", message, days)
+    if (days := var.index[(~np.isfinite(es) & var.notna()).any(axis=1)]).size:
+        message = (
+            f"There is no finite ES for {calendar.periods(days.size)}, as the fitted tails are too "
             f"heavy for one. Beyond one {calendar.period} that is so for the HGM distribution, "
             "and for any heavy tail under EGARCH. The VaR is not affected. For an ES, use the "
-            "default volatility and distribution.",
-            ReliabilityWarning,
+            "default volatility and distribution."
         )
+        yield warning("no_finite_es", message, days)
     if forecasts.horizon > 1:
-        shares = [forecasts.var_error / forecasts.var, forecasts.es_error / forecasts.es]
-        if (worst := pd.concat(shares, axis=1).abs().median().max()) > 2 * _LARGEST_ERROR:
-            warn(
-                f"The simulation error is typically {worst:.0%}. Raise simulations.",
-                ReliabilityWarning,
-            )
+        shares = pd.concat([forecasts.var_error / var, forecasts.es_error / es], axis=1)
+        if (worst := shares.abs().median().max()) > 2 * _LARGEST_ERROR:
+            message = f"The simulation error is typically {worst:.0%}. {_more_paths()}"
+            yield warning("rolling_simulation_error", message)

@@ -229,12 +229,13 @@ def other_units(estimate: Estimate, history: History, fitted_size: int) -> Itera
 
     as_given = fit_at(1)
     for factor, limit in _UNITS_LIMITS.items():
-        if fit_at(factor) > as_given + limit:
+        # Parameters without a constant or a mean have no units, and change nothing.
+        if (change := fit_at(factor) - as_given) > limit and abs(change) > _ROUNDING:
             yield warning(
                 "parameters_in_other_units",
                 f"The parameters suit much {'larger' if factor > 1 else 'smaller'} returns than "
-                "these, so the VaR and ES are doubtful. If they were fitted in other units, multiply "
-                f"the returns by {factor:g}. Otherwise use fit().",
+                "these, so the VaR and ES are doubtful. If they were fitted in other units, "
+                f"multiply the returns by {factor:g}. Otherwise use fit().",
             )
             return
 

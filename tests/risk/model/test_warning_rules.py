@@ -127,6 +127,10 @@ def test_parameters_in_other_units(volatility, returns, tmp_path):
     assert not warned(large.append(returns[-1:] * 100, refit=True))
 
 
+def test_parameters_that_have_no_units_suit_any_returns(returns):
+    assert not warned(RiskModel(returns * 100, **GARCH).fix([0, 0, 0.06, 0.94, 5]))
+
+
 # It lasts as long as its cause.
 
 
