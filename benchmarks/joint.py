@@ -7,12 +7,16 @@ Each part prints Markdown tables. The exit status is 1 if a target is missed.
 from __future__ import annotations
 
 import argparse
+import io
 import itertools
 import sys
 import warnings
 from collections.abc import Callable, Iterator
+from pathlib import Path
+from unittest import mock
 
 import numpy as np
+import pandas as pd
 from arch import arch_model
 from scipy import stats
 from statsmodels.tsa.api import VAR, VARMAX, VECM
@@ -21,12 +25,14 @@ import hgmfam
 from benchmarks.speed import Job, peak_memory, ratios, report
 from hgmfam import multivariate_hgm, multivariate_hgm_test, multivariate_normality_tests
 from hgmfam.distribution.multivariate import distance_grid
-from hgmfam.inference.multivariate import calibration, statistics
-from hgmfam.normality.multivariate import all_tests, normal_scores_test
+from hgmfam.findings import collected
+from hgmfam.inference.multivariate import calibration, garch_bootstrap, statistics
+from hgmfam.normality.multivariate import HGM, KURTOSIS, ON_SCORES, RIVALS, _statistic, joint_tests
 from tests.reference import multivariate_logpdf
 
 Sampler = Callable[[np.random.Generator, tuple[int, ...]], np.ndarray]
 ALPHA = 0.05
+PANEL = Path("../shared/data/panel")
 
 
 def normal(generator: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
@@ -84,7 +90,7 @@ def rivals() -> Iterator[bool]:
         generator, pvalues = np.random.default_rng([2, nobs, dim]), []
         for _ in range(2000):
             x = normal(generator, (nobs, dim))
-            pvalues.append([test.pvalue for test in all_tests(x)[1:]])
+            pvalues.append([test.pvalue for test in joint_tests(x, RIVALS)])
         rates = np.mean(np.array(pvalues) <= ALPHA, axis=0)
         yield report([f"{nobs:,}, {dim}", *(f"{100 * rate:.1f}" for rate in rates)], True)
 
@@ -96,8 +102,10 @@ def scores() -> Iterator[bool]:
     for nobs, dim in ((60, 3), (250, 2)):
         rates = []
         for each in correlations:
-            law = multivariate_hgm(np.zeros(dim), each + (1 - each) * np.eye(dim), 0, seed=8)
-            pvalues = np.array([normal_scores_test(x).pvalue for x in law.rvs((400, nobs))])
+            dist = multivariate_hgm(np.zeros(dim), each + (1 - each) * np.eye(dim), 0, seed=8)
+            pvalues = np.array(
+                [joint_tests(x, [ON_SCORES])[0].pvalue for x in dist.rvs((400, nobs))]
+            )
             rates.append(np.mean(pvalues <= ALPHA))
         yield report([f"{nobs}, {dim}", *(f"{100 * rate:.1f}" for rate in rates)], True)
 
@@ -140,15 +148,84 @@ def autoregression(generator: np.random.Generator, nobs: int, dim: int, root: fl
     return x[50:]
 
 
-def garch_residuals(generator: np.random.Generator, nobs: int, dim: int) -> np.ndarray:
-    """The residuals that ``hgmfam joint`` tests, for Gaussian GARCH with constant correlation."""
-    x = (normal(generator, (nobs, dim)) + normal(generator, (nobs, 1))) / np.sqrt(2)
-    variance = np.ones(dim)
+def garch(
+    generator: np.random.Generator, nobs: int, dim: int, correlation: float, df: int = 0
+) -> np.ndarray:
+    """GARCH(1,1) returns with a constant Gaussian copula. Shocks are normal, or t with `df`."""
+    own, common = (normal(generator, (nobs + 200, columns)) for columns in (dim, 1))
+    x, variance = np.sqrt(1 - correlation) * own + np.sqrt(correlation) * common, np.ones(dim)
+    if df:
+        x = stats.t.ppf(stats.norm.cdf(x), df) / stats.t.std(df)
     for row in x:
         row *= np.sqrt(variance)
-        variance = 0.03 + 0.1 * row**2 + 0.87 * variance
-    options = {"volatility": "garch", "distribution": "normal", "prior": None}
-    return np.column_stack([hgmfam.RiskModel(each, **options).fit().std_resid for each in x.T])
+        variance = 0.02 + 0.08 * row**2 + 0.9 * variance
+    return x[200:]
+
+
+def three_markets() -> Callable[[np.random.Generator], pd.DataFrame]:
+    """Prices that move every day, but are quoted only when each market was open in 2011-2012."""
+    files = [PANEL / f"index_{name}.csv" for name in ("sp500", "dax", "nikkei225")]
+    columns = {file.stem: pd.read_csv(file, index_col=0).iloc[:, 0] for file in files}
+    is_open = pd.concat(columns, axis=1, sort=True).loc["2011":"2013"].notna()
+
+    def returns(generator: np.random.Generator) -> pd.DataFrame:
+        prices = 100 * np.exp(garch(generator, len(is_open), 3, 0.7).cumsum(axis=0) / 100)
+        text = (prices * is_open).where(is_open).to_csv()
+        return hgmfam.read_panel(io.StringIO(text), kind="prices")
+
+    return returns
+
+
+def filtered() -> Iterator[bool]:
+    """
+    The size of each test after the GARCH filter, by a warp-speed Monte Carlo.
+
+    Each sample is bootstrapped only four times, and the draws of all the samples are pooled.
+    """
+    cells = [
+        ("n = 250, d = 5, correlation 0.95", 500, lambda g: garch(g, 250, 5, 0.95)),
+        ("n = 500, d = 8, correlation 0.95", 300, lambda g: garch(g, 500, 8, 0.95)),
+    ]
+    if PANEL.exists():
+        cells.append(("Three markets' holidays, correlation 0.7", 400, three_markets()))
+    names = [HGM, *RIVALS, ON_SCORES]
+    header("Data", "Samples", *names, "HGM without the bootstrap")
+    for name, count, sampler in cells:
+        generator, rows = np.random.default_rng(9), []
+        with mock.patch.object(garch_bootstrap, "REPLICATIONS", 4), collected(silent=True):
+            for _ in range(count):
+                sample = hgmfam.MultivariateHGM(sampler(generator), volatility="garch").sample
+                values = sample.frame.to_numpy()
+                batch = np.concatenate([values[None], *sample.filters.resample(values)])
+                rows.append([_statistic(test, batch) for test in names])
+        found, pvalues = np.swapaxes(rows, 0, 1), []
+        for test, each in zip(names, found, strict=True):
+            null = calibration.SimulatedNull(np.sort(each[:, 1:], axis=None))
+            pvalues.append((null.two_sided if test == KURTOSIS else null.upper)(each[:, 0]))
+        pvalues.append(calibration.distance_nulls(*values.shape)[0].upper(found[0, :, 0]))
+        rates = np.mean(np.array(pvalues) <= ALPHA, axis=1)
+        row = [name, str(count), *(f"{100 * rate:.1f}" for rate in rates)]
+        yield report(row, 0.03 <= rates[0] <= 0.07)
+
+
+def filtered_limits() -> Iterator[bool]:
+    """The size after the filter in two cases that the bootstrap does not simulate."""
+    header("Test", "Data", "Samples", "Size")
+    for name, count, (nobs, dim, correlation, df) in (
+        (RIVALS[-1], 300, (1001, 5, 0.95, 0)),
+        (ON_SCORES, 200, (250, 3, 0.9, 5)),
+    ):
+        generator, pvalues = np.random.default_rng(10), []
+        with mock.patch.object(garch_bootstrap, "REPLICATIONS", 19), collected(silent=True):
+            for _ in range(count):
+                x = garch(generator, nobs, dim, correlation, df)
+                sample = hgmfam.MultivariateHGM(x, volatility="garch").sample
+                (test,) = joint_tests(sample.frame.to_numpy(), [name], sample.filters)
+                pvalues.append(test.pvalue)
+        data = f"n = {nobs:,}, d = {dim}, correlation {correlation}" + (f", t({df})" if df else "")
+        yield report(
+            [name, data, str(count), f"{100 * np.mean(np.array(pvalues) <= ALPHA):.1f}"], True
+        )
 
 
 def residuals() -> Iterator[bool]:
@@ -174,7 +251,6 @@ def residuals() -> Iterator[bool]:
         ("VAR(2), n = 500, d = 10", 4000, var(500, 10, 2)),
         ("VECM of rank 2, n = 200, d = 3", 4000, vecm),
         ("VARMAX(1, 0) by least squares, n = 100, d = 2, 2% missing", 2000, varmax),
-        ("GARCH(1,1) for each column, n = 500, d = 3", 1000, lambda g: garch_residuals(g, 500, 3)),
     ):
         generator = np.random.default_rng(6)
         with warnings.catch_warnings():
@@ -210,10 +286,11 @@ def speed() -> Iterator[bool]:
         x, loc, shape = generator.standard_t(5, (nobs, dim)), np.zeros(dim), np.eye(dim) + 0.5
         ours, peer = multivariate_hgm(loc, shape, 0.5, 4), stats.multivariate_t(loc, shape, 4)
         name = f"`logpdf`, n = {nobs:,}, d = {dim}"
-        calls = (lambda law=law, x=x: law.logpdf(x) for law in (ours, peer))
+        calls = (lambda dist=dist, x=x: dist.logpdf(x) for dist in (ours, peer))
         jobs.append(Job(name, "`multivariate_t`", 2, *calls))
     returns = hgmfam.example_returns("sp500")[-2500:]
     table = generator.standard_t(5, (2500, 30))
+    three = garch(generator, 2500, 3, 0.6)
 
     def first_test() -> None:
         forget_simulations()
@@ -230,6 +307,13 @@ def speed() -> Iterator[bool]:
             "one GARCH fit",
             None,
             lambda: multivariate_hgm_test(table),
+            garch_fits(1),
+        ),
+        Job(
+            'The test with `volatility="garch"`, n = 2,500, d = 3',
+            "one GARCH fit",
+            None,
+            lambda: multivariate_hgm_test(three, volatility="garch"),
             garch_fits(1),
         ),
         Job(
@@ -254,7 +338,18 @@ def speed() -> Iterator[bool]:
 
 def main() -> int:
     parts = {
-        part.__name__: part for part in (accuracy, size, rivals, scores, power, residuals, speed)
+        part.__name__: part
+        for part in (
+            accuracy,
+            size,
+            rivals,
+            scores,
+            power,
+            residuals,
+            filtered,
+            filtered_limits,
+            speed,
+        )
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(parts)}")

@@ -174,7 +174,7 @@ def measure(name: str, scale: float = 1.0) -> tuple[int, float, list[float]]:
         for row in rows:
             sample = prepare(fit(rng), ["lr"])
             row[: sample.values.size] = sample.values
-            warned += bool(sample.notes)
+            warned += bool(sample.findings)
         pvalues = [
             hgmfam.hgm_test(rows, axis=1, calibration="finite").pvalue,
             hgmfam.hgm_lr_test(rows, axis=1).pvalue,

@@ -24,12 +24,14 @@ from .garch.generalized_distribution import GenHGMDistribution as GenHGMDistribu
 from .inference.asymptotics import NullConstants as NullConstants
 from .inference.asymptotics import local_power as local_power
 from .inference.asymptotics import null_constants as null_constants
+from .joint.functions import multivariate_hgm_test as multivariate_hgm_test
+from .joint.functions import multivariate_normality_tests as multivariate_normality_tests
+from .joint.model import MultivariateHGM as MultivariateHGM
+from .joint.results import MultivariateHGMResults as MultivariateHGMResults
 from .models.comparison import DistributionComparison as DistributionComparison
 from .models.comparison import compare_distributions as compare_distributions
 from .models.generalized.model import GenHGMLikelihood as GenHGMLikelihood
 from .models.generalized.model import GenHGMLikelihoodResults as GenHGMLikelihoodResults
-from .models.multivariate.model import MultivariateHGM as MultivariateHGM
-from .models.multivariate.results import MultivariateHGMResults as MultivariateHGMResults
 from .models.paper.likelihood import HGMLikelihood as HGMLikelihood
 from .models.paper.likelihood import HGMLikelihoodResults as HGMLikelihoodResults
 from .models.paper.mindist import HGMMinDist as HGMMinDist
@@ -41,8 +43,6 @@ from .normality.functions import hgm_test as hgm_test
 from .normality.functions import jarque_bera as jarque_bera
 from .normality.functions import normality_tests as normality_tests
 from .normality.functions import shapiro_wilk as shapiro_wilk
-from .normality.multivariate import multivariate_hgm_test as multivariate_hgm_test
-from .normality.multivariate import multivariate_normality_tests as multivariate_normality_tests
 from .normality.result import NormalityTestResult as NormalityTestResult
 from .reading import ReadError as ReadError
 from .reading import read_panel as read_panel

@@ -16,6 +16,7 @@ LAYERS = [
     ["restore"],
     ["simulation"],
     ["evaluation"],
+    ["joint"],
     ["risk"],
     ["garch"],
     ["forecast"],

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple, get_args
+from typing import Any, NamedTuple, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,16 @@ from scipy import stats
 from hgmfam._checks import check_choice
 from hgmfam._typing import Array, DataOrModel
 from hgmfam.distribution.multivariate.likelihood import robustly_standardized
-from hgmfam.exceptions import ReliabilityWarning, TiesWarning, warn
+from hgmfam.exceptions import TiesWarning
+from hgmfam.findings import Finding, collected, issue, note, remedy, warning
 from hgmfam.inference.multivariate import statistics
+from hgmfam.inference.multivariate.garch_bootstrap import GarchFilters
 from hgmfam.inputs.containers import to_labelled
-from hgmfam.inputs.fitted.dispatch import is_fitted_model
-from hgmfam.inputs.fitted.systems import system_residuals
+from hgmfam.inputs.fitted.dispatch import is_fitted_model, residuals_of
+from hgmfam.inputs.fitted.residuals import Residuals
 from hgmfam.inputs.history.calendar import label_text
 from hgmfam.inputs.sample import OBSERVED, Missing
+from hgmfam.inputs.time_order import as_dates
 from hgmfam.inputs.value_checks import check_levels
 
 #: The optimisers' tables of the density are accurate up to this dimension.
@@ -27,50 +30,64 @@ MOST_COLUMNS = 500
 
 
 class JointSample(NamedTuple):
-    """A copy of the complete rows, the number of rows dropped, their source, and any warnings."""
+    """A copy of the complete rows, with a record of where they came from."""
 
     frame: pd.DataFrame
     dropped: int
     source: str
-    notes: list[str]
+    findings: list[Finding]
+    #: The number of parameters behind residuals, apart from their location and covariance.
+    n_estimated: int = 0
+    #: The term that turns a log-likelihood of the residuals into one of the data.
+    log_jacobian: float = 0.0
+    #: For GARCH residuals, the filters that gave them.
+    filters: GarchFilters | None = None
 
 
 def prepare_joint(
-    data: DataOrModel, argument: str, missing: Missing = "drop", *, check_gaps: bool = True
-) -> JointSample:
-    """Convert a table or a fitted system, drop incomplete rows, and check what remains."""
+    data: DataOrModel, argument: str, missing: Missing = "drop"
+) -> tuple[JointSample, pd.DataFrame]:
+    """The checked, complete rows of a table or of a fitted system's residuals, and all the rows."""
     check_choice("missing", missing, get_args(Missing))
-    if is_fitted_model(data):
-        frame, model = system_residuals(data)
-        source = f"{model} residuals"
-    else:
-        table = pd.DataFrame(data) if isinstance(data, Mapping) else data
-        frame, source = pd.DataFrame(*to_labelled(table, argument)), OBSERVED
-    _check_columns(frame, argument)
-    complete = frame.notna().all(axis=1).to_numpy()
-    dropped = int(complete.size - complete.sum())
-    if dropped and missing == "raise":
-        raise ValueError(
-            f"{argument} has {dropped} rows with missing values, and missing='raise'. Remove "
-            "them, or pass missing='drop'."
-        )
-    advice = _advice_on_missing(frame) if dropped else ""
-    after_gap = follows_gap(frame)[complete].any(axis=1)
-    given, frame = frame, frame.iloc[complete].copy()
-    _check_size_and_values(frame, argument, advice)
-    values, notes = frame.to_numpy(), []
-    if dropped > len(frame):
-        notes.append(f"Only {len(frame)} of the {complete.size} rows are complete.{advice}")
-        warn(notes[-1], ReliabilityWarning)
-    notes += _lost_latest_rows(given, complete)
-    notes += check_levels(values.T, [f"The column {name!r}" for name in frame.columns.tolist()])
-    notes += _check_collinearity(values, frame.columns)
-    if check_gaps and source == OBSERVED and after_gap.any():
-        notes += _gap_notes(values, after_gap)
-    return JointSample(frame, dropped, source, notes + _tie_notes(values, frame.columns))
+    with collected() as found:
+        if is_fitted_model(data):
+            residuals = residuals_of(data, several=True)
+            given, source = residuals.series, f"{type(cast(Any, data).model).__name__} residuals"
+        else:
+            table = pd.DataFrame(data) if isinstance(data, Mapping) else data
+            given, source = pd.DataFrame(*to_labelled(table, argument)), OBSERVED
+            residuals = Residuals(given)
+        _check_columns(given, argument)
+        dates = as_dates(given.index)
+        order = np.arange(len(given)) if dates is None else dates.argsort()
+        after_gap = _follows_gap(given.iloc[order])[order.argsort()]
+        if getattr(data, "attrs", {}).get("source", {}).get("kind") == "prices":
+            given, after_gap = _without_gap_returns(given, after_gap), np.zeros_like(after_gap)
+        complete = given.notna().all(axis=1).to_numpy()
+        frame, dropped = given.iloc[complete].copy(), int((~complete).sum())
+        if dropped and missing == "raise":
+            raise ValueError(
+                f"{argument} has {dropped} rows with missing values, and missing='raise'. Remove "
+                "them, or pass missing='drop'."
+            )
+        advice = _advice_on_missing(given) if dropped else ""
+        _check_size_and_values(frame, argument, advice)
+        if dropped > len(frame):
+            message = f"Only {len(frame)} of the {complete.size} rows are complete.{advice}"
+            issue(warning("few_complete_rows", message))
+        _check_latest_rows(given.iloc[order], complete[order])
+        check_levels(frame.to_numpy().T, [f"The column {c!r}" for c in frame], frame.columns)
+        _check_collinearity(frame.to_numpy(), frame.columns)
+        if source == OBSERVED and after_gap[complete].any():
+            _check_gaps(frame, after_gap[complete].any(axis=1))
+        _check_ties(frame.to_numpy(), frame.columns)
+    shared = frame.shape[1] * (residuals.has_intercept + residuals.has_scale)
+    log_jacobian = 0.0 if residuals.spread is None else -np.log(residuals.spread[complete]).sum()
+    count = residuals.n_estimated - shared
+    return JointSample(frame, dropped, source, found, count, log_jacobian), given
 
 
-def follows_gap(frame: pd.DataFrame) -> Array:
+def _follows_gap(frame: pd.DataFrame) -> Array:
     """
     Whether each value is the first after a gap in its column.
 
@@ -83,6 +100,17 @@ def follows_gap(frame: pd.DataFrame) -> Array:
     follows = np.zeros(frame.shape, dtype=bool)
     follows[rows[1:]] = in_gap[:-1] & present[1:]
     return follows
+
+
+def _without_gap_returns(returns: pd.DataFrame, after_gap: Array) -> pd.DataFrame:
+    """Returns that `read_panel` computed from prices, with NaN for those that span a gap."""
+    if (lost := after_gap.any(axis=1) & returns.notna().all(axis=1).to_numpy()).any():
+        message = (
+            f"Of the rows dropped, {lost.sum()} came just after a missing price. A return across "
+            "such a gap covers several periods, which would make the tails look heavy."
+        )
+        issue(note("rows_after_gaps_dropped", message, returns.index[lost]))
+    return returns.mask(after_gap)
 
 
 def _check_columns(frame: pd.DataFrame, argument: str) -> None:
@@ -110,21 +138,18 @@ def _advice_on_missing(frame: pd.DataFrame) -> str:
     return ""
 
 
-def _lost_latest_rows(frame: pd.DataFrame, complete: Array) -> list[str]:
+def _check_latest_rows(frame: pd.DataFrame, complete: Array) -> None:
     """Warn if some series have values after the last complete row, as when one is delisted."""
     last = np.flatnonzero(complete)[-1]
-    later = frame.iloc[last + 1 :].dropna(how="all")
-    if later.empty:
-        return []
-    rows = "row is" if len(later) == 1 else f"{len(later)} rows are"
-    note = (
-        f"The latest {rows} left out for lack of a value for "
-        f"{frame.columns[later.isna().any()].tolist()}, as when an asset is delisted, so the "
-        f"sample ends at {label_text(frame.index[last])}. To use the later data, supply the "
-        "missing values or leave those series out."
-    )
-    warn(note, ReliabilityWarning)
-    return [note]
+    if len(later := frame.iloc[last + 1 :].dropna(how="all")):
+        rows = "row is" if len(later) == 1 else f"{len(later)} rows are"
+        message = (
+            f"The latest {rows} left out for lack of a value for "
+            f"{frame.columns[later.isna().any()].tolist()}, as when an asset is delisted, so the "
+            f"sample ends at {label_text(frame.index[last])}. To use the later data, supply the "
+            "missing values or leave those series out."
+        )
+        issue(warning("latest_rows_incomplete", message, later.index))
 
 
 def _check_size_and_values(frame: pd.DataFrame, argument: str, advice: str) -> None:
@@ -156,7 +181,7 @@ def _check_size_and_values(frame: pd.DataFrame, argument: str, advice: str) -> N
             raise ValueError(f"The column {first!r} {problem}.{more}")
 
 
-def _check_collinearity(values: Array, columns: pd.Index) -> list[str]:
+def _check_collinearity(values: Array, columns: pd.Index) -> None:
     """Raise if the columns are linearly dependent, and warn if they are nearly so."""
     rows = np.column_stack([robustly_standardized(values)[0], np.ones(len(values))])
     # Rows of equal length have the same rank, and keep an outlier from dominating all columns.
@@ -164,7 +189,7 @@ def _check_collinearity(values: Array, columns: pd.Index) -> list[str]:
     rows /= np.linalg.norm(rows, axis=0)
     _, singular_values, directions = np.linalg.svd(rows, full_matrices=False)
     if singular_values[-1] > 1e-3:
-        return []
+        return
     loadings = np.abs(directions[-1, :-1])
     involved = columns[loadings > 0.01 * loadings.max()].tolist()
     if singular_values[-1] < 1e-5:
@@ -172,47 +197,42 @@ def _check_collinearity(values: Array, columns: pd.Index) -> list[str]:
             f"The columns {involved} are collinear: one is a linear combination of the others, "
             "so the covariance matrix is singular. Drop one of them."
         )
-    note = (
+    message = (
         f"The columns {involved} are nearly collinear, so rounding errors in the data may decide "
         "the results. If one is a combination of the others, drop it."
     )
-    warn(note, ReliabilityWarning)
-    return [note]
+    issue(warning("nearly_collinear", message, involved))
 
 
-def _gap_notes(values: Array, after_gap: Array) -> list[str]:
+def _check_gaps(frame: pd.DataFrame, after_gap: Array) -> None:
     """Warn if the rows after gaps are outlying, as returns over several periods are."""
-    distances = statistics.squared_distances(statistics.whiten(values))
+    distances = statistics.squared_distances(statistics.whiten(frame.to_numpy()))
     # Fisher's method combines the ranks, so that it finds one long gap and many short ones.
-    shares = stats.rankdata(-distances)[after_gap] / len(values)
-    if stats.combine_pvalues(shares).pvalue > 0.02:
-        return []
-    note = (
-        f"The rows that follow a missing value ({shares.size} of {len(values)}) lie unusually far "
-        "from the centre. A return across a gap in the prices covers several periods, which makes "
-        "the tails look heavy. Leave those rows out. For a DataFrame x, use "
-        "x[x.shift().notna().all(axis=1)]."
-    )
-    warn(note, ReliabilityWarning)
-    return [note]
+    shares = stats.rankdata(-distances)[after_gap] / len(frame)
+    if stats.combine_pvalues(shares).pvalue <= 0.008:
+        advice = remedy("For a DataFrame x, use x.where(x.shift().notna())", "Give prices instead")
+        message = (
+            f"The rows that follow a missing value ({shares.size} of {len(frame)}) lie unusually "
+            "far from the centre. A return across a gap in the prices covers several periods, "
+            f"which makes the tails look heavy. {advice}, which leaves those rows out."
+        )
+        issue(warning("outlying_after_gaps", message, frame.index[after_gap]))
 
 
-def _tie_notes(values: Array, columns: pd.Index) -> list[str]:
+def _check_ties(values: Array, columns: pd.Index) -> None:
     """Warn of repeated rows, or of a column with many equal values. Both look like heavy tails."""
     nobs, dim = values.shape
     repeats = int(np.unique(values, axis=0, return_counts=True)[1].max())
     ties = np.array([_excess_ties(column) for column in values.T])
     # Each limit is about where the ties move the kurtosis by a third of its standard error.
+    effect = "Normal data with such ties are rejected too often. Drop stale or filled-in values."
     if repeats >= max(3, math.sqrt(nobs) / dim):
-        note = f"{repeats} of the {nobs} rows are identical, as rows filled in on holidays are."
+        cause = f"{repeats} of the {nobs} rows are identical, as rows filled in on holidays are."
+        issue(warning("identical_rows", f"{cause} {effect}", (), TiesWarning))
     elif ties.max() >= max(5, dim * math.sqrt(nobs) / 3):
         name = columns.tolist()[ties.argmax()]
-        note = f"The column {name!r} has the same value in {ties.max()} of the {nobs} rows."
-    else:
-        return []
-    note += " Normal data with such ties are rejected too often. Drop stale or filled-in values."
-    warn(note, TiesWarning)
-    return [note]
+        cause = f"The column {name!r} has the same value in {ties.max()} of the {nobs} rows."
+        issue(warning("ties_in_column", f"{cause} {effect}", [name], TiesWarning))
 
 
 def _excess_ties(column: Array) -> int:

@@ -34,9 +34,9 @@ def spans_constant(basis: Array) -> bool:
     return bool(np.abs(basis @ basis.sum(axis=0) - 1).max() < 1e-8)
 
 
-def predicted_size(bases: Sequence[Array]) -> float:
+def predicted_size(bases: Sequence[Array], dim: int = 1) -> float:
     """
-    The approximate size of a 5% test for heavy tails on these residuals.
+    The approximate size of a 5% test for heavy tails on the residuals of `dim` equations.
 
     The design matrix is block-diagonal, and `bases` holds the `column_basis` of each block.
     """
@@ -44,8 +44,8 @@ def predicted_size(bases: Sequence[Array]) -> float:
     nobs, df_resid = variances.size, variances.sum()
     if df_resid < 1:
         return 1.0
-    kurtosis = 3 * nobs * (variances @ variances) / (df_resid * (df_resid + 2))
-    shift = (kurtosis - 3 * (nobs - 1) / (nobs + 1)) / math.sqrt(24 / nobs)
+    relative_kurtosis = nobs * (variances @ variances) / (df_resid * (df_resid + 2))
+    shift = (relative_kurtosis - (nobs - 1) / (nobs + 1)) * math.sqrt(nobs * dim * (dim + 2) / 8)
     spread = math.sqrt(1 + sum(map(_off_diagonal_fourth_powers, bases)) / np.sum(variances**4))
     return float(special.ndtr((shift + special.ndtri(0.05)) / spread))
 
@@ -56,25 +56,22 @@ def _off_diagonal_fourth_powers(basis: Array) -> float:
     bound = float(np.sum((leverage * (1 - leverage)) ** 2))
     if bound < 1e-3 * nobs:
         return bound
-    # To bound the cost, sum over a subset of rows, evenly spaced in order of leverage, and scale
-    # up.
+    # To bound the cost, sum over a subset of rows, evenly spaced in leverage, and scale up.
     rows = np.argsort(leverage)[:: math.ceil(nobs / _MOST_ROWS)]
     total = sum(np.sum(np.square(np.square(basis @ basis[row]))) for row in rows)
     return float(total - np.sum(leverage[rows] ** 4)) * nobs / rows.size
 
 
-def leverage_findings(bases: Sequence[Array]) -> list[Finding]:
+def leverage_findings(bases: Sequence[Array], dim: int = 1) -> list[Finding]:
     """A warning, not yet issued, if the regressors alone make the tests reject too often."""
-    size = predicted_size(bases)
+    size = predicted_size(bases, dim)
     if size <= LARGEST_SIZE:
         return []
+    recursive = " A RecursiveLS fit has independent residuals." if dim == 1 else ""
     message = (
         "The regression has rows of high leverage, or few rows per coefficient, so its residuals "
         "are heteroskedastic or correlated: a 5% test would reject normal errors about "
-        f"{size:.0%} of the time. Use fewer regressors, leave out rows that have their own dummy "
-        "variable, or test a RecursiveLS fit, whose residuals are independent."
+        f"{size:.0%} of the time. Use fewer regressors, or leave out rows that have their own "
+        f"dummy variable.{recursive}"
     )
     return [warning("high_leverage", message)]
-
-
-leverage_notes = leverage_findings

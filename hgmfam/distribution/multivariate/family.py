@@ -106,8 +106,7 @@ class multivariate_hgm_frozen:
 
     def rvs(self, size: Size = 1, random_state: RandomState = None) -> Array:
         """Random draws of shape ``(*size, dim)``. As in scipy, axes of length 1 are removed."""
-        own = self._generator if random_state is None else None
-        generator = own or _generator(random_state)
+        generator = _generator(self._generator if random_state is None else random_state)
         counts = () if size is None else tuple(np.atleast_1d(size))
         draws = generator.standard_normal((*counts, self.dim)) @ self._root.T
         if self.mixing > 0:
@@ -204,7 +203,7 @@ class multivariate_hgm_gen:
     nu : float
         The tail index. At 2, every margin has the paper's distribution.
     seed : int, Generator or RandomState, optional
-        The source of the draws of ``rvs``.
+        The source of the draws of ``rvs``; by default the state that ``np.random.seed`` sets.
 
     Notes
     -----
@@ -221,10 +220,10 @@ class multivariate_hgm_gen:
     Examples
     --------
     >>> from hgmfam import multivariate_hgm
-    >>> law = multivariate_hgm([0, 0], [[1, 0.5], [0.5, 2]], mixing=0.5, nu=4)
-    >>> print(f"{law.logpdf([1, -1]):.4f}", law.rvs(5, random_state=0).shape)
+    >>> dist = multivariate_hgm([0, 0], [[1, 0.5], [0.5, 2]], mixing=0.5, nu=4)
+    >>> print(f"{dist.logpdf([1, -1]):.4f}", dist.rvs(5, random_state=0).shape)
     -3.3814 (5, 2)
-    >>> print(f"{law.linear_combination([0.5, 0.5]).ppf(0.01):.3f}")
+    >>> print(f"{dist.linear_combination([0.5, 0.5]).ppf(0.01):.3f}")
     -3.106
     """
 
@@ -278,6 +277,9 @@ multivariate_hgm = multivariate_hgm_gen()
 
 
 def _generator(seed: RandomState) -> RandomSource:
+    """Without a seed this is numpy's global state, as in scipy."""
+    if seed is None:
+        return np.random.mtrand._rand
     return seed if isinstance(seed, np.random.RandomState) else np.random.default_rng(seed)
 
 

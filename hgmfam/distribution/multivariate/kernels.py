@@ -44,16 +44,16 @@ def logpdf(distances: Array, dim: int, mixing: float, nu: float) -> Array:
     if mixing == 0 or nu == math.inf:
         with np.errstate(over="ignore"):
             return -0.5 * (distances * distances + dim * LOG_2PI)
-    law = _univariate(dim, mixing, min(nu, beta_mixing.LARGEST_NU))
+    one = _univariate(dim, mixing, min(nu, beta_mixing.LARGEST_NU))
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
-        log_density = mixture.tabulated_log_density(law.mixing, law.nu)
-        return log_density(distances * math.sqrt(law.factor)) + law.constant
+        log_density = mixture.tabulated_log_density(one.mixing, one.nu)
+        return log_density(distances * math.sqrt(one.factor)) + one.constant
 
 
 def fast_logpdf(q: Array, dim: int, mixing: float, nu: float) -> Array:
     """The log density from the optimisers' tables, for ``nu + dim <= 1000``."""
-    law = _univariate(dim, mixing, nu)
-    return kernels.logpdf(np.sqrt(law.factor * q), law.mixing, law.nu, 0.0) + law.constant
+    one = _univariate(dim, mixing, nu)
+    return kernels.logpdf(np.sqrt(one.factor * q), one.mixing, one.nu, 0.0) + one.constant
 
 
 def scores(q: Array, dim: int, mixing: float, nu: float) -> tuple[Array, Array, Array]:
@@ -62,23 +62,23 @@ def scores(q: Array, dim: int, mixing: float, nu: float) -> tuple[Array, Array, 
 
     The derivatives are rows: in the log of a factor on the shape matrix, in mixing, and in nu.
     """
-    law, extra = _univariate(dim, mixing, nu), dim - 1
+    one, extra = _univariate(dim, mixing, nu), dim - 1
     logs, _, d_mixing, d_nu, _, weights = kernels.scores_and_weights(
-        np.sqrt(law.factor * q), law.mixing, law.nu
+        np.sqrt(one.factor * q), one.mixing, one.nu
     )
-    weights = law.factor * weights
+    weights = one.factor * weights
     # The chain rule, through the factor and the two shapes of the univariate density.
-    total, d_log_factor = law.nu / law.factor, (1 - weights * q) / 2
+    total, d_log_factor = one.nu / one.factor, (1 - weights * q) / 2
     moment_d_mixing, moment_d_nu = beta_mixing.log_moment_slopes(extra / 2, mixing, nu)
     derivatives = [
         (weights * q - dim) / 2,
-        moment_d_mixing + (d_log_factor * extra + d_mixing * nu * law.factor) / total,
+        moment_d_mixing + (d_log_factor * extra + d_mixing * nu * one.factor) / total,
         moment_d_nu
-        + d_log_factor * (1 / law.nu - 1 / total)
-        + d_mixing * (mixing - law.mixing) / total
+        + d_log_factor * (1 / one.nu - 1 / total)
+        + d_mixing * (mixing - one.mixing) / total
         + d_nu,
     ]
-    return logs + law.constant, weights, np.array(derivatives)
+    return logs + one.constant, weights, np.array(derivatives)
 
 
 def distance_survival(distances: Array, dim: int, mixing: float, nu: float) -> Array:

@@ -10,10 +10,9 @@ import pandas as pd
 
 from hgmfam.findings import Finding, issue, warning
 from hgmfam.inputs.fitted import regression, time_series
-from hgmfam.inputs.fitted.class_names import class_names
 from hgmfam.inputs.fitted.residuals import HasResiduals, Residuals, labelled_residuals
 from hgmfam.inputs.fitted.state_space import state_space
-from hgmfam.inputs.fitted.unsuitable import refuse_removed_data, refuse_unsuitable
+from hgmfam.inputs.fitted.unsuitable import class_names, refuse_removed_data, refuse_unsuitable
 from hgmfam.inputs.fitted.volatility import arch_residuals
 
 
@@ -34,14 +33,18 @@ def is_fitted_model(data: object) -> bool:
     )
 
 
-def residuals_of(result: Any, tests: Collection[str]) -> Residuals:
-    """The residuals that a model assumes to be i.i.d. Warn if `tests` would mislead on them."""
+def residuals_of(result: Any, tests: Collection[str] = (), *, several: bool = False) -> Residuals:
+    """
+    The residuals that a model assumes to be i.i.d. Warn if `tests` would mislead on them.
+
+    The model must be one of `several` series, or else of one.
+    """
     refuse_removed_data(result)
-    if isinstance(result, HasResiduals):
+    if isinstance(result, HasResiduals) and not several:
         return result._residuals_for(tests)
-    if is_arch_result(result):
+    if is_arch_result(result) and not several:
         return arch_residuals(result, tests)
-    refuse_unsuitable(result)
+    refuse_unsuitable(result, several)
     readers = (_READERS[n] for n in class_names(result.model, "statsmodels") if n in _READERS)
     residuals = next(readers, _unknown_model)(result)
     residuals.refuse_perfect_fit()
@@ -99,6 +102,9 @@ _READERS: dict[str, Callable[[Any], Residuals]] = {
     "QuantReg": regression.quantile_regression,
     "MixedLM": regression.mixed_effects,
     "AutoReg": time_series.autoregression,
+    "VAR": time_series.vector_autoregression,
+    "SVAR": time_series.vector_autoregression,
+    "VECM": time_series.error_correction,
     "ETSModel": time_series.ets,
     "MLEModel": state_space,
     "ExponentialSmoothing": lambda result: (

@@ -88,8 +88,7 @@ def mixed_effects(result: Any) -> Residuals:
         )
     values, fixed = np.asarray(result.resid, dtype=float), column_basis(model.exog)
     findings = leverage_findings([fixed])
-    # Random effects are shrunk towards zero, so treating them as free coefficients gives the worst
-    # case.
+    # Random effects are shrunk towards zero, so treating them as free is the worst case.
     if not findings and leverage_findings(bases):
         message = (
             "The groups have few rows per random effect, so the residuals are heteroskedastic or "

@@ -21,10 +21,10 @@ class Residuals:
     The values that a model assumes to be i.i.d., with NaN where its data were missing.
 
     The other fields have the same meaning as in `Sample`. Arrays have one row for each row of
-    `series`.
+    `series`, which is a DataFrame for a model of several series.
     """
 
-    series: pd.Series
+    series: pd.Series | pd.DataFrame
     source: str = REGRESSION
     coefficients: pd.Series | None = None
     findings: Sequence[Finding] = ()
@@ -34,11 +34,6 @@ class Residuals:
     fitted: Array | None = None
     spread: Array | None = None
     exog: pd.DataFrame | None = None
-
-    @property
-    def notes(self) -> Sequence[Finding]:
-        """The former name of `findings`."""
-        return self.findings
 
     def rows(self, keep: Array) -> Residuals:
         """A copy with only the rows where `keep` is True."""
@@ -51,7 +46,7 @@ class Residuals:
 
     def refuse_perfect_fit(self) -> None:
         """Raise if the residuals are nothing but rounding error."""
-        present = self.series.notna().to_numpy()
+        present = pd.DataFrame(self.series).notna().to_numpy().all(axis=1)
         if self.fitted is not None and present.any():
             errors = self.series.to_numpy() * (1 if self.spread is None else self.spread)
             refuse_perfect_fit(errors[present], (self.fitted + errors)[present])
@@ -69,16 +64,21 @@ def labelled_residuals(result: Any, values: Array, **fields: Any) -> Residuals:
     """Label a statsmodels result's residuals, which correspond to the last rows of its data."""
     model = result.model
     labels = getattr(getattr(model, "data", None), "row_labels", None)
-    if labels is None or len(labels) < values.size:
+    if labels is None or len(labels) < len(values):
         index = getattr(getattr(result, "resid", None), "index", None)
     else:
-        index = labels[len(labels) - values.size :]
-    series = pd.Series(values, index, name=getattr(model, "endog_names", None))
-    fields.setdefault("coefficients", numeric_parameters(result.params))
+        index = labels[len(labels) - len(values) :]
+    names = getattr(model, "endog_names", None)
+    if values.ndim == 1:
+        series = pd.Series(values, index, name=names)
+    else:
+        rows = pd.RangeIndex(len(model.endog))[-len(values) :] if labels is None else index
+        series = pd.DataFrame(values, rows, names)
+    fields.setdefault("coefficients", _numeric_parameters(getattr(result, "params", None)))
     return Residuals(series, **fields)
 
 
-def numeric_parameters(params: Any) -> pd.Series | None:
+def _numeric_parameters(params: Any) -> pd.Series | None:
     """A copy of a result's parameters, or None if they are not a vector of numbers."""
     try:
         return pd.Series(params).astype(float).copy()
@@ -88,7 +88,7 @@ def numeric_parameters(params: Any) -> pd.Series | None:
 
 def refuse_perfect_fit(residuals: Array, y: Array) -> None:
     """Raise if the residuals are nothing but rounding error."""
-    if np.abs(residuals).max() <= 1e-13 * np.abs(y).max():
+    if np.any(np.abs(residuals).max(axis=0) <= 1e-13 * np.abs(y).max(axis=0)):
         raise ValueError(
             "The regression fits perfectly, so its residuals are constant apart from rounding. "
             "Check that the dependent variable is not among the regressors."

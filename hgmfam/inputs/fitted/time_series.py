@@ -2,79 +2,117 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from hgmfam._typing import Array
 from hgmfam.findings import Finding, warning
 from hgmfam.inputs.fitted.residuals import Residuals, labelled_residuals
 from hgmfam.inputs.leverage import column_basis, leverage_findings, spans_constant
 
+HEURISTIC_START = warning(
+    "heuristic_start",
+    "The initial trend or seasonal terms were not estimated, so any error in them distorts the "
+    "first residuals. Refit with initialization_method='estimated'.",
+)
+
 
 def autoregression(result: Any) -> Residuals:
     """The residuals of AutoReg, ARDL or UECM, which are least-squares fits on lagged values."""
-    model, values = result.model, np.asarray(result.resid, dtype=float)
+    model, nobs = result.model, len(result.resid)
     terms = [] if model.deterministic is None else [model.deterministic.in_sample()]
     terms += [part for part in (model.exog, getattr(model, "fixed", ())) if np.ndim(part) == 2]
     terms += [np.full(len(model.endog), float("c" in (model.trend or "")))]
-    basis = column_basis(np.column_stack(terms)[-values.size :])
-    count = len(result.params)
-    return labelled_residuals(
+    return _lagged_regression(result, np.column_stack(terms)[-nobs:], len(result.params))
+
+
+def vector_autoregression(result: Any) -> Residuals:
+    """The residuals of a VAR or SVAR."""
+    design = result.endog_lagged[:, : len(result.params) - result.neqs * result.k_ar]
+    return _lagged_regression(result, design, np.size(result.params))
+
+
+def error_correction(result: Any) -> Residuals:
+    """The residuals of a VECM. Normalising the cointegrating vectors fixes rank**2 of beta."""
+    parts = (result.alpha, result.beta, result.gamma, result.det_coef, result.det_coef_coint)
+    count = sum(part.size for part in parts) - result.coint_rank**2
+    return _lagged_regression(result, result._delta_x[result.gamma.shape[1] :].T, count)
+
+
+def _lagged_regression(result: Any, design: Array, count: int) -> Residuals:
+    """A fit with `count` coefficients, whose regressors other than the lags are `design`."""
+    residuals = labelled_residuals(
         result,
-        values,
-        findings=closed_gap_findings(model)
-        + (leverage_findings([basis]) or _short_sample_findings(count, values.size)),
+        np.asarray(result.resid, dtype=float),
+        findings=closed_gap_findings(result.model),
         n_estimated=count,
-        has_intercept=spans_constant(basis),
+        has_intercept=spans_constant(column_basis(design)),
         fitted=np.array(result.fittedvalues, dtype=float),
     )
+    return check_design(residuals, design)
+
+
+def check_design(residuals: Residuals, design: Array) -> Residuals:
+    """Add the findings on the regressors that every equation has, and on the sample's length."""
+    series, basis, dim = (
+        residuals.series,
+        column_basis(design),
+        residuals.series.size // len(design),
+    )
+    # A dummy for one date makes a row of zeros, which the joint tests would take for an outlier.
+    if dim > 1 and (exact := (basis**2).sum(axis=1) > 1 - 1e-9).any():
+        message = (
+            f"The model fits {exact.sum()} of the rows exactly, as it does a date with its own "
+            "dummy. Those rows are counted as missing."
+        )
+        residuals = replace(residuals, series=series.mul(np.where(exact, np.nan, 1), axis=0))
+        residuals = residuals.with_findings(
+            warning("rows_fitted_exactly", message, series.index[exact])
+        )
+        basis = column_basis(design[~exact])
+    too_short = _short_sample_findings(residuals.n_estimated // dim, len(series))
+    return residuals.with_findings(*(leverage_findings([basis], dim) or too_short))
 
 
 def ets(result: Any) -> Residuals:
     """The residuals of ETSModel. With multiplicative errors, they are relative to the forecast."""
-    model, values = result.model, np.asarray(result.resid, dtype=float)
-    fitted, count = np.array(result.fittedvalues, dtype=float), int(result.df_model) - 1
-    estimated = model.initialization_method == "estimated"
-    findings = closed_gap_findings(model) + _short_sample_findings(count, values.size)
-    if model.error == "mul" and (fitted <= 0).any():
+    estimated = result.model.initialization_method == "estimated"
+    residuals = _smoother(result, int(result.df_model) - 1, estimated)
+    if result.model.error != "mul":
+        return residuals
+    if np.min(result.fittedvalues) <= 0:
         raise ValueError(
             "The ETS model has multiplicative errors and forecasts that are not positive, so its "
             "relative errors are not defined. Refit it with error='add'."
         )
-    return labelled_residuals(
-        result,
-        values,
-        findings=findings
-        + heuristic_start_findings(not estimated and (model.has_trend or model.has_seasonal)),
-        n_estimated=count,
-        fitted=fitted,
-        spread=fitted if model.error == "mul" else None,
-    )
+    return replace(residuals, spread=residuals.fitted)
 
 
 def holt_winters(result: Any) -> Residuals:
     """The residuals of a Holt-Winters smoother, whose `params` are not all numbers."""
-    model, values = result.model, np.asarray(result.resid, dtype=float)
-    table = result.params_formatted
-    count = int(table["optimized"].sum())
-    estimated = bool(table.loc["initial_level", "optimized"])
-    findings = closed_gap_findings(model) + _short_sample_findings(count, values.size)
+    model, table = result.model, result.params_formatted
+    residuals = _smoother(
+        result, int(table["optimized"].sum()), table["optimized"]["initial_level"]
+    )
     if "mul" in (model.trend, model.seasonal) or result.params["use_boxcox"] is not False:
         message = (
             "A multiplicative or Box-Cox Holt-Winters fit does not model its errors. Their "
             "variance tends to grow with the level, which makes them look heavy-tailed. Use "
             "ETSModel with error='mul'."
         )
-        findings.append(warning("multiplicative_smoother", message))
-    return labelled_residuals(
-        result,
-        values,
-        coefficients=table["param"].astype(float).rename(None),
-        findings=findings
-        + heuristic_start_findings(not estimated and (model.has_trend or model.has_seasonal)),
-        n_estimated=count,
-        fitted=np.array(result.fittedvalues, dtype=float),
-    )
+        residuals = residuals.with_findings(warning("multiplicative_smoother", message))
+    return replace(residuals, coefficients=table["param"].astype(float).rename(None))
+
+
+def _smoother(result: Any, count: int, has_estimated_start: bool) -> Residuals:
+    model, values = result.model, np.asarray(result.resid, dtype=float)
+    findings = closed_gap_findings(model) + _short_sample_findings(count, values.size)
+    if not has_estimated_start and (model.has_trend or model.has_seasonal):
+        findings.append(HEURISTIC_START)
+    fitted = np.array(result.fittedvalues, dtype=float)
+    return labelled_residuals(result, values, findings=findings, n_estimated=count, fitted=fitted)
 
 
 def closed_gap_findings(model: Any) -> list[Finding]:
@@ -86,27 +124,16 @@ def closed_gap_findings(model: Any) -> list[Finding]:
         return []
     message = (
         "missing='drop' has closed gaps in the series, so some residuals span several periods "
-        "and look like outliers. Keep the NaNs, and fit ARIMA or another state-space model."
+        "and look like outliers. Keep the NaNs, and fit a state-space model: ARIMA or VARMAX."
     )
     return [warning("closed_gaps", message, inner.tolist())]
-
-
-def heuristic_start_findings(is_heuristic: bool) -> list[Finding]:
-    """A warning if a smoother's initial trend or seasonal terms came from a rule of thumb."""
-    if not is_heuristic:
-        return []
-    message = (
-        "The initial trend or seasonal terms were not estimated, so any error in them distorts "
-        "the first residuals. Refit with initialization_method='estimated'."
-    )
-    return [warning("heuristic_start", message)]
 
 
 def _short_sample_findings(count: int, nobs: int) -> list[Finding]:
     if 3 * count <= nobs:
         return []
     message = (
-        f"The model has {count} parameters for {nobs} residuals, which are then far from "
-        "independent, so the p-values are unreliable. Use a longer sample or a smaller model."
+        f"The model has {count} parameters for {nobs} residuals of a series, which are then far "
+        "from independent, so the p-values are unreliable. Use a longer sample or a smaller model."
     )
     return [warning("many_parameters", message)]

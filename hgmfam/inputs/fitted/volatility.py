@@ -53,6 +53,3 @@ def volatility_findings(
         )
         findings.append(warning("fixed_scale_after_garch", message))
     return issue(*findings)
-
-
-volatility_notes = volatility_findings

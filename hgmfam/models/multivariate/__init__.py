@@ -1,1 +1,1 @@
-"""The multivariate model and its results."""
+"""Moved to hgmfam.joint."""

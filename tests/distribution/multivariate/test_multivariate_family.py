@@ -153,3 +153,11 @@ def test_the_grid_gain_is_the_likelihood_maximised_over_the_scale(nobs, df):
         )
         normal = -1.5 * nobs * (1 + np.log(2 * np.pi * row.mean() / 3))
         assert gain == pytest.approx(-found.fun - normal, abs=0.005, rel=1e-4)
+
+
+def test_draws_without_a_seed_obey_numpys_global_seed():
+    dist, draws = multivariate_hgm([0, 0], mixing=0.5, nu=4), []
+    for seed in (0, 0, 1):
+        np.random.seed(seed)  # noqa: NPY002
+        draws.append(dist.rvs(3).tolist())
+    assert draws[0] == draws[1] != draws[2]

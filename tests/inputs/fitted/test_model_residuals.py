@@ -157,7 +157,7 @@ def test_residuals_that_would_mislead_get_a_warning_and_a_note(fit, message):
     with pytest.warns(ReliabilityWarning, match=message):
         hgm_test(result)
     with pytest.warns(ReliabilityWarning):
-        assert message in " ".join(sample_of(result).notes)
+        assert message in " ".join(map(str, sample_of(result).findings))
 
 
 def test_regressors_given_as_exog_get_the_same_warning():

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 from scipy.spatial.distance import cdist
 from statsmodels.api import OLS
 from statsmodels.tsa.api import VAR, VARMAX, VECM
@@ -12,12 +13,16 @@ from statsmodels.tsa.api import VAR, VARMAX, VECM
 import hgmfam
 from hgmfam import MultivariateHGM, multivariate_hgm_test, multivariate_normality_tests
 from hgmfam.inference.multivariate import calibration, statistics
-from hgmfam.normality.multivariate import normal_scores_test
+from hgmfam.normality.multivariate import ON_SCORES, joint_tests
 
 # Most tests share one size of table, and so one simulation of the null distribution.
 X = pd.DataFrame(
     np.random.default_rng(0).standard_t(5, (60, 3)), pd.bdate_range("2020", periods=60), list("abc")
 )
+
+
+def normal_scores_test(x):
+    return joint_tests(x, [ON_SCORES])[0]
 
 
 def test_the_rivals_match_r_on_the_iris_data(shared_data):
@@ -112,7 +117,7 @@ def test_high_correlations_alone_are_not_taken_for_shared_extremes():
 def test_incomplete_rows_are_dropped_and_counted():
     gaps = pd.concat([X[:2].assign(a=np.nan), X[:1].assign(c=np.nan), X])
     table = multivariate_normality_tests(gaps)
-    assert table.attrs == {"nobs": 60, "n_missing": 3}
+    assert table.attrs == {"nobs": 60, "n_missing": 3, "findings": []}
     assert table.equals(multivariate_normality_tests(X))
     with pytest.raises(ValueError, match="3 rows with missing values"):
         MultivariateHGM(gaps, missing="raise")
@@ -149,19 +154,20 @@ def test_unusable_data_are_refused_with_the_cause(function, data, message):
     ],
 )
 def test_doubtful_data_give_a_warning(data, category, message):
-    with pytest.warns(category, match=message):
-        MultivariateHGM(data)
+    with pytest.warns(category, match=message) as caught:
+        model = MultivariateHGM(data)
+    assert model.sample.findings == [each.message.finding for each in caught]
 
 
 def test_a_return_across_a_gap_gives_a_warning_whose_remedy_works():
-    returns = pd.DataFrame(np.random.default_rng(3).standard_normal((100, 3)))
-    returns.iloc[30:69, 2] += 0.3
+    returns = pd.DataFrame(np.random.default_rng(3).standard_normal((250, 3)))
+    returns.iloc[30:69, 2] += 0.4
     prices = returns.cumsum()
     prices.iloc[30:69, 2] = np.nan
     x = prices.apply(lambda column: column.dropna().diff())
-    with pytest.warns(hgmfam.ReliabilityWarning, match=r"follow a missing value \(1 of 60\)"):
+    with pytest.warns(hgmfam.ReliabilityWarning, match=r"follow a missing value \(1 of 210\)"):
         assert multivariate_hgm_test(x).pvalue < 0.05
-    assert multivariate_hgm_test(x[x.shift().notna().all(axis=1)]).pvalue > 0.05
+    assert multivariate_hgm_test(x.where(x.shift().notna())).pvalue > 0.05
 
 
 def test_a_dict_is_a_table_and_a_column_of_dates_is_refused():
@@ -204,3 +210,57 @@ def test_a_delisted_asset_that_removes_the_latest_rows_is_named(run):
     with pytest.warns(hgmfam.ReliabilityWarning, match=r"latest 7 rows.*\['b'\].*2020-03-24"):
         run(pd.concat([X, later]))
     run(X.reindex(X.index.append(later.index)))  # Empty rows lose nothing.
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+def test_a_newest_first_frame_has_the_findings_of_the_same_frame_in_time_order(as_text):
+    x = X.set_axis(X.index.strftime("%Y-%m-%d")) if as_text else X
+    late = multivariate_hgm_test(x.assign(b=x["b"][10:]).iloc[::-1])
+    assert not late.findings
+    with pytest.warns(hgmfam.ReliabilityWarning, match="latest 10 rows"):
+        (finding,) = multivariate_hgm_test(x.assign(b=x["b"][:50]).iloc[::-1]).findings
+    assert (finding.code, finding.labels) == ("latest_rows_incomplete", tuple(x.index[50:]))
+
+
+NOISE = np.random.default_rng(4).standard_normal((62, 3))
+HOLED = np.where(np.arange(74)[:, None] // 12 == 2, np.nan, np.r_[NOISE, NOISE[:12]].cumsum(0))
+PAIRS = np.repeat(np.eye(31), 2, axis=0)[:, :10]  # dummies for two days each
+
+
+@pytest.mark.parametrize(
+    ("fit", "expected"),
+    [
+        (lambda: VAR(HOLED, missing="drop").fit(2), "closed_gaps"),
+        (lambda: VECM(HOLED, missing="drop").fit(), "closed_gaps"),
+        (lambda: VAR(NOISE, PAIRS[:, 1:]).fit(1), "high_leverage"),
+        (lambda: VECM(NOISE.cumsum(0), PAIRS[:, 1:]).fit(), "high_leverage"),
+        (lambda: (m := VARMAX(NOISE, PAIRS)).filter(m.start_params), "high_leverage"),
+        (lambda: VECM(NOISE.cumsum(0), np.eye(62)[:, 5:9]).fit(), "rows_fitted_exactly"),
+        (lambda: VAR(NOISE).fit(8), "many_parameters"),
+    ],
+)
+def test_a_system_gets_the_warnings_of_a_single_equation(fit, expected):
+    result = fit()
+    with pytest.warns(hgmfam.ReliabilityWarning):
+        assert MultivariateHGM(result).sample.findings[0].code == expected
+
+
+def test_the_criteria_count_a_systems_parameters():
+    def count(data):
+        res = MultivariateHGM(data, nu=4).fit()
+        return round(res.aic / 2 + res.llf)
+
+    assert count(NOISE) == count(VAR(NOISE).fit(0)) == 3 + 6 + 1
+    assert count(VAR(NOISE).fit(2)) == count(VAR(NOISE).fit(2, trend="n")) == 10 + 18
+    # At full rank, a VECM with one lagged difference is a VAR(2).
+    assert count(VECM(NOISE, coint_rank=3, deterministic="co").fit()) == 10 + 18
+    for covariance in ("unstructured", "diagonal"):
+        model = VARMAX(NOISE, order=(2, 0), error_cov_type=covariance)
+        assert count(model.filter(model.start_params, cov_type="none")) == 10 + 18
+
+
+def test_the_likelihood_of_varmax_errors_is_that_of_the_data():
+    result = VARMAX(NOISE[:, :2]).filter([0, 0, 0.9, 0, 0.1, 0.8, 1, 0.5, 1], cov_type="none")
+    sample = MultivariateHGM(result).sample
+    normal = stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1.25]])
+    assert normal.logpdf(sample.frame).sum() + sample.log_jacobian == pytest.approx(result.llf)

@@ -120,8 +120,10 @@ def test_the_summary_and_the_plot(res):
     assert (res.nobs, res.n_missing) == (450, 2)
     assert repr(res).startswith("<MultivariateHGMResults: 3 series, mixing=")
     assert summary.verdict.startswith("Joint normality is rejected at 5%")
-    assert "Changing correlations" in summary.as_text()
-    assert "clusters" not in summary.as_text()
+    assert not res.findings
+    brief = res.summary(brief=True).as_text()
+    assert f"{res.nu:.3f}" in brief
+    assert brief.count("\n") < 20
     assert "<b>" not in summary.as_html()
     assert max(map(len, summary.as_text().splitlines())) <= 79
     assert tuple(res.boundary_test()) == tuple(hgmfam.multivariate_hgm_test(X))
@@ -144,6 +146,20 @@ def test_a_saved_result_opens_whole(res, tmp_path):
     assert json.dumps(loaded.to_dict(), allow_nan=False) == json.dumps(res.to_dict())
     pd.testing.assert_series_equal(loaded.weights, res.weights)
     assert loaded.summary().as_text() == res.summary().as_text()
+
+
+def test_findings_are_saved_and_the_notes_of_an_earlier_release_open(tmp_path):
+    with pytest.warns(hgmfam.ReliabilityWarning):
+        fit = MultivariateHGM(X.assign(late=X.iloc[:-2, 0] ** 3), nu=4).fit()
+    fit.save(path := tmp_path / "fit.json")
+    assert hgmfam.load(path).findings == fit.findings
+    assert fit.findings[0].labels == tuple(X.index[-2:])
+    document = json.loads(path.read_text())
+    released = ("values", "dropped", "source", "index", "columns", "notes")
+    document["sample"] = {key: document["sample"][key] for key in released}
+    path.write_text(json.dumps(document))
+    loaded = hgmfam.load(path)
+    assert (loaded.findings[0].message, loaded.bic) == (fit.findings[0].message, fit.bic)
 
 
 def test_the_summary_says_why_mixing_on_a_bound_has_no_standard_error():
