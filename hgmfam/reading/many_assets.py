@@ -38,10 +38,10 @@ def read_panel(
     common_dates : bool, default False
         Keep only the days on which every asset has a price, as a portfolio needs, and take
         the returns between those prices. In a file of returns, those of the other days are
-        added to the next common day. An unusable asset is then an error.
+        added to the next common day. A long gap gives a warning, and an unusable asset an error.
     carry_forward : bool, default False
-        With `common_dates`, also keep the days after the last common one, on which a missing price
-        is taken to be unchanged. Otherwise those days are left out, with a warning.
+        Take an asset's price to be unchanged after its last value. With `common_dates`, the days
+        after the last common one are otherwise left out, with a warning.
     **options
         The options of `read_returns`, except `ticker`. `column` names the field to read for
         each ticker, such as ``"RET"`` or ``"Open"``.
@@ -122,8 +122,6 @@ def read_panel_file(
         raise ValueError(f"ticker is for one series; pass columns=[{settings.ticker!r}] instead.")
     if not isinstance(common_dates, bool):
         raise TypeError(f"common_dates must be True or False; got {common_dates!r}.")
-    if carry_forward and not common_dates:
-        raise ValueError("carry_forward must be left out unless common_dates=True.")
     wanted = None if columns is None else check_names("columns", columns)
     if wanted == []:
         raise ValueError("columns must name at least one asset, or be None for all; got none.")

@@ -271,10 +271,12 @@ def read_layout(layout: Layout, names: list[str], with_ranges: bool) -> SeriesFi
     series = without_splits(quoted, options, log) if with_ranges and ranges else quoted
     values, rows, kind = build_returns(series, options, log)
     index = series.index(series.timestamps[rows])
-    return_index = None if index is None else index[-len(values) :]
-    returns = pd.Series(values, index=return_index, name=series.name, copy=False)
+    first = len(rows) - len(values)  # the first price has no return
+    returns = pd.Series(
+        values, None if index is None else index[first:], name=series.name, copy=False
+    )
     pairs = zip(names, series.extras, strict=False)
-    extra = {name: raw_values(found, rows[-len(values) :], options) for name, found in pairs}
+    extra = {name: raw_values(found, rows[first:], options) for name, found in pairs}
     source = Source(
         series.name,
         kind,
@@ -300,7 +302,7 @@ def read_layout(layout: Layout, names: list[str], with_ranges: bool) -> SeriesFi
         prices.attrs["source"] = source.to_dict()
     findings = layout.table.own_findings([series.name], kind == "returns" or bool(extra))
     frame = pd.DataFrame(extra, returns.index) if extra else None
-    later = later_dates([series], returns.index, options)
+    later = later_dates([series], returns.index if index is None else index, options)
     reading = Reading(returns, source, frame, later, issue(*findings, *log.findings))
     ticker = _ticker(layout, position, series, rows[-1])
     return SeriesFile(reading, prices, has_ranges, ticker, series, rows)

@@ -134,8 +134,8 @@ class Lenient(Options):
     """
     For an index or a frame that a model is given, where the caller has no options to settle doubt.
 
-    Ambiguous dates are read in their most regular order, and missing or swapped highs and lows are
-    left to the model's own checks.
+    Ambiguous dates are read in their most regular order. Too few closes, and missing or swapped
+    highs and lows, are left to the model's own checks.
     """
 
     is_lenient = True

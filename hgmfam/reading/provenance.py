@@ -226,7 +226,7 @@ class PanelReading:
 
 def date_range(index: pd.Index) -> tuple[str | None, str | None]:
     """Return the first and last date in ISO form, with times unless both are midnight."""
-    if not isinstance(index, pd.DatetimeIndex):
+    if index.empty or not isinstance(index, pd.DatetimeIndex):
         return None, None
     first, last = index[0], index[-1]
     if first == first.normalize() and last == last.normalize():

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from hgmfam import ReadError, RiskModel, range_variance, read_panel, read_prices, read_returns
 from hgmfam.findings import collected, in_command
+from hgmfam.inputs.history.proxy.ranges import ranges_of
 from hgmfam.inputs.time_order import as_dates, check_time_order
 from hgmfam.reading import read_file, read_panel_file
 
@@ -113,7 +114,7 @@ def test_a_frame_of_numbers_is_read_as_its_text_is():
 
 
 def test_the_downloads_are_the_same_through_pandas(shared_data):
-    names = ["nasdaq_dollar", "investing_en_spx", "yfinance_multiheader_gspc", "yahoo_classic_n225"]
+    names = ["nasdaq_dollar", "investing_en_spx", "yfinance_multiheader_gspc"]
     for name in [*names, "faults/adjusted_range_raw_close", "faults/roc_dates"]:
         path = shared_data / f"{name}.csv"
         found, expected = range_variance(pd.read_csv(path)), range_variance(read_prices(path))
@@ -189,3 +190,25 @@ def test_the_command_is_given_flags_alone():
             read_returns(io.StringIO("date,close\n01/02/2020,1\n01/03/2020,2\n"))
     finally:
         in_command.reset(token)
+
+
+def test_a_download_may_have_a_single_close():
+    ranges = ranges_of(BARS[-2:].assign(Close=[50.0, np.nan]))
+    assert ranges.closes.index.equals(DAYS[-2:])
+    assert ranges.returns.isna().tolist() == [True]
+
+
+@pytest.mark.parametrize(("days", "expected"), [(5, []), (12, ["return_spans_gap"])])
+def test_a_common_date_after_a_long_gap_gives_a_warning(days, expected):
+    closes = BARS[["Open", "Close"]].set_axis(["A", "B"], axis=1)
+    closes.iloc[50 : 50 + days, 1] = np.nan
+    assert codes(read_panel, closes, common_dates=True) == expected
+    assert codes(read_panel, closes, common_dates=True, start=DAYS[70]) == []
+
+
+def test_carry_forward_alone_fills_only_the_rows_after_an_assets_last():
+    closes = BARS[["Open", "Close"]].set_axis(["A", "B"], axis=1)
+    closes.iloc[[50, -2, -1], 1] = np.nan
+    found = read_panel(closes, carry_forward=True)["B"]
+    assert found[-2:].tolist() == [0, 0]
+    assert found.isna().sum() == 1

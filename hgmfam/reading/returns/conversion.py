@@ -68,7 +68,7 @@ def build_returns(
         is_stale[:1] &= kind == "returns"  # the first return needs the price before it
         log.count("stale price", is_stale)
         rows = rows[~is_stale]
-    if len(rows) < 1 + (kind == "prices"):
+    if len(rows) < 1 + (kind == "prices" and not options.is_lenient):
         raise ReadError(
             f"Column {quote(column.name)} has too few values for one return; read a longer file."
         )
@@ -76,7 +76,7 @@ def build_returns(
         log.findings += check_joined_series(column, rows, np.zeros(len(rows)))
         return values[rows], rows, kind
     moves = np.diff(np.log(values[rows]))
-    log.findings += check_prices(column, rows, moves)
+    log.findings += check_prices(column, rows, moves) if len(moves) else []
     return 100 * moves, rows, kind
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
-from hgmfam.findings import option, warning
+from hgmfam.findings import Finding, option, warning
 from hgmfam.reading.cells.vocabulary import price_rank
 from hgmfam.reading.errors import (
     NO_VALUES,
@@ -28,6 +28,7 @@ from hgmfam.reading.rows.collection import ReadLog
 from hgmfam.reading.rows.dated_column import DatedColumn
 
 _MIN_SAMPLE = 10
+_LONGEST_HOLIDAY = 7  # in weekdays
 
 
 def build_panel(
@@ -66,7 +67,7 @@ def build_panel(
         frame = frame.loc[days[0] : days[-1]]
         frame = frame.groupby(days[np.searchsorted(days, frame.index)]).sum()
     if carry_forward:
-        frame = frame.fillna(0)
+        frame = frame.fillna(0) if common_dates else frame.mask(frame.bfill().isna(), 0)
     index = columns[next(iter(series))].index(frame.index.to_numpy())
     return pd.DataFrame(frame.to_numpy(), index, [*series]), kind, dict(dropped)
 
@@ -125,7 +126,28 @@ def _common_days(
             "as unchanged."
         )
         assets.log.findings.append(warning("latest_dates_not_shared", message, lacking))
+    every = reduce(np.union1d, days.values())
+    assets.log.findings += _long_gaps(shared[shared <= end], every, assets, options)
     return np.union1d(shared, lost) if carry_forward else shared
+
+
+def _long_gaps(shared: Array, every: Array, assets: Assets, options: Options) -> list[Finding]:
+    """Warn of common days whose return covers many rows that only some assets have."""
+    dates = next(iter(assets.columns.values())).index(every)
+    is_weekday = np.ones(len(every)) if dates is None else dates.day_of_week < 5
+    places = np.searchsorted(every, shared)
+    is_long = np.diff(np.cumsum(is_weekday)[places]) > 1 + _LONGEST_HOLIDAY
+    ends = places[1:][is_long & (shared[1:] >= (options.start or pd.Timestamp.min).value)]
+    if not len(ends):
+        return []
+    labels = ends.tolist() if dates is None else dates[ends]
+    message = (
+        f"Some assets lack over {_LONGEST_HOLIDAY} rows before {count(len(ends), 'common date')}, "
+        f"last before {str(labels[-1]).removesuffix(' 00:00:00')}, so the return there is that of "
+        "many periods. Supply the missing values, or leave out common_dates: RiskModel aligns the "
+        "assets itself."
+    )
+    return [warning("return_spans_gap", message, labels)]
 
 
 def _is_cash(column: DatedColumn, returns: list[DatedColumn]) -> bool:

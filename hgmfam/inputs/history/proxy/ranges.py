@@ -70,6 +70,8 @@ def range_variance(prices: pd.DataFrame) -> pd.Series:
     [3.99]
     """
     ranges = ranges_of(prices)
+    if ranges.returns.isna().all():
+        raise ValueError("prices must have at least 2 closes; got 1.")
     return ranges.variance[ranges.returns.notna().to_numpy()]
 
 
