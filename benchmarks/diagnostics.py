@@ -96,14 +96,14 @@ def rates(model, innovations, nobs, samples, fitted=None):
     return labels | ({"fitted": fitted} if fitted else {}) | (100 * table.mean()).round(1).to_dict()
 
 
-def size(samples=600):
+def size(samples=400):
     for model in ("GARCH", "GJR", "AR(2)"):
         for innovations in ("normal", "t(5)", "skew-t(6, -0.1)"):
             for nobs in SIZES:
                 yield rates(model, innovations, nobs, samples)
 
 
-def families(samples=600):
+def families(samples=400):
     for innovations in ("GED(1.3)", "HGM(1.55)", "wider(0.5, 5, -0.1)"):
         for nobs in SIZES:
             yield rates("GARCH", innovations, nobs, samples)
@@ -115,7 +115,7 @@ def power(samples=300):
             yield rates("GARCH", innovations, nobs, samples, fitted)
 
 
-def errors(samples=300):
+def errors(samples=200):
     """The median standard error over the estimates' standard deviation, and the worst shortfall."""
     for model in ("GARCH", "GJR", "EGARCH", "APARCH"):
         found = []

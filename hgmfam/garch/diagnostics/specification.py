@@ -18,6 +18,7 @@ from hgmfam import _arch_private
 from hgmfam._typing import Array
 from hgmfam.findings import Finding, note
 from hgmfam.garch.fitting.volatility_fit import ArchFit
+from hgmfam.inference.multiple_tests import holm
 
 ALPHA, DEFAULT_LAGS = 0.05, 10
 #: The tests for volatility clustering that the filter has left.
@@ -57,13 +58,10 @@ def rejected(tests: pd.DataFrame) -> list[str]:
     """
     rows = zip(tests.index, tests["pvalue"].tolist(), tests["part_of"].tolist(), strict=True)
     pvalues = {name: pvalue for name, pvalue, whole in rows if not whole and pvalue >= 0}
-    # statsmodels' Holm runs the garbage collector, which takes longer than all these tests.
-    remaining = sorted(pvalues, key=pvalues.__getitem__)
-    while remaining and pvalues[remaining[0]] <= ALPHA / len(remaining):
-        remaining.pop(0)
     if not tests["pvalue"].get(RANK_TEST, 1) <= ALPHA:
-        remaining += CLUSTERING_TESTS
-    return [name for name in pvalues if name not in remaining]
+        pvalues |= dict.fromkeys(pvalues.keys() & CLUSTERING_TESTS, 1.0)
+    adjusted = holm(list(pvalues.values()))
+    return [name for name, pvalue in zip(pvalues, adjusted, strict=True) if pvalue <= ALPHA]
 
 
 def failed_tests(fit: ArchFit) -> list[str]:
