@@ -103,3 +103,14 @@ def test_no_other_file_reads_archs_private_attributes():
                 names = [*node.module.split("."), *(alias.name for alias in node.names)]
                 found += [f"{path.name}: {name}" for name in names if is_private(name)]
     assert not found
+
+
+def test_the_recursion_gives_a_fits_residuals_and_variances():
+    result = ARX(Y, lags=1, volatility=ComponentGARCH()).fix(
+        [0.1, 0.2, 1, 0.3, 0.1, 0.4, 0.97, 0.8]
+    )
+    backcast = _arch_private.fitted_backcast(result.model)
+    residuals, variance = _arch_private.recursion(result.model, slice(1, len(Y)), backcast)(
+        result.params.to_numpy()
+    )
+    assert np.allclose(residuals / variance**0.5, np.asarray(result.std_resid)[1:])

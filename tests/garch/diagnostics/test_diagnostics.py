@@ -56,13 +56,15 @@ def test_percent_and_decimal_returns_agree(returns, options):
 
 def test_next_days_risk_uses_the_likelihood_fit(returns):
     res = arch_model(returns / 100, rescale=True).fit(disp="off")
-    forecast, law = res.forecast(), hgmfam.HGMLikelihood(res).fit()
+    forecast, distribution = res.forecast(), hgmfam.HGMLikelihood(res).fit()
     mean, scale = forecast.mean.iloc[-1, 0], forecast.variance.iloc[-1, 0] ** 0.5
     diag = garch_diagnostics(res)
     assert diag.garch is res
-    assert diag.value_at_risk() == pytest.approx((scale * law.value_at_risk() - mean) / 100)
+    assert diag.value_at_risk() == pytest.approx(
+        (scale * distribution.value_at_risk() - mean) / 100
+    )
     assert diag.expected_shortfall() == pytest.approx(
-        (scale * law.expected_shortfall() - mean) / 100
+        (scale * distribution.expected_shortfall() - mean) / 100
     )
     assert diag.raw.scale == pytest.approx(stats.iqr(returns / 100, scale="normal"))
     assert diag.persistence == pytest.approx(res.params.iloc[2:].sum())

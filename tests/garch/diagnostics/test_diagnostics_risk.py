@@ -1,4 +1,4 @@
-"""The risk figures of garch_diagnostics: for which day, from which law, in which units."""
+"""The risk figures of garch_diagnostics: for which day, from which distribution, in which units."""
 
 import json
 
@@ -41,9 +41,11 @@ def notes(diag):
 def test_a_short_samples_forecast_continues_its_own_fit(seed):
     noise = pd.Series(np.random.default_rng(seed).standard_t(5, 250))
     diag = garch_diagnostics(hgmfam.example_returns("nasdaq")["2003"] if seed is None else noise)
-    mu, scale, law = diag.params["mu"], next_variance(diag.garch) ** 0.5, diag.innovations
-    assert diag.value_at_risk() == pytest.approx(scale * law.value_at_risk() - mu)
-    assert diag.expected_shortfall() == pytest.approx(scale * law.expected_shortfall() - mu)
+    mu, scale, distribution = diag.params["mu"], next_variance(diag.garch) ** 0.5, diag.innovations
+    assert diag.value_at_risk() == pytest.approx(scale * distribution.value_at_risk() - mu)
+    assert diag.expected_shortfall() == pytest.approx(
+        scale * distribution.expected_shortfall() - mu
+    )
     assert diag.to_dict()["risk"][1]["var"] == pytest.approx(diag.value_at_risk())
     if seed is None:
         assert diag.value_at_risk() == pytest.approx(2.732, abs=0.002)
@@ -110,19 +112,19 @@ def test_the_fit_is_reported_in_the_users_units(returns):
     assert decimal.to_dict()["estimates"][1]["estimate"] == decimal.params["omega"]
 
 
-def test_the_default_law_is_hgm_and_the_summary_says_so(student):
+def test_the_default_distribution_is_hgm_and_the_summary_says_so(student):
     diag = garch_diagnostics(student)
     assert "from HGM fitted to the residuals" in notes(diag)
     assert "RiskModel" in notes(diag)
     assert diag.to_dict()["innovations"] == diag.innovations.params.to_dict()
 
 
-def test_the_models_own_law(returns, student):
+def test_the_models_own_distribution(returns, student):
     mu, omega, alpha, beta, nu = student.params
-    law = stats.t(nu, scale=np.sqrt(1 - 2 / nu))
+    distribution = stats.t(nu, scale=np.sqrt(1 - 2 / nu))
     variance = next_variance(student)
     diag = garch_diagnostics(student, innovations="model")
-    tail = law.expect(ub=law.ppf(0.025), conditional=True)
+    tail = distribution.expect(ub=distribution.ppf(0.025), conditional=True)
     assert diag.expected_shortfall() == pytest.approx(-mu - variance**0.5 * tail)
     assert "from Standardized Student's t" in str(diag.summary())
     assert diag.to_dict()["innovations_source"] == "model"
@@ -130,7 +132,7 @@ def test_the_models_own_law(returns, student):
     assert refitted.value_at_risk() == pytest.approx(diag.value_at_risk(), rel=0.01)
 
     total = 0
-    for z in law.rvs((3, 400_000), random_state=1):
+    for z in distribution.rvs((3, 400_000), random_state=1):
         total, variance = total + mu + variance**0.5 * z, omega + (alpha * z**2 + beta) * variance
     shortfall = -np.sort(total)[:20_000].mean()
     assert diag.expected_shortfall(0.05, 3, simulations=400_000) == pytest.approx(
@@ -147,14 +149,16 @@ def test_egarch_has_a_shortfall_over_several_days_only_with_light_tails(returns)
 
 
 def test_the_wider_family_fitted_to_the_residuals(student):
-    diag, law = (
+    diag, distribution = (
         garch_diagnostics(student, innovations="genhgm"),
         hgmfam.GenHGMLikelihood(student).fit(),
     )
     mu, scale = student.params["mu"], next_variance(student) ** 0.5
-    assert diag.value_at_risk() == pytest.approx(scale * law.value_at_risk() - mu)
-    assert diag.expected_shortfall() == pytest.approx(scale * law.expected_shortfall() - mu)
-    assert_allclose(diag.innovations.params, law.params)
+    assert diag.value_at_risk() == pytest.approx(scale * distribution.value_at_risk() - mu)
+    assert diag.expected_shortfall() == pytest.approx(
+        scale * distribution.expected_shortfall() - mu
+    )
+    assert_allclose(diag.innovations.params, distribution.params)
     assert 1.2 < diag.value_at_risk(horizon=2) / diag.value_at_risk() < 1.6
     assert len(diag.plot().axes) == 4
 
@@ -276,12 +280,12 @@ def test_a_risk_models_regressors_for_the_coming_day_are_used(returns, market):
     assert scenario == pytest.approx(res.value_at_risk(x=9 * market[:1].to_numpy()))
 
 
-def test_a_residual_law_on_its_bound_warns_with_advice_that_applies(returns):
+def test_a_residual_distribution_on_its_bound_warns_with_advice_that_applies(returns):
     with pytest.warns(hgmfam.UpperBoundWarning, match="use innovations='genhgm'") as caught:
         garch_diagnostics(
             arch_model(returns[140:390], mean="AR", lags=2, o=1, dist="t").fit(disp="off")
         )
-    assert len(caught) == 1
+    assert [each.filename for each in caught] == [__file__]  # and not that of functools
 
 
 def test_regressors_that_arch_would_get_wrong(returns, market):

@@ -137,23 +137,23 @@ PROCESSES = {
 }
 
 
-def skewed_quantile(law, skew):
-    """Hansen's stretch of a symmetric law, freed of its mean and variance."""
-    mean = 4 * skew * integrate.quad(lambda z: z * law.pdf(z), 0, np.inf)[0]
-    sd = np.sqrt((1 + 3 * skew**2) * law.var() - mean**2)
-    return ((1 - skew) * law.ppf(0.01 / (1 - skew)) - mean) / sd
+def skewed_quantile(distribution, skew):
+    """Hansen's stretch of a symmetric distribution, freed of its mean and variance."""
+    mean = 4 * skew * integrate.quad(lambda z: z * distribution.pdf(z), 0, np.inf)[0]
+    sd = np.sqrt((1 + 3 * skew**2) * distribution.var() - mean**2)
+    return ((1 - skew) * distribution.ppf(0.01 / (1 - skew)) - mean) / sd
 
 
-def unit_quantile(law):
-    return law.ppf(0.01) / law.std()
+def unit_quantile(distribution):
+    return distribution.ppf(0.01) / distribution.std()
 
 
 def wider_quantile(mixing, nu, skew):
-    law = genhgm(min(max(mixing, 0), 1), nu, skew)
-    return (law.ppf(0.01) - law.mean()) / law.std()
+    distribution = genhgm(min(max(mixing, 0), 1), nu, skew)
+    return (distribution.ppf(0.01) - distribution.mean()) / distribution.std()
 
 
-LAWS = {
+DISTRIBUTIONS = {
     "normal": (au.Normal, lambda: stats.norm.ppf(0.01)),
     "t": (au.StudentsT, lambda nu: unit_quantile(stats.t(nu))),
     "skewt": (au.SkewStudent, lambda nu, skew: skewed_quantile(stats.t(nu), skew)),
@@ -163,14 +163,14 @@ LAWS = {
 }
 
 
-def build(mean, process, law, y):
+def build(mean, process, distribution, y):
     model = MEANS[mean][0](y)
-    model.volatility, model.distribution = PROCESSES[process][0](), LAWS[law][0]()
+    model.volatility, model.distribution = PROCESSES[process][0](), DISTRIBUTIONS[distribution][0]()
     return model
 
 
-def check_var(mean, process, law, unit):
-    model = build(mean, process, law, unit * Y)
+def check_var(mean, process, distribution, unit):
+    model = build(mean, process, distribution, unit * Y)
     model.rescale = True
     with warnings.catch_warnings():  # a warning changes no figure
         warnings.simplefilter("ignore")
@@ -182,7 +182,9 @@ def check_var(mean, process, law, unit):
     b, v, shape = np.split(res.params.to_numpy(), cuts)
     e, s = res.resid.dropna().to_numpy(), res.conditional_volatility.dropna().to_numpy()
     centre = MEANS[mean][1](b, res.scale * unit * Y.to_numpy(), e)
-    expected = -centre - np.sqrt(PROCESSES[process][1](v, e, s)) * LAWS[law][1](*shape)
+    expected = -centre - np.sqrt(PROCESSES[process][1](v, e, s)) * DISTRIBUTIONS[distribution][1](
+        *shape
+    )
     assert var == pytest.approx(expected / res.scale, rel=1e-6)
     return diag
 
@@ -192,30 +194,33 @@ def test_the_lists_here_hold_all_that_arch_offers():
     kinds = (ARCHModel, VolatilityProcess, au.Distribution)
     offered = {part for part in offered if isinstance(part, type) and issubclass(part, kinds)}
     covered = {type(make(Y)) for make, _ in MEANS.values()}
-    covered |= {type(make()) for make, _ in [*PROCESSES.values(), *LAWS.values()]}
+    covered |= {type(make()) for make, _ in [*PROCESSES.values(), *DISTRIBUTIONS.values()]}
     assert offered - covered == {au.ARCHInMean, au.FixedVariance, au.Distribution}
 
 
-# Every process twice, every mean four times, and each law with many of both.
+# Every process twice, every mean four times, and each distribution with many of both.
 CASES = [
-    (list(MEANS)[(i + 3 * turn) % 8], process, list(LAWS)[(i + turn) % 6], unit)
+    (list(MEANS)[(i + 3 * turn) % 8], process, list(DISTRIBUTIONS)[(i + turn) % 6], unit)
     for turn, unit in enumerate([1, 0.01])
     for i, process in enumerate(PROCESSES)
 ] + [("zero", process, "normal", 1) for process in ("ewma", "riskmetrics 2006")]
 
 
-@pytest.mark.parametrize(("mean", "process", "law", "unit"), CASES)
-def test_the_var_is_the_formula_written_out(mean, process, law, unit):
-    diag = check_var(mean, process, law, unit)
+@pytest.mark.parametrize(("mean", "process", "distribution", "unit"), CASES)
+def test_the_var_is_the_formula_written_out(mean, process, distribution, unit):
+    diag = check_var(mean, process, distribution, unit)
     if unit == 1:
         json.dumps(diag.to_dict(), allow_nan=False)
+        tests = diag.specification_tests()
+        assert (tests["pvalue"].between(0, 1) == (tests["reason"] == "")).all()
+        assert tests["pvalue"].drop("Nyblom").notna().all()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("mean", "process"), list(itertools.product(MEANS, PROCESSES)))
 def test_so_it_is_for_every_combination(mean, process):
-    for law in LAWS:
-        check_var(mean, process, law, 1)
+    for distribution in DISTRIBUTIONS:
+        check_var(mean, process, distribution, 1)
 
 
 def fixed(mean, process, y):
@@ -280,7 +285,8 @@ def test_a_model_without_forecasts_is_tested_and_says_why_it_has_no_risk(model, 
     assert document["risk"] is None
     assert reason in " ".join(document["notes"])
     assert "Risk for the day" not in str(diag.summary())
-    assert len(diag.plot().axes) == 4
+    assert len(diag.plot().axes) == len(diag.plot_specification().axes) == 4
+    assert diag.specification_tests()["pvalue"].notna().all()
     for figure in (diag.value_at_risk, lambda: diag.expected_shortfall(horizon=2)):
         with pytest.raises(ValueError, match=reason):
             figure()
