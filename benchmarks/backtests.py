@@ -1,8 +1,8 @@
 """
 The size, power and speed of the backtests: ``python benchmarks/backtests.py [name ...]``.
 
-The names are size, power, findings, periods, comparison, overlap and speed. Every study is seeded.
-The exit status is 1 if a target is missed.
+The names are size, power, findings, inputs, periods, comparison, overlap and speed. Every study is
+seeded. The exit status is 1 if a target is missed.
 """
 
 from __future__ import annotations
@@ -12,7 +12,6 @@ import itertools
 import subprocess
 import sys
 import time
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,14 +20,16 @@ import pandas as pd
 from arch import arch_model
 from scipy import optimize, stats
 
-from hgmfam import HGMDistribution, ReliabilityWarning, backtest, compare_forecasts, hgm
+from hgmfam import HGMDistribution, backtest, compare_forecasts, hgm, rolling_risk
+from hgmfam.evaluation import alignment, metadata
 from hgmfam.evaluation.backtests import verdict
 from hgmfam.evaluation.backtests.table import run_tests
+from hgmfam.findings import collected
 
 CELLS = list(itertools.product((0.01, 0.025), (250, 1000, 4000)))
 LARGEST_SIZE, MOST_FITS = 0.065, 20
 # The innovations, with unit variance or, for HGM, unit scale; and the GARCH coefficient alpha.
-LAWS = {
+INNOVATIONS = {
     "normal": (stats.norm(), 0.08),
     "t(5)": (stats.t(5, scale=0.6**0.5), 0.08),
     "HGM(1.6)": (hgm(1.6), 0.04),
@@ -38,35 +39,35 @@ _BURN_IN = 500
 
 
 def standard_risk(name: str, p: float) -> tuple[float, float]:
-    law = LAWS[name][0]
-    var = float(law.isf(p))
+    shocks = INNOVATIONS[name][0]
+    var = float(shocks.isf(p))
     if name.startswith("HGM"):
-        return var, -HGMDistribution().partial_moment(1, -var, list(law.args)) / p
-    return var, law.expect(lb=var) / p
+        return var, -HGMDistribution().partial_moment(1, -var, list(shocks.args)) / p
+    return var, shocks.expect(lb=var) / p
 
 
 def garch_samples(name: str, days: int, p: float, count: int) -> Iterator[pd.DataFrame]:
     """GARCH(1,1) returns with their true VaR, ES and transforms."""
-    (law, alpha), (var, es) = LAWS[name], standard_risk(name, p)
-    generator = np.random.default_rng([list(LAWS).index(name), days, round(1000 * p)])
+    (shocks, alpha), (var, es) = INNOVATIONS[name], standard_risk(name, p)
+    generator = np.random.default_rng([list(INNOVATIONS).index(name), days, round(1000 * p)])
     for start in range(0, count, 200):
-        shocks = law.rvs(size=(_BURN_IN + days, min(200, count - start)), random_state=generator)
-        variance = np.ones_like(shocks)
-        for day in range(1, len(shocks)):
-            variance[day] = 0.02 + (alpha * shocks[day - 1] ** 2 + 0.9) * variance[day - 1]
-        for z, scale in zip(shocks[_BURN_IN:].T, np.sqrt(variance[_BURN_IN:]).T, strict=True):
+        draws = shocks.rvs(size=(_BURN_IN + days, min(200, count - start)), random_state=generator)
+        variance = np.ones_like(draws)
+        for day in range(1, len(draws)):
+            variance[day] = 0.02 + (alpha * draws[day - 1] ** 2 + 0.9) * variance[day - 1]
+        for z, scale in zip(draws[_BURN_IN:].T, np.sqrt(variance[_BURN_IN:]).T, strict=True):
             columns = {"returns": scale * z, "var": scale * var, "es": scale * es}
-            yield pd.DataFrame({**columns, "pit": law.cdf(z)})
+            yield pd.DataFrame({**columns, "pit": shocks.cdf(z)})
 
 
 def rejections(data: pd.DataFrame, p: float) -> dict[str, bool]:
     """`backtest`'s own tests and verdict, without the checks of input that take half its time."""
     tests = run_tests(data, p)
-    judged = verdict.judge(data, p, tests, [])
+    adjusted, _, text = verdict.judge(data, p, tests, [])
     return {
         **{name: test.pvalue <= 0.05 for name, test in tests.items()},
-        "Verdict": judged.adjusted.min() <= 0.05,
-        **{f"Finding: {key}": words in judged.text for key, words in FINDINGS.items()},
+        "Verdict": adjusted.min() <= 0.05,
+        **{f"Finding: {key}": words in text for key, words in FINDINGS.items()},
     }
 
 
@@ -84,7 +85,7 @@ def show(title: str, shares: pd.DataFrame) -> None:
 def size(samples: int) -> bool:
     """Rejections of the true forecasts."""
     tables = []
-    for name in LAWS:
+    for name in INNOVATIONS:
         outcomes = {
             (p, days): [rejections(data, p) for data in garch_samples(name, days, p, samples)]
             for p, days in CELLS
@@ -97,9 +98,9 @@ def size(samples: int) -> bool:
 
 
 def scaled(data: pd.DataFrame, p: float, scale: Any) -> pd.DataFrame:
-    """Forecasts that take the t(5) law times `scale`."""
+    """Forecasts that take the t(5) distribution times `scale`."""
     var, es = np.asarray(scale) * np.ones(len(data)) * np.array(T_RISK[p])[:, None]
-    return data.assign(var=var, es=es, pit=LAWS["t(5)"][0].cdf(data["returns"] / scale))
+    return data.assign(var=var, es=es, pit=INNOVATIONS["t(5)"][0].cdf(data["returns"] / scale))
 
 
 T_RISK = {p: standard_risk("t(5)", p) for p in (0.01, 0.025)}
@@ -124,7 +125,7 @@ def single_faults(
     name: str, data: pd.DataFrame, p: float, generator: np.random.Generator
 ) -> Iterator[tuple[str, pd.DataFrame, set[str]]]:
     """Forecasts with one fault each, and the findings that are true of them."""
-    var, es, law = data["var"], data["es"], LAWS[name][0]
+    var, es, shocks = data["var"], data["es"], INNOVATIONS[name][0]
     data = data.drop(columns="pit")
     yield "VaR 30% too low", data.assign(var=0.7 * var), {"VaR too low"}
     yield "VaR 10% too high", data.assign(var=1.1 * var), {"VaR too high", "too high"}
@@ -136,8 +137,8 @@ def single_faults(
     for day in range(len(data)):
         hits[day] = uniform[0, day] < (0.3 if hits[day - 1] else 0.7 * p / (1 - p))
     pit = np.where(hits, p * uniform[1], p + (1 - p) * uniform[1])
-    scale = var / law.isf(p)
-    yield "Bunching", data.assign(returns=scale * law.ppf(pit)), {"bunched"}
+    scale = var / shocks.isf(p)
+    yield "Bunching", data.assign(returns=scale * shocks.ppf(pit)), {"bunched"}
 
 
 # Every claim that a verdict without transforms can make, and the words that show it.
@@ -159,7 +160,7 @@ def findings(samples: int) -> bool:
         generator, rows = np.random.default_rng(days), []
         for data in garch_samples(name, days, p, samples // 8):
             for fault, forecasts, truths in single_faults(name, data, p, generator):
-                text = verdict.judge(forecasts, p, run_tests(forecasts, p), []).text
+                text = verdict.judge(forecasts, p, run_tests(forecasts, p), [])[2]
                 rows += [(fault, c, c in truths, words in text) for c, words in CLAIMS.items()]
         table = pd.DataFrame(rows, columns=["fault", "claim", "is_true", "made"])
         shares = table.groupby(["is_true", "fault", "claim"], sort=False)["made"].mean()
@@ -170,8 +171,46 @@ def findings(samples: int) -> bool:
     show("The fault is named, %, with normal innovations", pd.DataFrame(true)["normal"])
     show("The fault is named, %, with t(5) innovations", pd.DataFrame(true)["t(5)"])
     worst = pd.DataFrame(false).T.groupby(level=1, sort=False).max().T
-    show("The commonest false finding, %: the larger for the two laws", worst)
+    show("The commonest false finding, %: the larger for the two distributions", worst)
     return bool(worst.to_numpy().max() <= 0.05 + 3 * np.sqrt(0.05 * 0.95 / (samples // 8)))
+
+
+def warned_of(returns: pd.Series, forecasts: Any, p: float, horizon: int = 1) -> set[str]:
+    """The codes of the warnings from `backtest`'s checks, which need none of its tests."""
+    with collected(silent=True) as found:
+        unpacked = metadata.unpack(forecasts, p)
+        alignment.align_forecasts(returns, unpacked, p, horizon, None)
+    return {each.code for each in (*unpacked.findings, *found) if each.severity == "warning"}
+
+
+def inputs(samples: int) -> bool:
+    """Warnings about forecasts that use only the past, and about those that look ahead."""
+    outcomes: dict[tuple[float, int], list[dict[str, bool]]] = {}
+    for p, days in CELLS:
+        outcomes[p, days], dates = [], pd.bdate_range("2000", periods=250 + days)
+        for data in garch_samples("t(5)", 250 + days, p, samples // 10):
+            data.index = dates
+            returns, truth = data["returns"], data.iloc[250:]
+            quantile = -returns.rolling(250).quantile(p)
+            normal = stats.norm.isf(p) * returns.rolling(250).std()
+            clean = {
+                "The true VaR, ES and pit": (truth, p),
+                "The true VaR times √10, for ten days": (10**0.5 * truth["var"], p, 10),
+                "Rolling quantile, shifted": (quantile.shift(), p),
+                "Rolling standard deviation, shifted": (normal.shift(), p),
+            }
+            row = {name: bool(warned_of(returns, *given)) for name, given in clean.items()}
+            for name, var in (("quantile", quantile), ("standard deviation", normal)):
+                found = warned_of(returns, var, p)
+                row[f"Rolling {name}, not shifted"] = "var_looks_ahead" in found
+            outcomes[p, days].append(row)
+    shares = rates(outcomes)
+    show("Samples with a warning, %", shares)
+    with collected(silent=True):
+        series = [data["returns"] for data in garch_samples("t(5)", 1250, 0.01, samples // 20)]
+        ours = [warned_of(each, rolling_risk(each, refit_every=250), 0.01) for each in series]
+    print(f"\nrolling_risk: {sum(map(bool, ours))} of {len(ours)} samples have a warning.")
+    return bool(max(shares[:4].to_numpy().max(), np.mean([*map(bool, ours)])) <= 0.01)
 
 
 def periods(samples: int) -> bool:
@@ -233,8 +272,7 @@ def overlap(samples: int) -> bool:
                     name: pd.DataFrame({"var": var * scale, "es": es * scale})
                     for name, scale in zip("ab", 10**0.5 * scales, strict=True)
                 }
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", ReliabilityWarning)  # no exceptions
+                with collected(silent=True):  # some samples have no exceptions
                     table = compare_forecasts(returns, rivals, p=p, horizon=10).table
                 row[f"{design}: Diebold-Mariano, at 5%"] = table["dm_pvalue"].min() <= 0.05
                 row[f"{design}: confidence set, at 10%"] = not table["in_mcs"].all()
@@ -272,7 +310,7 @@ def speed(samples: int) -> bool:
 
 
 def main() -> int:
-    every = (size, power, findings, periods, comparison, overlap, speed)
+    every = (size, power, findings, inputs, periods, comparison, overlap, speed)
     studies = {study.__name__: study for study in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(studies))
