@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hgmfam._typing import FilePath
 from hgmfam.output.saved_files import read_saved
 
 if TYPE_CHECKING:
-    from hgmfam.models.multivariate.results import MultivariateHGMResults
+    from hgmfam.joint.results import MultivariateHGMResults
     from hgmfam.models.results import HGMResults
     from hgmfam.risk.model.results import RiskResults
 
@@ -44,11 +44,32 @@ def load(path: FilePath) -> HGMResults | MultivariateHGMResults | RiskResults:
 
             return rebuild_risk_model(document)
         if document["model"] == "MultivariateHGM":
-            from hgmfam.models.multivariate.model import rebuild as rebuild_multivariate
+            from hgmfam.joint.model import rebuild as rebuild_multivariate
 
             return rebuild_multivariate(document)
-        from hgmfam.models.restore import rebuild
-
-        return rebuild(document)
+        return _rebuild_univariate(document)
     except (KeyError, TypeError, ValueError) as error:
         raise ValueError(f"{path} is damaged ({error!r}). Fit and save the result again.") from None
+
+
+def _rebuild_univariate(document: dict[str, Any]) -> HGMResults:
+    """The result that a saved document describes. Nothing is refitted, and no formula is run."""
+    from hgmfam.models.design_matrix import Terms
+    from hgmfam.models.generalized import model as wider
+    from hgmfam.models.paper import base, likelihood, mindist
+    from hgmfam.models.saved_sample import decode_sample
+
+    classes: dict[str, tuple[Any, Any, Any]] = {
+        "HGMMinDist": (mindist.HGMMinDist, mindist.HGMMinDistResults, base.PaperFit),
+        "HGMLikelihood": (likelihood.HGMLikelihood, likelihood.HGMLikelihoodResults, base.PaperFit),
+        "GenHGMLikelihood": (
+            wider.GenHGMLikelihood,
+            wider.GenHGMLikelihoodResults,
+            wider.GeneralizedFit,
+        ),
+    }
+    model_class, results_class, fit_class = classes[document["model"]]
+    model = model_class(decode_sample(document["sample"]), **document["options"])
+    if (formula := document["formula"]) is not None:
+        model.formula, model.terms = formula, Terms(formula, None, None)
+    return results_class(model, fit_class.from_plain(document["fit"]), document.get("kept"))

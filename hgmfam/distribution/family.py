@@ -18,12 +18,6 @@ from hgmfam.distribution.likelihood import DEFAULT_C_MAX, LARGEST_C_MAX
 from hgmfam.distribution.sampling import RandomSource, Size, draw
 
 
-def _shape_b(c: ArrayLike) -> Array:
-    """``b = c - 3/2``, reduced to one number if scipy has broadcast one c over all the points."""
-    c = np.asarray(c, dtype=float)
-    return np.asarray((c.flat[0] if c.size and not any(c.strides) else c) - 1.5)
-
-
 class hgm_gen(scipy_conventions.PowerTailFamily):
     r"""
     Lawford's hypergeometric distribution, with shape ``c >= 1.5``.
@@ -47,8 +41,8 @@ class hgm_gen(scipy_conventions.PowerTailFamily):
     >>> from hgmfam import hgm
     >>> print(f"{hgm.ppf(0.99, 1.5):.3f} {hgm.ppf(0.99, 1.8):.3f}")
     2.326 4.031
-    >>> law = hgm(2.0, loc=0.05, scale=0.7)
-    >>> print(law.mean(), law.var())
+    >>> frozen = hgm(2.0, loc=0.05, scale=0.7)
+    >>> print(frozen.mean(), frozen.var())
     0.05 inf
     """
 
@@ -59,31 +53,31 @@ class hgm_gen(scipy_conventions.PowerTailFamily):
         return [_ShapeInfo("c", False, (1.5, np.inf), (True, False))]
 
     def _pdf(self, x: Array, c: Array) -> Array:
-        return kernels.pdf(x, _shape_b(c))
+        return kernels.pdf(x, c - 1.5)
 
     def _logpdf(self, x: Array, c: Array) -> Array:
-        return kernels.logpdf(x, _shape_b(c))
+        return kernels.logpdf(x, c - 1.5)
 
     def _cdf(self, x: Array, c: Array) -> Array:
-        return kernels.sf(-x, _shape_b(c))
+        return kernels.sf(-x, c - 1.5)
 
     def _logcdf(self, x: Array, c: Array) -> Array:
-        return kernels.logsf(-x, _shape_b(c))
+        return kernels.logsf(-x, c - 1.5)
 
     def _sf(self, x: Array, c: Array) -> Array:
-        return kernels.sf(x, _shape_b(c))
+        return kernels.sf(x, c - 1.5)
 
     def _logsf(self, x: Array, c: Array) -> Array:
-        return kernels.logsf(x, _shape_b(c))
+        return kernels.logsf(x, c - 1.5)
 
     def _ppf(self, q: Array, c: Array) -> Array:
-        return 0.0 - kernels.isf(q, _shape_b(c))
+        return 0.0 - kernels.isf(q, c - 1.5)
 
     def _isf(self, q: Array, c: Array) -> Array:
-        return kernels.isf(q, _shape_b(c))
+        return kernels.isf(q, c - 1.5)
 
     def _rvs(self, c: Array, *, size: Size, random_state: RandomSource) -> Array:
-        return draw(random_state, _shape_b(c), size)
+        return draw(random_state, c - 1.5, size)
 
     def _stats(self, c: Array) -> tuple[Array, Array, Array, Array]:
         normal = np.asarray(c) == 1.5

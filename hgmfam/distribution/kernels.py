@@ -18,7 +18,7 @@ from scipy import special
 
 from hgmfam._typing import Array
 from hgmfam.distribution.approximations import series
-from hgmfam.distribution.approximations.quantile_guess import GUESS_FROM, QuantileGuess
+from hgmfam.distribution.approximations.interpolation import GUESS_FROM, QuantileGuess
 from hgmfam.distribution.approximations.surface import LARGEST_B, precise_surfaces
 
 # Points are processed in blocks of this size, whose temporary arrays fit in the CPU cache.

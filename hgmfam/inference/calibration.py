@@ -43,7 +43,7 @@ _LIMIT_ROW = np.concatenate([[0.5], np.maximum(-special.ndtri(LEVELS), 0.0)])
 
 
 @dataclass(frozen=True)
-class NullLaw:
+class NullDistribution:
     """A null distribution, as square roots of quantiles and the probits of their levels."""
 
     roots: Array
@@ -92,7 +92,7 @@ def table() -> dict[str, dict[int, Array]]:
 
 
 @lru_cache(maxsize=512)
-def null_law(test: str, nobs: int, settings: Settings) -> NullLaw:
+def null_law(test: str, nobs: int, settings: Settings) -> NullDistribution:
     """The null distribution of a statistic: tabulated for default settings, else simulated."""
     if settings == Settings() and test in table():
         rows, replications = table()[test], TABLE_REPLICATIONS
@@ -114,7 +114,9 @@ def null_law(test: str, nobs: int, settings: Settings) -> NullLaw:
     share, roots, resolution = row[0], row[1:], _EXCEEDANCES / replications
     keep = (LEVELS < share) & (LEVELS >= resolution) & (roots > 0)  # noqa: SIM300
     levels = np.concatenate([[share], LEVELS[keep]])
-    return NullLaw(np.concatenate([[0.0], roots[keep]]), -special.ndtri(levels), resolution)
+    return NullDistribution(
+        np.concatenate([[0.0], roots[keep]]), -special.ndtri(levels), resolution
+    )
 
 
 def _extrapolated_increase(rows: dict[int, Array], earlier: int, last: int, nobs: int) -> float:

@@ -13,7 +13,7 @@ from hgmfam.inference.asymptotics import STANDARDIZATIONS, constants_for
 from hgmfam.inference.criterion import Settings, empirical_cdf, minimize_over_shape, nodes_for
 from hgmfam.inference.standardizations import PLUG_INS, Standardization
 
-# These have no usable limit law, so their p-values are always finite-sample.
+# These have no usable limiting distribution, so their p-values are always finite-sample.
 LIKELIHOOD_RATIOS = ("lr", "genlr")
 HGM_TESTS = (*STANDARDIZATIONS, *LIKELIHOOD_RATIOS)
 LABELS: dict[str, str] = {

@@ -9,7 +9,7 @@ from hgmfam.distribution import kernels
 
 
 def standard_risk(p: Array | float, c: float) -> Array:
-    """The VaR and the ES of the standard law, stacked."""
+    """The VaR and the ES of the standard distribution, stacked."""
     var = kernels.isf(p, c - 1.5)
     return np.array([var, kernels.partial_mean(var, c - 1.5) / p])
 

@@ -1,4 +1,4 @@
-"""Tests of how a sorted sample departs from the normal. None needs finite moments."""
+"""Tests of how a sample departs from independent normal draws. None needs finite moments."""
 
 from __future__ import annotations
 
@@ -85,3 +85,19 @@ def hill_estimate(ordered: Array) -> tuple[float, int]:
     distances = np.sort(np.abs(ordered - median_and_iqr_scale(ordered)[0]))[-count - 1 :]
     excess = float(np.mean(np.log(distances[1:]) - np.log(distances[0])))
     return 1 / excess if excess > 0 else math.inf, count
+
+
+def clustering_pvalue(values: Array, ordered: Array) -> float:
+    """The Ljung-Box p-value of absolute deviations from the median, capped against outliers."""
+    median, spread = median_and_iqr_scale(ordered)
+    if spread == 0:
+        return 1.0
+    size = np.minimum(np.abs(values - median), 4 * spread) / spread
+    size -= size.mean()
+    nobs, total = size.size, size @ size
+    if total < 1e-20:
+        return 1.0
+    lags = np.arange(1, min(10, nobs // 5) + 1)
+    correlations = np.array([size[lag:] @ size[:-lag] for lag in lags]) / total
+    statistic = nobs * (nobs + 2) * np.sum(correlations**2 / (nobs - lags))
+    return float(special.chdtrc(lags.size, statistic))

@@ -38,7 +38,7 @@ class Standardization(ABC):
         """
         The influence of each point on the location and the scale, as two columns.
 
-        The points `z`, and the quantile function and density of their law, are in
+        The points `z`, and the quantile function and density of their distribution, are in
         standardised units.
         """
 

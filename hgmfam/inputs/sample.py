@@ -11,6 +11,7 @@ import pandas as pd
 
 from hgmfam._checks import check_choice
 from hgmfam._typing import Array, Data, DataOrModel
+from hgmfam.distribution.generalized.search.preliminary import least_squares
 from hgmfam.findings import Finding, issue
 from hgmfam.inputs.containers import to_column
 from hgmfam.inputs.fitted.dispatch import is_fitted_model, residuals_of
@@ -74,10 +75,6 @@ class Sample:
     def notes(self) -> list[str]:
         """The messages of `findings`."""
         return [str(finding) for finding in self.findings]
-
-    @notes.setter
-    def notes(self, notes: list) -> None:  # TEMPORARY
-        self.findings += notes[len(self.findings) :]
 
     def parameter_count(self, shapes: int, loc: bool = True, scale: bool = True) -> int:
         """
@@ -184,10 +181,7 @@ def _least_squares(observed: Sample, exog: pd.DataFrame) -> Sample:
             f"A regression on {x.shape[1]} columns needs at least {x.shape[1] + FEWEST_VALUES} "
             f"complete rows; got {y.size}. Use a longer sample or fewer regressors."
         )
-    # Rescale the columns, so that a regressor in small units is not mistaken for collinearity.
-    units = np.abs(x).max(axis=0)
-    units[units == 0] = 1
-    coefficients = np.linalg.lstsq(x / units, y, rcond=None)[0] / units
+    coefficients = least_squares(y, x)
     fitted = x @ coefficients
     refuse_perfect_fit(y - fitted, y)
     basis = column_basis(x)

@@ -27,7 +27,7 @@ class HGMModel(Model):
 
     #: The name under which results of this model are saved.
     saved_as: str
-    #: The data that the law is fitted to; None after a result's ``remove_data``.
+    #: The data that are fitted; None after a result's ``remove_data``.
     endog: Any
 
     def __init__(

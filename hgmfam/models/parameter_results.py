@@ -18,7 +18,7 @@ from hgmfam.models.wald import ESTIMATED, Hypothesis
 
 
 class ParameterResults(Results):
-    """Estimates with their covariance. `HGMResults` adds the fitted law."""
+    """Estimates with their covariance. `HGMResults` adds the fitted distribution."""
 
     model: HGMModel
     params: pd.Series
@@ -81,8 +81,8 @@ class ParameterResults(Results):
         True
         """
         found = self._contrast(r_matrix)
-        law = {"t": found.z} if use_t else {"statistic": found.z, "distribution": "norm"}
-        return ContrastResults(effect=found.effect, sd=found.sd, df_denom=self.df_resid, **law)
+        score = {"t": found.z} if use_t else {"statistic": found.z, "distribution": "norm"}
+        return ContrastResults(effect=found.effect, sd=found.sd, df_denom=self.df_resid, **score)
 
     def wald_test(
         self, r_matrix: Hypothesis, *, use_f: bool | None = None, scalar: bool = True
@@ -95,7 +95,7 @@ class ParameterResults(Results):
         r_matrix : str, array_like or tuple
             As for `t_test`.
         use_f : bool, optional
-            Refer to the F law instead of chi-squared.
+            Refer to the F distribution instead of chi-squared.
         scalar : bool
             If False, the statistic is a 1 by 1 array.
 
@@ -119,14 +119,14 @@ class ParameterResults(Results):
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """The centre of the fitted law of each observation: any regression, plus `loc`."""
+        """The centre of the fitted distribution for each row: any regression, plus `loc`."""
         return self.predict()
 
     def predict(
         self, exog: Data | Variables | None = None, transform: bool = True
     ) -> Array | pd.Series:
         """
-        The centre of the fitted law, which is its mode, for the sample or for new regressors.
+        The centre of the fitted distribution, which is its mode, in the sample or at new rows.
 
         Parameters
         ----------

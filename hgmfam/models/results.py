@@ -18,6 +18,7 @@ from hgmfam._typing import Array, FilePath, Numbers, Panels
 from hgmfam.distribution.location_scale import mean_and_sd
 from hgmfam.findings import Finding, issue, warning
 from hgmfam.inference.calibration import Calibration
+from hgmfam.inference.information_criteria import information_criteria
 from hgmfam.inference.risk import empirical_risk, standard_risk
 from hgmfam.inputs.containers import like
 from hgmfam.inputs.fitted.residuals import Residuals
@@ -467,6 +468,23 @@ class HGMResults(ParameterResults):
     def _fit_data(self) -> dict[str, Any]:
         """The data from which `load` rebuilds this result, given its model."""
         raise NotImplementedError
+
+
+class LikelihoodResults(HGMResults):
+    """The results of a fit that maximises a likelihood."""
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. It counts the parameters of any model behind the residuals too."""
+        return self._criteria()["aic"]
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, counting as `aic` does."""
+        return self._criteria()["bic"]
+
+    def _criteria(self) -> dict[str, float]:
+        return information_criteria(self.llf, self._parameter_count(), self.nobs)
 
 
 def critical_z(alpha: float) -> float:

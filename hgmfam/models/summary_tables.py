@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import pandas as pd
 
 from hgmfam.findings import Finding, note, option, remedy
-from hgmfam.inference.clustering import clustering_pvalue
+from hgmfam.inference.shape_tests import clustering_pvalue
 from hgmfam.inputs.fitted.residuals import GARCH
 from hgmfam.inputs.sample import OBSERVED, Sample
 from hgmfam.normality.result import REPORTED_LEVELS, NormalityTestResult

@@ -270,7 +270,3 @@ def shapiro_findings(nobs: int, pvalue: float) -> list[Finding]:
     )
     matters = nobs > SHAPIRO_LARGEST_NOBS and pvalue >= 1e-6
     return [note("shapiro_extrapolated", message)] if matters else []
-
-
-def shapiro_caveat(nobs: int, pvalue: float) -> str:  # TEMPORARY
-    return "".join(map(str, shapiro_findings(nobs, pvalue)))

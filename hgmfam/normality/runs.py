@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hgmfam._checks import check_count
 from hgmfam._typing import Array, DataOrModel
 from hgmfam.distribution.fitting import bound_findings, convergence_findings
 from hgmfam.findings import collected, issue, warning
@@ -17,7 +16,7 @@ from hgmfam.inference.criterion import Settings
 from hgmfam.inference.estimators import LABELS
 from hgmfam.inference.omnibus import OMNIBUS_LABELS, OMNIBUS_TESTS
 from hgmfam.inputs.containers import to_column
-from hgmfam.inputs.fitted.dispatch import is_fitted_model
+from hgmfam.inputs.fitted.dispatch import is_fitted_model, residuals_of
 from hgmfam.inputs.sample import prepare
 from hgmfam.inputs.value_checks import check_known_scale
 from hgmfam.normality.estimator_options import Method
@@ -32,13 +31,15 @@ from hgmfam.normality.result import (
 from hgmfam.normality.series_table import NanPolicy, SeriesTable, propagates
 
 
+def _values(x: DataOrModel, tests: Collection[str]) -> DataOrModel:
+    return residuals_of(x, tests).series if is_fitted_model(x) else x
+
+
 def sorted_sample(x: DataOrModel, tests: Collection[str], nan_policy: NanPolicy) -> Array | None:
     """One checked, sorted series, or None if missing values should make the result NaN."""
-    if not is_fitted_model(x):
-        missing = int(np.isnan(to_column(x, "x").values).sum())
-        return None if propagates(missing, nan_policy) else prepare(x, tests).ordered
-    sample = prepare(x, tests)
-    return None if propagates(sample.dropped, nan_policy) else sample.ordered
+    x = _values(x, tests)
+    missing = int(np.isnan(to_column(x, "x").values).sum())
+    return None if propagates(missing, nan_policy) else prepare(x, tests).ordered
 
 
 def run_hgm_test(
@@ -48,42 +49,26 @@ def run_hgm_test(
     test, settings = method.test, method.settings
     calibration = check_calibration(test, calibration)
     with collected() as findings:
-        table, groups = _groups(x, test, axis, nan_policy)
-        count = 1 if table is None else len(table.series)
+        table = SeriesTable(_values(x, [test]), axis)
+        count, group = len(table.series), None
         statistic, pvalue, c = np.full((3, count), np.nan)
         is_bound, converged = np.zeros(count, dtype=bool), np.ones(count, dtype=bool)
-        for at, group in groups:
+        for at, group in table.groups(test, nan_policy):
             check_known_scale(group, method.plug_in)
             _, _, c[at], statistic[at], converged[at] = method.estimate(group)
             nobs = group.shape[1]
             pvalue[at], is_bound[at] = pvalues(test, statistic[at], nobs, settings, calibration)
-        stopped, failed = (
-            [] if table is None else table.labels_of(np.flatnonzero(rows))
-            for rows in (c >= settings.c_max, ~converged)
-        )
-        issue(*bound_findings(c, settings.c_max, stopped or ["c"]))
-        issue(*convergence_findings(converged, failed))
-    if table is not None and not table.is_vector:
+        issue(*bound_findings(c, settings.c_max, table.labels_of(c >= settings.c_max) or ["c"]))
+        issue(*convergence_findings(converged, table.labels_of(~converged)))
+    if not table.is_vector:
         result = table.result(statistic, pvalue, LABELS[test], is_bound)
         shapes = None if test == "genlr" else table.labelled(c, "c")
         result = replace(result, calibration=calibration, c=shapes)
-    elif groups:
+    elif group is not None:
         result = boundary_result(test, statistic[0], c[0], nobs, settings, calibration, group[0])
     else:
         result = missing_result(LABELS[test], calibration)
     return result.with_findings(findings)
-
-
-def _groups(
-    x: DataOrModel, test: str, axis: int, nan_policy: NanPolicy
-) -> tuple[SeriesTable | None, list[tuple[Array, Array]]]:
-    """The table of series, which is None for a fitted model, and its groups of equal length."""
-    if not is_fitted_model(x):
-        table = SeriesTable(x, axis)
-        return table, list(table.groups(test, nan_policy))
-    check_count("axis", axis, -1, 0)
-    ordered = sorted_sample(x, [test], nan_policy)
-    return None, [] if ordered is None else [(np.zeros(1, dtype=int), ordered[None])]
 
 
 def missing_result(name: str, calibration: str | None = None) -> NormalityTestResult:
@@ -96,9 +81,10 @@ def run_classical_test(
 ) -> NormalityTestResult:
     """The Jarque-Bera, Anderson-Darling or Shapiro-Wilk test of each series in `x`."""
     with collected() as findings:
-        table, groups = _groups(x, test, axis, nan_policy)
+        table = SeriesTable(_values(x, [test]), axis)
+        groups = list(table.groups(test, nan_policy))
         # A single column gives floats, although the HGM tests treat it as a table.
-        if table is None or (len(table.series) == 1 and table.axis == 0):
+        if len(table.series) == 1 and table.axis == 0:
             result = classical_result(test, groups[0][1][0] if groups else None)
         else:
             statistic, pvalue = np.full((2, len(table.series)), np.nan)

@@ -68,7 +68,7 @@ class SeriesTable:
         """The labels of some series for a finding, or their positions in an unlabelled table."""
         if self.labels is not None:
             return self.labels[rows].tolist()
-        return [] if self.is_vector else rows.tolist()
+        return [] if self.is_vector else np.arange(len(self.series))[rows].tolist()
 
     def labelled(self, numbers: Array, title: str) -> Array | pd.Series:
         """One number for each series, as a Series if the input had labels."""

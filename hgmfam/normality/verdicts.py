@@ -17,7 +17,6 @@ from hgmfam.inference.shape_tests import (
 )
 from hgmfam.output.tables import percent, probability
 
-DIRECTED = "The HGM test looks for heavy tails: not rejecting does not prove normality."
 # In a short sample the test of symmetry has little power, so any p-value below this is treated as a
 # sign of possible skewness.
 _POSSIBLY_SKEWED_BELOW = 0.2
@@ -142,7 +141,3 @@ def exceedance_findings(
         f"The {percent(p)} VaR is too {direction}: it has {count} {noun}, against {shown} expected."
     )
     return [note("var_exceedances", message, [p])]
-
-
-def exceedance_note(*arguments):  # TEMPORARY
-    return "".join(map(str, exceedance_findings(*arguments)))

@@ -21,7 +21,7 @@ Shape = tuple[int, int]
 Sampler = Callable[[np.random.Generator, Shape], Array]
 
 
-class FrozenLaw(Protocol):
+class Frozen(Protocol):
     """A frozen scipy distribution."""
 
     def rvs(self, *, size: Any, random_state: Any) -> Any: ...
@@ -29,7 +29,7 @@ class FrozenLaw(Protocol):
 
 OneSample: TypeAlias = Callable[[np.random.Generator, int], ArrayLike]
 #: A value of c, a name, a frozen distribution, or a function that draws one sample.
-Alternative: TypeAlias = float | str | FrozenLaw | OneSample
+Alternative: TypeAlias = float | str | Frozen | OneSample
 Alternatives: TypeAlias = Alternative | Sequence[Alternative] | Mapping[str, Alternative] | Array
 
 
@@ -59,8 +59,8 @@ def _hgm(c: float, generator: np.random.Generator, shape: Shape) -> Array:
     return draw(generator, c - 1.5, shape)
 
 
-def _frozen(law: FrozenLaw, generator: np.random.Generator, shape: Shape) -> Array:
-    return np.asarray(law.rvs(size=shape, random_state=generator), dtype=float)
+def _frozen(frozen: Frozen, generator: np.random.Generator, shape: Shape) -> Array:
+    return np.asarray(frozen.rvs(size=shape, random_state=generator), dtype=float)
 
 
 def _one_at_a_time(function: OneSample, generator: np.random.Generator, shape: Shape) -> Array:
@@ -83,12 +83,12 @@ def _genhgm_sampler(name: str) -> Sampler:
         raise ValueError(
             f"The alternative {name!r} must give mixing, nu and skew, as in 'genhgm(0.5, 4, 0)'."
         ) from None
-    law = genhgm(
+    frozen = genhgm(
         check_number(f"The mixing of {name!r}", mixing, 0, 1, "[]"),
         check_number(f"The nu of {name!r}", nu, 0),
         check_number(f"The skew of {name!r}", skew, -1, 1),
     )
-    return partial(_frozen, law)
+    return partial(_frozen, frozen)
 
 
 def _named_sampler(name: str) -> Sampler:

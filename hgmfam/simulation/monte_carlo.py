@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ from hgmfam.inference.estimators import batch_size, estimate
 from hgmfam.inference.omnibus import CLASSICAL_TESTS
 from hgmfam.inputs.value_checks import refuse_unusable
 from hgmfam.normality.result import pvalues
-from hgmfam.simulation.alternatives import Sampler
+from hgmfam.simulation.alternatives import Sampler, resolve
 
 # The paper counts an estimate this close to 3/2 as on the boundary.
 BOUNDARY = 1.5001
@@ -71,6 +71,31 @@ def jobs(label: str, sampler: Sampler, nobs: int, replications: int, entropy: in
         key = (zlib.crc32(label.encode()), nobs, start // size)
         seed = np.random.SeedSequence(entropy, spawn_key=key)
         yield Job(label, sampler, nobs, min(size, replications - start), seed)
+
+
+def null_statistics(
+    label: str,
+    statistics: Callable[[Array], Array],
+    sizes: Sequence[int],
+    replications: int,
+    run: tuple[int, int, bool | None],
+) -> dict[int, Array]:
+    """
+    Apply `statistics` to batches of sorted normal samples, and join the results by sample size.
+
+    The last axis of its result indexes the samples. `run` is the entropy, n_jobs and progress.
+    """
+    (entropy, n_jobs, progress), normal = run, resolve("normal")["normal"]
+    work = [job for nobs in sizes for job in jobs(label, normal, nobs, replications, entropy)]
+    tasks = (delayed(_apply)(statistics, job) for job in work)
+    parts: dict[int, list[Array]] = {nobs: [] for nobs in sizes}
+    for nobs, part in run_tasks(tasks, len(work), n_jobs, progress, label.capitalize()):
+        parts[nobs] += part
+    return {nobs: np.concatenate(found, axis=-1) for nobs, found in parts.items()}
+
+
+def _apply(statistics: Callable[[Array], Array], job: Job) -> tuple[int, list[Array]]:
+    return job.nobs, [statistics(ordered) for ordered in job.batches()]
 
 
 def oriented_statistic(test: str, statistic: Array) -> Array:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from joblib import delayed
 
 from hgmfam._checks import (
     check_choice,
@@ -16,7 +16,6 @@ from hgmfam._checks import (
     check_number,
     check_seed,
 )
-from hgmfam._parallel import run_tasks
 from hgmfam._typing import Array, Seed
 from hgmfam.inference.calibration import CALIBRATIONS, Calibration
 from hgmfam.inference.estimators import HGM_TESTS, LIKELIHOOD_RATIOS
@@ -148,11 +147,14 @@ def power_study(
 
     calibration = "finite" if size_adjusted else calibration
     classical = [test for test in names if test in CLASSICAL_TESTS]
-    critical = {}
+    critical: dict[str, dict[int, Any]] = {}
     if size_adjusted and classical:
         draws = min(max(10 * replications, 10_000), 100_000)
         check_number("With size adjustment, alpha", float(alphas.min()), 20 / draws, ends="[)")
-        critical = _null_quantiles(classical, sizes, alphas, draws, entropy, n_jobs, progress)
+        statistics, run = partial(_classical_statistics, classical), (entropy, n_jobs, progress)
+        null = monte_carlo.null_statistics("size adjustment", statistics, sizes, draws, run)
+        for i, test in enumerate(classical):
+            critical[test] = {nobs: np.quantile(null[nobs][i], 1 - alphas) for nobs in sizes}
     rules = [
         monte_carlo.Rule(test, test, "asymptotic", critical.get(test))
         if test in classical
@@ -179,31 +181,6 @@ def _checked_list(name: str, value: object, check: Callable[[Any], Any]) -> list
     return items
 
 
-def _null_statistics(job: monte_carlo.Job, tests: list[str]) -> tuple[int, Array]:
-    parts = [
-        [monte_carlo.oriented_statistic(t, CLASSICAL_TESTS[t](rows)[0]) for t in tests]
-        for rows in job.batches()
-    ]
-    return job.nobs, np.hstack(parts)
-
-
-def _null_quantiles(
-    tests: list[str],
-    sizes: list[int],
-    alphas: Array,
-    draws: int,
-    entropy: int,
-    n_jobs: int,
-    progress: bool | None,
-) -> dict[str, dict[int, Any]]:
-    """Simulate critical values for the classical tests, independently of the study's samples."""
-    normal = resolve("normal")["normal"]
-    jobs = [
-        job for n in sizes for job in monte_carlo.jobs("size adjustment", normal, n, draws, entropy)
-    ]
-    tasks = (delayed(_null_statistics)(job, tests) for job in jobs)
-    parts: dict[int, list[Array]] = {nobs: [] for nobs in sizes}
-    for nobs, part in run_tasks(tasks, len(jobs), n_jobs, progress, "Adjusting size"):
-        parts[nobs].append(part)
-    quantiles = {nobs: np.quantile(np.hstack(parts[nobs]), 1 - alphas, axis=1) for nobs in sizes}
-    return {test: {n: quantiles[n][:, i] for n in sizes} for i, test in enumerate(tests)}
+def _classical_statistics(tests: list[str], ordered: Array) -> Array:
+    statistics = (CLASSICAL_TESTS[test](ordered)[0] for test in tests)
+    return np.array(list(map(monte_carlo.oriented_statistic, tests, statistics)))

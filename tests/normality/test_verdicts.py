@@ -7,7 +7,7 @@ from scipy import stats
 
 from hgmfam import HGMLikelihood, genhgm, hgm, hgm_lr_test, jarque_bera
 from hgmfam.inference.shape_tests import symmetry
-from hgmfam.normality.verdicts import exceedance_note, shape_of
+from hgmfam.normality.verdicts import exceedance_findings, shape_of
 
 
 def shapes(law, nobs=1000, count=100):
@@ -58,5 +58,7 @@ def test_a_table_of_series_has_no_single_verdict():
 
 
 def test_exceedances_speak_only_when_they_refute_the_var():
-    assert exceedance_note([0.05, 0.01], [55, 12], 1000) == ""
-    assert exceedance_note([0.05, 0.01], [55, 0], 1000).startswith("The 1% VaR is too high")
+    assert exceedance_findings([0.05, 0.01], [55, 12], 1000) == []
+    (finding,) = exceedance_findings([0.05, 0.01], [55, 0], 1000)
+    assert (finding.code, finding.labels) == ("var_exceedances", (0.01,))
+    assert finding.message.startswith("The 1% VaR is too high")

@@ -10,12 +10,13 @@ from hgmfam.cli.command_result import CommandResult, drawn, progress
 
 def run(arguments: Namespace) -> CommandResult:
     """Simulate the rejection rates."""
-    laws = [
-        float(law) if law.replace(".", "", 1).isdecimal() else law for law in arguments.alternatives
+    alternatives = [
+        float(word) if word.replace(".", "", 1).isdecimal() else word
+        for word in arguments.alternatives
     ]
     names = ("tests", "replications", "alpha", "calibration", "size_adjusted", "seed")
     options = {name: getattr(arguments, name) for name in names}
     result = hgmfam.power_study(
-        laws, arguments.nobs, **options, n_jobs=arguments.jobs, progress=progress()
+        alternatives, arguments.nobs, **options, n_jobs=arguments.jobs, progress=progress()
     )
-    return CommandResult(result, drawn((result.plot, len(laws))))
+    return CommandResult(result, drawn((result.plot, len(alternatives))))

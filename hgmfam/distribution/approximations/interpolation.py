@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Callable
 from functools import cache, lru_cache
 
 import numpy as np
@@ -11,6 +12,11 @@ from numpy.polynomial import chebyshev
 from scipy import fft
 
 from hgmfam._typing import Array
+
+#: For at least this many quantiles, building a `QuantileGuess` saves time.
+GUESS_FROM = 2048
+# It covers tail probabilities down to exp(-40) / 2, which no uniform draw goes below.
+_GUESS_RANGE = math.log1p(40.0)
 
 
 @cache
@@ -80,3 +86,22 @@ class Interpolant:
         """The functions at one-dimensional `points`."""
         piece, offset = locate(points, self._pieces)
         return horner(self._coefficients, piece, offset)
+
+
+class QuantileGuess:
+    """
+    Starting values for many quantiles of one distribution, within one Newton step of the answer.
+
+    It interpolates `log_quantile`, a function of an upper tail probability below 1/2.
+    """
+
+    def __init__(self, log_quantile: Callable[[Array], Array]) -> None:
+        exponent = np.expm1(_GUESS_RANGE * nodes(128))
+        # Near the median the quantile is proportional to -log(2 * tail), so the ratio is smooth.
+        samples = log_quantile(np.exp(-exponent) / 2) - np.log(exponent)
+        self._ratio = Interpolant(samples, pieces=512, powers=4)
+
+    def log_quantile(self, tail: Array) -> Array:
+        """The log quantile. It is accurate within the table's range, and too small beyond it."""
+        exponent = -np.log(2 * tail)
+        return self._ratio(np.minimum(np.log1p(exponent) / _GUESS_RANGE, 1.0)) + np.log(exponent)

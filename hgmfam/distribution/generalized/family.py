@@ -47,8 +47,8 @@ class genhgm_gen(scipy_conventions.PowerTailFamily):
     >>> from hgmfam import genhgm
     >>> genhgm.ppf(0.01, [0, 0.5, 1], 4, 0).round(3)  # from the normal to Student's t
     array([-2.326, -3.106, -3.747])
-    >>> law = genhgm(0.5, 4, -0.2, loc=0.1, scale=0.8)
-    >>> print(f"{law.mean():.3f} {law.std():.3f} {law.cdf(0.1):.3f}")
+    >>> frozen = genhgm(0.5, 4, -0.2, loc=0.1, scale=0.8)
+    >>> print(f"{frozen.mean():.3f} {frozen.std():.3f} {frozen.cdf(0.1):.3f}")
     -0.189 0.996 0.600
     """
 
@@ -66,34 +66,19 @@ class genhgm_gen(scipy_conventions.PowerTailFamily):
     def _pdf(self, x: Array, mixing: Array, nu: Array, skew: Array) -> Array:
         return np.exp(tails.logpdf(x, mixing, nu, skew))
 
-    def _logpdf(self, x: Array, mixing: Array, nu: Array, skew: Array) -> Array:
-        return tails.logpdf(x, mixing, nu, skew)
-
-    def _cdf(self, x: Array, mixing: Array, nu: Array, skew: Array) -> Array:
-        return tails.cdf(x, mixing, nu, skew)
-
-    def _logcdf(self, x: Array, mixing: Array, nu: Array, skew: Array) -> Array:
-        return tails.logcdf(x, mixing, nu, skew)
-
-    def _sf(self, x: Array, mixing: Array, nu: Array, skew: Array) -> Array:
-        return tails.sf(x, mixing, nu, skew)
-
-    def _logsf(self, x: Array, mixing: Array, nu: Array, skew: Array) -> Array:
-        return tails.logsf(x, mixing, nu, skew)
-
-    def _ppf(self, q: Array, mixing: Array, nu: Array, skew: Array) -> Array:
-        return tails.ppf(q, mixing, nu, skew)
-
-    def _isf(self, q: Array, mixing: Array, nu: Array, skew: Array) -> Array:
-        return tails.isf(q, mixing, nu, skew)
+    _logpdf = staticmethod(tails.logpdf)
+    _cdf = staticmethod(tails.cdf)
+    _logcdf = staticmethod(tails.logcdf)
+    _sf = staticmethod(tails.sf)
+    _logsf = staticmethod(tails.logsf)
+    _ppf = staticmethod(tails.ppf)
+    _isf = staticmethod(tails.isf)
+    _stats = staticmethod(moments.summary)
 
     def _rvs(
         self, mixing: Array, nu: Array, skew: Array, *, size: Size, random_state: RandomSource
     ) -> Array:
         return draw(random_state, mixing, nu, skew, size)
-
-    def _stats(self, mixing: Array, nu: Array, skew: Array) -> tuple[Array, Array, Array, Array]:
-        return moments.summary(mixing, nu, skew)
 
     def _munp(self, n: int, mixing: Array, nu: Array, skew: Array) -> Array:
         return moments.raw_moment(int(n), mixing, nu, skew)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from hgmfam._typing import Array
-from hgmfam.distribution.approximations.quantile_guess import GUESS_FROM, QuantileGuess
+from hgmfam.distribution.approximations.interpolation import GUESS_FROM, QuantileGuess
 from hgmfam.distribution.generalized import beta_mixing, mixture
 from hgmfam.distribution.generalized.beta_mixing import LOG_2PI, Shape, elementwise, select
 

@@ -111,7 +111,7 @@ def shapes_of(fit: Fit) -> Array:
 
 
 def standard_risk(p: Array, mixing: Array, nu: Array, skew: Array) -> Array:
-    """The VaR and the ES of the standard law, stacked. The ES is infinite at nu = 1."""
+    """The VaR and the ES of the standard distribution, stacked. The ES is infinite at nu = 1."""
     quantile = tails.ppf(p, mixing, nu, skew)
     return np.array([-quantile, -tails.lower_partial_moment(1, quantile, mixing, nu, skew) / p])
 
@@ -129,8 +129,8 @@ def risk_intervals(
     fits, shapes = [best, *ends], shapes_of(best)
     free = np.flatnonzero(np.isfinite(np.diag(cov)[-3:]))
     pairs = [neighbours(shapes, int(i)) for i in free]
-    laws = np.array([*map(shapes_of, fits), *(law for pair in pairs for law in pair)])
-    standard = standard_risk(p, *laws.T[:, :, None]).swapaxes(0, 1)
+    points = np.array([*map(shapes_of, fits), *(point for pair in pairs for point in pair)])
+    standard = standard_risk(p, *points.T[:, :, None]).swapaxes(0, 1)
     risks = np.array(
         [f.scale * r - has_loc * f.coefficients[0] for f, r in zip(fits, standard, strict=False)]
     )

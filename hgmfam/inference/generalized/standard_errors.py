@@ -15,8 +15,6 @@ from hgmfam.distribution.generalized import kernels
 from hgmfam.inference.influence import covariance
 
 SHAPES = ("mixing", "nu", "skew")
-# At this distance the density is a pure power law, and the square still fits in a float.
-_LARGEST_Z = 1e30
 _STEP = 1e-3
 
 
@@ -28,12 +26,6 @@ class Covariance(NamedTuple):
     cov: Array
     #: The ratio of each parameter's sandwich variance to its inverse-information variance.
     inflation: Array
-
-
-def standardize(residuals: Array, scale: float) -> Array:
-    """The residuals divided by the scale, and clipped to prevent overflow."""
-    with np.errstate(over="ignore"):
-        return np.clip(residuals / scale, -_LARGEST_Z, _LARGEST_Z)
 
 
 def sandwich(z: Array, design: Array, shapes: Array, free: list[str], lags: int) -> Covariance:

@@ -36,12 +36,12 @@ class GenHGMLikelihood(HGMModel):
     endog : array_like or fitted model
         As for `HGMMinDist`.
     exog : array_like, optional
-        Regressors. Their coefficients are estimated with the law, so outliers have little
+        Regressors. Their coefficients are estimated with the shapes, so outliers have little
         influence on them. As in statsmodels, no constant is added.
     nu : float, optional
         Hold the tail index at this value, from 1 to 60. By default it is estimated.
     skew : float, optional
-        Hold the skew at this value, between -1 and 1. ``nu=2, skew=0`` is the paper's law.
+        Hold the skew at this value, between -1 and 1. ``nu=2, skew=0`` is `hgm`.
     missing : {"drop", "raise"}
         What to do with missing values.
 

@@ -18,19 +18,19 @@ from hgmfam._typing import Array, Numbers
 from hgmfam.distribution.generalized import kernels, tails
 from hgmfam.distribution.generalized.family import genhgm
 from hgmfam.distribution.generalized.likelihood import Fit
+from hgmfam.distribution.likelihood import standardize
 from hgmfam.findings import Finding, option
 from hgmfam.inference.asymptotics import SMALLEST_PVALUE
 from hgmfam.inference.calibration import Calibration
 from hgmfam.inference.criterion import Settings
 from hgmfam.inference.generalized import intervals
-from hgmfam.inference.generalized.standard_errors import SHAPES, Covariance, sandwich, standardize
-from hgmfam.inference.information_criteria import information_criteria
+from hgmfam.inference.generalized.standard_errors import SHAPES, Covariance, sandwich
 from hgmfam.inference.shape_tests import hill_estimate
 from hgmfam.inputs.containers import like
 from hgmfam.inputs.sample import Sample
 from hgmfam.models.base import HGMModel, require_data
 from hgmfam.models.generalized import summary
-from hgmfam.models.results import HGMResults, critical_z
+from hgmfam.models.results import LikelihoodResults, critical_z
 from hgmfam.models.wald import ESTIMATED, FIXED, ON_BOUND, UNIDENTIFIED
 from hgmfam.normality.result import (
     NormalityTestResult,
@@ -52,7 +52,7 @@ JOINT = "errors of the regression"
 
 
 def is_regression(sample: Sample) -> bool:
-    """Whether the sample has regressors whose coefficients are fitted with the law."""
+    """Whether the sample has regressors whose coefficients are fitted with the distribution."""
     return sample.source == JOINT and sample.exog is not None
 
 
@@ -81,7 +81,7 @@ class GeneralizedFit(NamedTuple):
         return cls(found, saved["cov_type"], saved["lags"], cached)
 
 
-class GenHGMLikelihoodResults(HGMResults):
+class GenHGMLikelihoodResults(LikelihoodResults):
     """
     What `GenHGMLikelihood.fit` returns.
 
@@ -121,7 +121,7 @@ class GenHGMLikelihoodResults(HGMResults):
         self.scale = found.scale
         #: From 0, the normal, to 1, Student's t.
         self.mixing = found.mixing
-        #: The tail index. It is NaN where mixing is 0, at which every value gives the same law.
+        #: The tail index. It is NaN where mixing is 0, at which every value fits equally.
         self.nu = math.nan if "nu" in found.unidentified else found.nu
         #: Negative for a longer left side.
         self.skew = found.skew
@@ -149,7 +149,7 @@ class GenHGMLikelihoodResults(HGMResults):
 
         It is the expected precision given the residual, relative to its value at the mode.
         """
-        z = standardize(self._data.values - self.loc, self.scale)
+        z = standardize(self._data.values, self.loc, self.scale)
         precision = kernels.weights(np.append(z, 0.0), *self._shapes)
         return self.sample.series(np.minimum(precision[:-1] / precision[-1], 1)).rename("weight")
 
@@ -157,16 +157,6 @@ class GenHGMLikelihoodResults(HGMResults):
     def hill(self) -> float:
         """Hill's estimate of the tail index, from the sqrt(n) values farthest from the median."""
         return hill_estimate(self._data.ordered)[0]
-
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion, counting the coefficients and each parameter that is not fixed."""
-        return self._criteria()["aic"]
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's criterion, counting as `aic` does."""
-        return self._criteria()["bic"]
 
     @cached_property
     def statistic(self) -> float:  # type: ignore[override]
@@ -179,7 +169,7 @@ class GenHGMLikelihoodResults(HGMResults):
         The test of normality: `genhgm_lr_test`, or `hgm_lr_test` if nu is held at 2.
 
         It allows no skew, and in a regression it tests the least-squares residuals, since those
-        are the statistics whose finite-sample law is known. `calibration` can only be "finite".
+        are the statistics whose null distribution is known. `calibration` can only be "finite".
         """
         test, ordered = self._test, self.model.sample.ordered
         kind = check_calibration(test, calibration)
@@ -245,7 +235,7 @@ class GenHGMLikelihoodResults(HGMResults):
     def _covariance_at(self, fit: Fit, held: Mapping[str, float | None]) -> Covariance:
         not_free = {*fit.on_bound, *fit.unidentified}
         free = [name for name in SHAPES if held.get(name) is None and name not in not_free]
-        z = standardize(self.model.endog - self._design @ fit.coefficients, fit.scale)
+        z = standardize(self.model.endog, self._design @ fit.coefficients, fit.scale)
         return sandwich(z, self._design, intervals.shapes_of(fit), free, self._fit.lags)
 
     def _inflation(self, errors: Covariance, name: str) -> float:
@@ -327,9 +317,6 @@ class GenHGMLikelihoodResults(HGMResults):
     def _parameter_count(self) -> int:
         shapes = 1 + sum(value is None for value in self._held.values())
         return self.sample.parameter_count(shapes, loc=not self._is_regression)
-
-    def _criteria(self) -> dict[str, float]:
-        return information_criteria(self.llf, self._parameter_count(), self.nobs)
 
     def _extra_statistics(self) -> dict[str, Any]:
         symmetry = describe_test(self.symmetry_test())

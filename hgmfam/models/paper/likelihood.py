@@ -9,11 +9,11 @@ from typing import Any
 from hgmfam._typing import Array, Data, DataOrModel
 from hgmfam.distribution.likelihood import DEFAULT_C_MAX
 from hgmfam.inference.influence import likelihood_influence
-from hgmfam.inference.information_criteria import information_criteria
 from hgmfam.inference.intervals import profile_ends
 from hgmfam.inputs.sample import Missing
 from hgmfam.models.base import CovType
 from hgmfam.models.paper.base import PaperModel, PaperResults
+from hgmfam.models.results import LikelihoodResults
 from hgmfam.normality.estimator_options import Method
 
 
@@ -26,7 +26,7 @@ class HGMLikelihood(PaperModel):
     endog : array_like or fitted model
         As for `HGMMinDist`.
     exog : array_like, optional
-        Regressors. The law is then fitted to the least-squares residuals. No constant is added.
+        Regressors. The least-squares residuals are then fitted. No constant is added.
     c_max : float
         The largest c searched, at most 100.
     missing : {"drop", "raise"}
@@ -34,7 +34,7 @@ class HGMLikelihood(PaperModel):
 
     See Also
     --------
-    GenHGMLikelihood : A free tail index and skew, and coefficients fitted with the law.
+    GenHGMLikelihood : A free tail index and skew, and coefficients fitted jointly.
     hgm_lr_test : The same test as a function.
 
     Examples
@@ -94,7 +94,7 @@ class HGMLikelihood(PaperModel):
         return likelihood_influence(z, c, self.c_max)
 
 
-class HGMLikelihoodResults(PaperResults):
+class HGMLikelihoodResults(PaperResults, LikelihoodResults):
     """
     What `HGMLikelihood.fit` returns.
 
@@ -110,16 +110,6 @@ class HGMLikelihoodResults(PaperResults):
     True
     """
 
-    @property
-    def aic(self) -> float:
-        """Akaike's criterion. It counts the parameters of any model behind the residuals too."""
-        return self._criteria()["aic"]
-
-    @property
-    def bic(self) -> float:
-        """Schwarz's criterion. It counts the parameters of any model behind the residuals too."""
-        return self._criteria()["bic"]
-
     def _standardized_cov(self) -> Array:
         cov = self._fit.cov.copy()
         if not 1.5 < self.c < self.model.c_max:
@@ -129,6 +119,3 @@ class HGMLikelihoodResults(PaperResults):
     def _find_shape_ends(self, critical: float) -> Array:
         critical *= math.sqrt(self._fit.profile_factor)
         return profile_ends(self._data.ordered, self.c, self.statistic, critical, self.model.c_max)
-
-    def _criteria(self) -> dict[str, float]:
-        return information_criteria(self.llf, self._parameter_count(), self.nobs)

@@ -30,7 +30,7 @@ class HGMMinDist(PaperModel):
         frame. A statsmodels regression gives its residuals, and an arch result its
         standardised residuals.
     exog : array_like, optional
-        Regressors. The law is then fitted to the least-squares residuals. As in statsmodels,
+        Regressors. The least-squares residuals are then fitted. As in statsmodels,
         no constant is added.
     standardize : {"robust", "moments", "fixed", "joint"}
         How location and scale are found. "robust", the paper's choice, uses the median and

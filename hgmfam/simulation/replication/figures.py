@@ -48,14 +48,14 @@ def fitted(
 ) -> Iterator[tuple[str, Figure]]:
     """Plot the densities and tails of the paper's four models for the standardised series."""
     loc, scale, _ = comparison.params.loc["HGM robust"]
-    laws = {
-        model: law.dist(*law.args, (law.kwds["loc"] - loc) / scale, law.kwds["scale"] / scale)
-        for model, law in comparison.distributions.items()
+    fits = {
+        model: fit.dist(*fit.args, (fit.kwds["loc"] - loc) / scale, fit.kwds["scale"] / scale)
+        for model, fit in comparison.distributions.items()
         if model != "HGM likelihood"
     }
     data, label = (series - loc) / scale, f"{name}, standardised by the median and IQR"
-    yield f"{name}_density", plotting.plot_density(data, laws, ax=off_screen(1)[0], label=label)
-    yield f"{name}_survival", plotting.plot_tail(data, laws, ax=off_screen(1)[0])
+    yield f"{name}_density", plotting.plot_density(data, fits, ax=off_screen(1)[0], label=label)
+    yield f"{name}_survival", plotting.plot_tail(data, fits, ax=off_screen(1)[0])
 
 
 def volatility(garch: ARCHModelResult) -> Figure:

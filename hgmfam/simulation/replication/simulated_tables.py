@@ -8,10 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from joblib import delayed
 from scipy import stats
 
-from hgmfam._parallel import run_tasks
 from hgmfam._typing import Array
 from hgmfam.distribution.family import hgm
 from hgmfam.distribution.properties import quantile_ratio, tail_ratio
@@ -56,15 +54,14 @@ class Run(NamedTuple):
 
     def simulate(
         self,
-        laws: Alternatives,
+        alternatives: Alternatives,
         sizes: tuple[int, ...],
         rules: list[monte_carlo.Rule],
         alphas: Array,
         count: int,
     ) -> pd.DataFrame:
         """Run one experiment, and return its table of rejection rates."""
-        options = (self.entropy, self.n_jobs, self.progress)
-        return monte_carlo.simulate(resolve(laws), sizes, rules, alphas, count, *options)
+        return monte_carlo.simulate(resolve(alternatives), sizes, rules, alphas, count, *self[1:])
 
 
 def exact_cells() -> Iterator[Cell]:
@@ -97,9 +94,9 @@ def size_cells(run: Run) -> Iterator[Cell]:
         ("invariance", "standard", standard[standard["test"] == "robust"]),
         ("invariance", "shifted", shifted),
     )
-    for name, law, table in parts:
+    for name, label, table in parts:
         for (test, nobs), group in table.groupby(["test", "nobs"]):
-            row, first = f"{law or test} n={nobs}", group.iloc[0]
+            row, first = f"{label or test} n={nobs}", group.iloc[0]
             for alpha, rate in zip(group["alpha"], group["rejection_rate"], strict=True):
                 yield Cell(name, row, percent(alpha), rate, "rejection", *counts)
             yield Cell(name, row, "boundary rate", first["boundary_rate"], "rate", *counts)
@@ -116,36 +113,29 @@ def power_cells(run: Run) -> Iterator[Cell]:
         monte_carlo.Rule("ad", "ad", critical=dict.fromkeys(SIZES, (_PAPERS_AD_CRITICAL,)))
     )
     counts = (run.counts.power, PAPER.power)
-    for family, laws in FAMILIES.items():
-        for cell in run.simulate(laws, SIZES[:-1], rules, np.array([0.05]), counts[0]).itertuples():
+    for family, alternatives in FAMILIES.items():
+        for cell in run.simulate(
+            alternatives, SIZES[:-1], rules, np.array([0.05]), counts[0]
+        ).itertuples():
             prefix = f"{cell.test}_" if cell.test in ("moments", "adjusted") else ""
             place = (f"{prefix}power_{family}", f"{cell.alternative} {cell.test}", f"n={cell.nobs}")
             yield Cell(*place, cell.rejection_rate, "rejection", *counts)
 
 
-def _both_joint_tests(job: monte_carlo.Job) -> tuple[int, Array]:
-    parts: list[Any] = []
-    for ordered in job.batches():
-        ours = estimate("joint", ordered, Settings())
-        parts.append(
-            [np.array([exact_profiled(row) for row in ordered]).T, [ours.c, ours.statistic]]
-        )
-    return job.nobs, np.concatenate(parts, axis=2)
+def _both_joint_tests(ordered: Array) -> Array:
+    ours = estimate("joint", ordered, Settings())
+    return np.array(
+        [np.array([exact_profiled(row) for row in ordered]).T, [ours.c, ours.statistic]]
+    )
 
 
 def profile_cells(run: Run) -> tuple[list[Cell], list[Cell]]:
     """The exact-profiled table by the paper's grid, and by our joint test on the same samples."""
-    count, normal = run.counts.profile, resolve("normal")["normal"]
-    jobs = [
-        job for n in SIZES[1:] for job in monte_carlo.jobs("profile", normal, n, count, run.entropy)
-    ]
-    tasks = (delayed(_both_joint_tests)(job) for job in jobs)
-    parts: dict[int, list[Array]] = {nobs: [] for nobs in SIZES[1:]}
-    for nobs, part in run_tasks(tasks, len(jobs), run.n_jobs, run.progress, "Nested grid"):
-        parts[nobs].append(part)
+    null = monte_carlo.null_statistics(
+        "profile", _both_joint_tests, SIZES[1:], run.counts.profile, run[1:]
+    )
     grid, joint = [], []
-    for nobs, found in parts.items():
-        by_grid, by_joint = np.concatenate(found, axis=2)
+    for nobs, (by_grid, by_joint) in null.items():
         grid += _profile_row(nobs, *by_grid)
         joint += _profile_row(nobs, *by_joint)
     return grid, joint

@@ -1,3 +1,0 @@
-"""Moved to hgmfam.joint."""
-
-from hgmfam.joint.model import MultivariateHGM, rebuild  # noqa: F401

@@ -1,3 +1,0 @@
-"""Moved to hgmfam.joint."""
-
-from hgmfam.joint.results import MultivariateHGMResults  # noqa: F401
