@@ -28,7 +28,6 @@ _MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
 _DAY, _HOUR = np.timedelta64(1, "D"), np.timedelta64(1, "h")
 # Integer labels from here on are codes for a time, such as 201852 for a week, and skip numbers.
 _SMALLEST_CODE = 100_000
-_UTC_OFFSET = r"(:\d\d(?:\.\d+)?) ?(?:Z|[+-]\d\d:?\d\d)$"
 # Markets change their trading days, so the latest year decides which weekdays count.
 _RECENT_ROWS = 260
 # Holidays change too, but it takes a few years to see that one recurs.
@@ -332,7 +331,7 @@ def local_dates(index: pd.Index) -> pd.DatetimeIndex | None:
     """Dates of any kind as times on the local clock; None for labels that are not dates."""
     if isinstance(index, pd.DatetimeIndex) and index.size and not index.hasnans:
         return index if index.tz is None else index.tz_localize(None)
-    dates = as_dates(index)
+    dates = as_dates(index, local=True)
     if dates is None:
         return None
     if isinstance(dates, pd.PeriodIndex):
@@ -341,9 +340,6 @@ def local_dates(index: pd.Index) -> pd.DatetimeIndex | None:
         return pd.Timestamp(0) + pd.to_timedelta(dates)
     if not isinstance(dates, pd.DatetimeIndex):  # objects, whose offsets from UTC may differ
         return pd.DatetimeIndex([pd.Timestamp(date).tz_localize(None) for date in dates])
-    if index.inferred_type == "string" and ":" in str(index[0]):
-        without_offset = as_dates(index.str.replace(_UTC_OFFSET, r"\1", regex=True))
-        dates = dates if without_offset is None else without_offset
     return dates.tz_localize(None)
 
 

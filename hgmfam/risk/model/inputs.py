@@ -52,7 +52,7 @@ class ModelInputs:
     decay: float | None = None
     #: Whether `RiskModel.from_prices` computed the returns, so that prices can be appended.
     from_prices: bool = False
-    #: Whether the returns are known to be 100 times the log returns of prices.
+    #: Whether the reader made the returns from prices, so that they are 100 times log returns.
     log_percent: bool = False
 
     @property
@@ -127,6 +127,12 @@ def data_findings(history: History, given: Given) -> list[Finding]:
         *([] if history.assets is None else stale_holdings(history.assets)),
         *proxy_findings(history.returns, history.variance_proxy),
     ]
+
+
+def each_cause_once(*findings: Finding) -> tuple[Finding, ...]:
+    """The `findings` without an extreme return that is reported as a possible split."""
+    splits = {label for each in findings if each.code == "possible_split" for label in each.labels}
+    return tuple(f for f in findings if f.code != "extreme_return" or set(f.labels) - splits)
 
 
 def check_holdings(assets: pd.DataFrame) -> None:

@@ -35,6 +35,7 @@ from hgmfam.risk.model.inputs import (
     check_holdings,
     chosen_priors,
     data_findings,
+    each_cause_once,
 )
 from hgmfam.risk.model.reliability import regressor_findings, rolling_findings
 from hgmfam.risk.model.results import RiskResults
@@ -188,13 +189,13 @@ class RiskModel:
                 "from_prices makes its own variance proxy, from the highs and lows. For another "
                 "one, use RiskModel(returns, variance_proxy=...)."
             )
-        with collected() as found:
+        with collected(silent=True):
             ranges = ranges_of(prices)
-        model = cls(ranges.returns, variance_proxy=ranges.variance, **options)
-        findings, kept = (*found, *model.inputs.findings), (*found, *model.inputs.kept)
-        model.inputs = replace(
-            model.inputs, findings=findings, kept=kept, from_prices=True, log_percent=True
-        )
+            model = cls(ranges.returns, variance_proxy=ranges.variance, **options)
+        findings = each_cause_once(*ranges.findings, *model.inputs.findings)
+        kept = (*ranges.findings, *model.inputs.kept)
+        model.inputs = replace(model.inputs, findings=findings, kept=kept, from_prices=True)
+        issue(*findings)
         return model
 
     def __repr__(self) -> str:

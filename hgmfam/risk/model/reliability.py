@@ -48,9 +48,9 @@ def check_risk(
         found["ES"].append(warning("no_expected_shortfall", message, [horizon]))
     for name, values, errors in (("VaR", risk.var, risk.var_error), ("ES", risk.es, risk.es_error)):
         if (error := relative_error(values, errors)) > _LARGEST_ERROR:
-            message = f"The simulation error of the {horizon}-{period} {name} is {error:.0%}."
+            message = f"The simulation error of the {horizon}-{period} {name} is {error:.0%}. "
             found[name].append(
-                warning("large_simulation_error", f"{message} {_more_paths()}", [horizon])
+                warning("large_simulation_error", message + _more_paths(), [horizon])
             )
     return CheckedRisk(risk, tuple(found["VaR"]), tuple(found["ES"]))
 

@@ -198,15 +198,8 @@ class RiskResults:
     def _residuals_for(self, tests: Collection[str]) -> Residuals:
         return residuals.residuals_for(self._inputs, self._estimate, self.filtered, tests)
 
-    def _refitted_residuals(self, samples: Array) -> Iterator[Array | None]:
-        size = self._fitted_size
-        return residuals.refitted_residuals(self._inputs, self._estimate, size, samples)
-
     def _for_diagnostics(self) -> residuals.RiskFit:
         return residuals.RiskFit(self, self._inputs, self._estimate, self._fitted_size)
-
-    def _prior_notes(self) -> list[str]:
-        return residuals.prior_notes(self._inputs, self._estimate)
 
     def _dated(self, values: Array, name: str) -> pd.Series:
         index = self._inputs.returns.index

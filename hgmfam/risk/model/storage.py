@@ -85,7 +85,7 @@ def read(document: Mapping[str, Any]) -> tuple[ModelInputs, Estimate, Array, int
         kept=tuple(decode_findings(_kept(document))),
         decay=checked_decay(document.get("decay"), document["volatility"]),
         from_prices=bool(document.get("from_prices")),
-        log_percent=bool(document.get("log_percent", document.get("from_prices"))),
+        log_percent=bool(document.get("log_percent")),
         **{key: document[key] for key in _PLAIN_FIELDS},
     )
     count = len(inputs.parameter_names)

@@ -21,7 +21,7 @@ from hgmfam.inputs.history.proxy.ranges import ranges_of
 from hgmfam.inputs.value_checks import FEWEST_VALUES
 from hgmfam.risk.estimation.fitting import Estimate
 from hgmfam.risk.estimation.posterior import Posterior
-from hgmfam.risk.model.inputs import ModelInputs, check_holdings, data_findings
+from hgmfam.risk.model.inputs import ModelInputs, check_holdings, data_findings, each_cause_once
 
 # These findings lapse when their rows are too old to affect the forecast.
 _TEMPORARY = ("appended_gap", "skipped_day", "possible_holiday", "prices_revised")
@@ -71,7 +71,7 @@ def appended(
         history=history,
         given=given,
         n_missing=inputs.n_missing + left_out,
-        findings=(*kept, *found, *current),
+        findings=each_cause_once(*kept, *found, *current),
         kept=(*kept, *found),
     )
 
@@ -100,7 +100,7 @@ def _covers(finding: Finding, other: Finding) -> bool:
 
 def _later_prices(old: History, prices: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     """The returns and range variances after those of `old`. It issues their findings."""
-    with collected(silent=True) as found:
+    with collected(silent=True):
         ranges = ranges_of(prices)
     last, closes = old.returns.index[-1], ranges.closes.dropna()
     if not closes.index.isin([last]).any():
@@ -112,7 +112,10 @@ def _later_prices(old: History, prices: pd.DataFrame) -> tuple[pd.Series, pd.Ser
         )
     first = int(ranges.closes.index.isin([last]).argmax())
     returns, overlap = ranges.returns.iloc[first:], ranges.returns.iloc[:first].iloc[-RECENT:]
-    issue(*(each for each in found if returns.index.isin(each.labels).any() or not each.labels))
+    earlier = ranges.closes.index[: first + 1]
+    for finding in ranges.findings:
+        if not 0 < earlier.isin(finding.labels).sum() == len(finding.labels):  # not only old days
+            issue(finding)
     known = old.position.sign * old.returns.iloc[-RECENT:]
     revised = overlap[(overlap - known.reindex(overlap.index)).abs() > _REVISION * known.std()]
     if revised.size:

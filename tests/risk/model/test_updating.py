@@ -88,6 +88,11 @@ def test_decimals_that_are_appended_one_at_a_time_give_a_warning(returns):
         result.append(returns[-1:] / 100)
 
 
+def test_text_dates_continue_from_may_into_june(returns):
+    series = returns["2018":"2018-06-01"].rename(lambda day: day.strftime("%d-%b-%Y"))
+    assert fitted(series[:-1]).append(series[-1:]).as_of == "01-Jun-2018"
+
+
 def test_a_late_return_can_be_supplied_afterwards(returns):
     with pytest.warns(ReliabilityWarning, match="latest 1 day"):
         result = fitted(returns.where(np.arange(returns.size) < returns.size - 1))

@@ -311,3 +311,11 @@ def test_prices_do_not_pass_as_returns(prices, assets):
     assert "return_beyond_range" in warned(result.append(new["close"], variance_proxy=proxy))
     portfolio = RiskModel(assets[:-20], weights=[1, 1, 1], **PLAIN).fit()
     assert "looks_like_prices" in warned(portfolio.append(np.exp(assets.cumsum() / 100)[-20:]))
+
+
+def test_a_split_in_a_download_is_reported_once(prices):
+    split = prices.copy()
+    split[-2:] /= 2
+    result = RiskModel.from_prices(split[:-3], distribution="t").fit().append(split[-60:])
+    whole = RiskModel.from_prices(split)
+    assert warned(result.model) == warned(whole) == {"possible_split": (prices.index[-2],)}
