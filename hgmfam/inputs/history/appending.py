@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array, Data
+from hgmfam.findings import collected
 from hgmfam.inputs.containers import to_column, to_labelled
 from hgmfam.inputs.history.calendar import Calendar, label_text, local_dates
 from hgmfam.inputs.history.data_warnings import count_latest_missing
@@ -19,6 +20,9 @@ from hgmfam.inputs.history.proxy.alignment import aligned_proxy
 from hgmfam.inputs.history.regressors import with_later_rows
 from hgmfam.inputs.regressors import match_regressors
 from hgmfam.inputs.time_order import as_dates, check_time_order
+
+# This many earlier labels tell whether text has the day or the month first.
+_CONTEXT = 31
 
 
 class Given(NamedTuple):
@@ -142,12 +146,15 @@ def _new_labels(history: History, rows: pd.Index | None, count: int, n_waiting: 
         return pd.RangeIndex(count, name=old.name) + old[-1] + 1 + n_waiting
     if getattr(rows, "tz", None) and getattr(old, "tz", None):
         rows = rows.tz_convert(old.tz)
-    if _kind(rows) != _kind(old) or (is_dated and local_dates(old[-1:].append(rows)) is None):
+    if _kind(rows) != _kind(old) or (
+        is_dated and local_dates(old[-_CONTEXT:].append(rows)) is None
+    ):
         raise ValueError(
             f"returns must be labelled like the model's returns, which end on {old[-1]!r}; got "
             f"{rows[0]!r}. Give both the same kind of index and time zone."
         )
-    check_time_order(rows, "returns")
+    with collected(silent=True):  # a few labels may be unreadable without the earlier ones
+        check_time_order(rows, "returns")
     rows = rows.set_names(old.names)
     if not _come_later(old, rows, is_dated) or _repeat_a_day(history.calendar, rows):
         remedy = "" if is_dated else " Rows without dates can also be passed as an array."

@@ -125,7 +125,7 @@ class Calendar:
             return None
         labels = rows
         # On its own, 05/02/2018 may be in May or in February. The earlier labels tell which.
-        if rows.inferred_type == self.index.inferred_type == "string":
+        if rows.inferred_type == self.index.inferred_type in ("string", "integer"):
             together = self.index.append(rows)
             labels = rows if as_dates(together) is None else together
         dates = local_dates(labels)

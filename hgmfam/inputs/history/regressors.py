@@ -87,7 +87,7 @@ def future_regressors(
         values = values[:, None] if names.size == 1 else values[None]
     elif columns is not None and set(columns) != set(names) and names[0] != "x0":
         raise ValueError(f"x must have the columns {list(names)}; got {list(columns)}.")
-    if rows is not None and calendar.dates is not None and as_dates(rows) is not None:
+    if rows is not None and calendar.read(rows):
         values = values[_rows_for_forecast(rows, calendar, horizon, any_dates)]
     if values.shape != (horizon, names.size):
         raise ValueError(

@@ -57,7 +57,7 @@ def appended(
             if len(new) >= FEWEST_VALUES:
                 check_holdings(new if new.ndim == 2 else pd.DataFrame(new * old.position.sign))
             if inputs.from_prices:
-                issue(*_beyond_range(history, len(old)))
+                issue(*_beyond_range(history, len(old), current))
     recent = old.returns.index[-RECENT:]
     kept = [
         each
@@ -129,12 +129,13 @@ def _later_prices(old: History, prices: pd.DataFrame) -> tuple[pd.Series, pd.Ser
     return returns, ranges.variance.iloc[first:]
 
 
-def _beyond_range(history: History, first: int) -> Iterator[Finding]:
+def _beyond_range(history: History, first: int, known: list[Finding]) -> Iterator[Finding]:
     """Returns from row `first` on that their day's range rules out, as when they are closes."""
     assert history.variance_proxy is not None
     new = history.returns.iloc[first:] * history.position.sign
     proxy = history.variance_proxy[first:]
-    if (wrong := new[(new**2 > _TIMES_RANGE * proxy) & (proxy > 0)]).size:
+    wrong = new[(new**2 > _TIMES_RANGE * proxy) & (proxy > 0)]
+    if wrong.size and not any(wrong.index[-1] in each.labels for each in known):
         message = (
             f"The return of {wrong.iloc[-1]:.4g} on {label_text(wrong.index[-1])} is too large for "
             "that day's range, so it may be a price. Append the DataFrame of prices instead, "

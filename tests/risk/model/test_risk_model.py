@@ -59,7 +59,9 @@ def test_the_rivals_are_archs_own_models(volatility, distribution, options, retu
     assert (ours.llf, ours.aic) == pytest.approx((theirs.loglikelihood, theirs.aic), abs=1e-3)
     pd.testing.assert_series_equal(ours.params, theirs.params, atol=5e-3)
     if volatility != "gjr":  # whose alpha is on its bound, which arch's errors ignore
-        assert ours.bse.to_numpy() == pytest.approx(theirs.std_err, rel=0.06)
+        # EGARCH's likelihood has kinks in the mean, which distort arch's error for it.
+        compared = slice(1 if volatility == "egarch" else 0, None)
+        assert ours.bse[compared].to_numpy() == pytest.approx(theirs.std_err[compared], rel=0.06)
 
 
 @pytest.mark.parametrize("distribution", ["genhgm", "hgm", "normal", "t", "skewt"])

@@ -161,10 +161,10 @@ def test_the_news_impact_curve_allows_for_the_proxy_of_the_shock(result):
     assert own + 0.15 * through_proxy < rise < own + 0.7 * through_proxy
 
 
-@pytest.mark.parametrize("use", [lambda fit: fit.arch_result, garch_diagnostics])
-def test_what_needs_an_arch_model_is_refused_with_a_remedy_that_works(result, use):
-    with pytest.raises(ValueError, match=r"no model with a variance proxy.*normality_tests"):
-        use(result)
+def test_there_is_no_arch_model_but_there_are_diagnostics(result):
+    with pytest.raises(ValueError, match="no model with a variance proxy"):
+        _ = result.arch_result
+    assert garch_diagnostics(result).params.equals(result.params)
 
 
 def test_the_residuals_can_be_tested(result):
