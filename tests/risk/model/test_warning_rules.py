@@ -315,6 +315,7 @@ def test_prices_do_not_pass_as_returns(prices, assets):
 
 def test_a_split_in_a_download_is_reported_once(prices):
     split = prices.copy()
+    split.attrs = {}  # as a download, which the reader has not yet seen
     split[-2:] /= 2
     result = RiskModel.from_prices(split[:-3], distribution="t").fit().append(split[-60:])
     whole = RiskModel.from_prices(split)
