@@ -52,9 +52,11 @@ def read_assets(arguments: Namespace, names: list[str] | None) -> reading.PanelR
     """Read the assets of FILE that `names` lists, or all of them."""
     carry_forward = getattr(arguments, "carry_forward", False)
     options = {**_reader_options(arguments), "carry_forward": carry_forward}
-    options["common_dates"] = carry_forward
     panel = reading.read_panel_file(_file(arguments), names, **options)
-    return replace(panel, returns=_with_later_rows(panel))
+    if arguments.command != "joint":  # RiskModel reports the latest missing rows of each asset.
+        return replace(panel, returns=_with_later_rows(panel))
+    _report_later_rows(panel)
+    return panel
 
 
 def read_holdings(
@@ -118,15 +120,20 @@ def _read_named(
         owner = re.sub(r"(?i)(\.\w{2,7})?\.(gz|bz2|xz|zip)$|\.\w+$", "", Path(arguments.file).name)
     if owner and (arguments.example or is_generic_name(column)):
         found.reading.returns.name = f"{owner} ({column})"
-    returns = found.reading.returns
-    for finding in missing_rows(_with_later_rows(found.reading), Calendar(returns.index)):
+    _report_later_rows(found.reading)
+    return found
+
+
+def _report_later_rows(found: reading.Reading | reading.PanelReading) -> None:
+    """Warn if the file ends with rows that have no return at all."""
+    index, rows = found.returns.index, _with_later_rows(found).index
+    for finding in missing_rows(pd.Series(0.0, index).reindex(rows), Calendar(index)):
         message = (
             f"The file has no return for its latest {count(len(finding.labels), 'row')}, so the "
-            f"result is as of {label_text(returns.index[-1])}. Supply the missing values, or "
+            f"result is as of {label_text(index[-1])}. Supply the missing values, or "
             "leave those rows out with --end."
         )
         issue(replace(finding, message=message))
-    return found
 
 
 def _with_later_rows(found: reading.Reading | reading.PanelReading) -> Any:

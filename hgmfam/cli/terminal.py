@@ -16,6 +16,7 @@ from hgmfam.cli.arguments import build_parser
 from hgmfam.cli.command_result import CommandResult
 from hgmfam.cli.destinations import check_destinations
 from hgmfam.cli.page import render
+from hgmfam.cli.parsing import flag
 from hgmfam.exceptions import HGMWarning
 from hgmfam.findings import Finding, collected, in_command, warning
 
@@ -58,7 +59,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (ValueError, TypeError, OSError, MemoryError) as error:
-        _print_to_stderr(f"hgmfam: error: {_error_message(error)}")
+        _print_to_stderr(f"hgmfam: error: {_error_message(error, arguments)}")
         return 1
     finally:
         in_command.reset(token)
@@ -118,12 +119,15 @@ def _as_finding(caught: Warning | str) -> Finding:
     return getattr(caught, "finding", None) or warning("other_library", str(caught))
 
 
-def _error_message(error: BaseException) -> str:
+def _error_message(error: BaseException, arguments: Namespace) -> str:
     if isinstance(error, MemoryError):
         return "Out of memory. Use fewer rows (--start, --end) or smaller samples."
     if isinstance(error, OSError) and error.strerror and error.filename:
         return f"{error.filename}: {error.strerror}. Check the name and the folder."
-    return str(error)
+    # The library's checks begin with the argument's name, which is here a flag.
+    name, must, rule = str(error).partition(" must ")
+    name = name.removeprefix("n_")
+    return flag(name) + must + rule if name in arguments.given.keys() - {"file"} else str(error)
 
 
 def _print_to_stderr(line: str) -> None:

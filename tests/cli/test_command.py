@@ -123,6 +123,8 @@ def test_standard_input_and_an_ascii_terminal(prices):
         (["fit", "prices.csv", "--column", "Close"], "Close"),
         (["fit", "prices.csv", "--start", "soon"], "start"),
         (["fit", "prices.csv", "--end", "2022-01-07"], "at least 10"),
+        (["fit", "prices.csv", "--c-max", "1"], "--c-max must"),
+        (["risk", "prices.csv", "--jobs", "0"], "--jobs must"),
         (["fit", "prices.csv", "--loc", "1"], "--method fixed"),
         (["fit", "prices.csv", "--nu", "4"], "--distribution genhgm"),
         (["fit", "prices.csv", "--distribution", "genhgm", "--method", "robust"], "--method is"),

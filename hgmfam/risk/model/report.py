@@ -11,6 +11,7 @@ import pandas as pd
 
 from hgmfam._typing import Array
 from hgmfam.findings import Finding, note
+from hgmfam.garch.fitting.stationarity import persistence_findings
 from hgmfam.inputs.history.calendar import label_text
 from hgmfam.inputs.history.position import LossUnits
 from hgmfam.inputs.history.proxy.checks import proxy_counts
@@ -214,7 +215,7 @@ def _fit_notes(fit: Any, inputs: ModelInputs, levels: Array, codes: set[str]) ->
     for finding in exceedance_findings(levels, counts, fit.nobs, 0.05):
         yield replace(finding, message=f"In sample: {finding}")
     if "variance_grows" not in codes and inputs.decay is None:  # For "ewma" it is 1 by definition.
-        yield from ()
+        yield from persistence_findings(fit.persistence)
     if fit.is_fixed:
         yield note("parameters_given", "The parameters were given, not estimated.")
         return
