@@ -67,7 +67,7 @@ if __name__ == "__main__":
     parser.add_argument("--replications", type=int, default=1000)
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
-    print(f"| model | law | mixing, nu, skew | {' | '.join(COLUMNS)} |")
+    print(f"| model | distribution | mixing, nu, skew | {' | '.join(COLUMNS)} |")
     print("| --- " * 3 + "| --: " * len(COLUMNS) + "|")
     for number, (kind, name, true_shapes) in enumerate(CASES):
         tasks = (delayed(covered)(number, seed) for seed in range(arguments.replications))

@@ -58,7 +58,9 @@ def run_hgm_test(
             _, _, c[at], statistic[at], converged[at] = method.estimate(group)
             nobs = group.shape[1]
             pvalue[at], is_bound[at] = pvalues(test, statistic[at], nobs, settings, calibration)
-        issue(*bound_findings(c, settings.c_max, table.labels_of(c >= settings.c_max) or ["c"]))
+        # In a short normal sample c can reach its bound by chance, which does not harm the test.
+        if (stopped := (c >= settings.c_max) & (pvalue <= 0.01)).any():
+            issue(*bound_findings(c, settings.c_max, table.labels_of(stopped) or ["c"]))
         issue(*convergence_findings(converged, table.labels_of(~converged)))
     if not table.is_vector:
         result = table.result(statistic, pvalue, LABELS[test], is_bound)

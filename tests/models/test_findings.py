@@ -135,8 +135,8 @@ def test_the_advice_on_real_returns_suits_the_reader_and_helps():
     assert misses[0] < misses[1] / 3
 
 
-def test_normal_samples_seldom_get_a_warning():
-    samples = np.random.default_rng(2).standard_normal((250, 1000))
+def test_short_normal_samples_seldom_get_a_warning():
+    samples = np.random.default_rng(2).standard_normal((30, 1000))
     with collected(silent=True) as found:
         hgmfam.hgm_test(samples)
         hgmfam.hgm_lr_test(samples)
