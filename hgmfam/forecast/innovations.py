@@ -53,9 +53,6 @@ class Innovations(ABC):
         """What makes this distribution's forecasts of `horizon` days unreliable."""
         return []
 
-    def caution(self, horizon: int) -> str:  # TEMPORARY
-        return "".join(map(str, self.findings(horizon)))
-
     @property
     def has_exponential_moments(self) -> bool:
         """Whether the tails fall faster than an exponential, as EGARCH needs for a finite mean."""

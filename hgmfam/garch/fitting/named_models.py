@@ -24,10 +24,6 @@ class NamedModel(NamedTuple):
     #: Builds the innovation distribution from the standardised residuals.
     residual_distribution: Callable[[Array], Innovations] | None
 
-    @property
-    def residual_law(self) -> Callable[[Array], Innovations] | None:  # TEMPORARY
-        return self.residual_distribution
-
 
 def named_model(
     volatility: str | None,

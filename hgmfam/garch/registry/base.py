@@ -223,5 +223,3 @@ class DistributionModel(_Entry):
     def innovations(self, parameters: Array, z: Array) -> Innovations:
         """The distribution for forecasts, given the parameters and the standardised residuals."""
         return self.innovations_class(self._shared, parameters)
-
-    distribution = arch_distribution  # TEMPORARY

@@ -37,10 +37,6 @@ class Specification:
         slopes = self.lags + self.regressors
         return slopes + bool(slopes or self.volatility.has_mean)
 
-    @property
-    def law(self) -> DistributionModel:  # TEMPORARY
-        return self.distribution
-
     def split(self, values: Array) -> tuple[Array, Array, Array]:
         """Split parameters into those of the mean, the volatility and the distribution."""
         first, second = self.mean_count, self.mean_count + len(self.volatility.bounds)
