@@ -56,6 +56,8 @@ from .risk.model.results import RiskResults as RiskResults
 from .risk.rolling.arch_models import rolling_risk as rolling_risk
 from .risk.rolling.forecasts import RiskForecasts as RiskForecasts
 from .risk.screening import screen_assets as screen_assets
+from .risk.selection.compare import compare_garch as compare_garch
+from .risk.selection.results import GARCHComparison as GARCHComparison
 from .simulation.replication import Replication as Replication
 from .simulation.replication import replicate as replicate
 from .simulation.results import StudyResults as StudyResults

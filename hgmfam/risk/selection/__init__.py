@@ -1,0 +1,1 @@
+"""Choosing a volatility model and a distribution by an information criterion."""
