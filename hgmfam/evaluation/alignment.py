@@ -37,7 +37,10 @@ def align_forecasts(
 ) -> AlignedForecasts:
     """Align `returns` with `forecasts` and issue the findings. `source` defines the position."""
     is_summed = bool(source and isinstance(returns, pd.Series) and returns.equals(source.realized))
-    daily = _position_returns(returns, source)
+    if source and not is_summed and not _are_gains(returns, source):
+        gains = source.position.returns(returns)
+        returns = gains if isinstance(returns, pd.Series | pd.DataFrame) else gains.to_numpy()
+    daily = _one_series(returns, "returns")
     outcomes = daily.values if is_summed else _summed(daily, horizon)
     columns = {name: _one_series(part, name) for name, part in forecasts.parts.items()}
     if forecasts.source is None:
@@ -112,23 +115,13 @@ def _dated_like(daily: Labelled, column: Labelled) -> Labelled:
     return column
 
 
-def _position_returns(returns: Data, source: RiskForecasts | None) -> Labelled:
-    """The position's gains, from the returns of its assets or from those gains themselves."""
-    if source is None:
-        return _one_series(returns, "returns")
-    if np.ndim(returns) == 1:
-        given, realized = _one_series(returns, "returns"), source.realized
-        if isinstance(returns, pd.Series) and returns.equals(realized):
-            return given
-        rows = (
-            realized.index if given.rows is None and len(returns) == len(realized) else given.rows
-        )
-        outcomes = pd.Series(_summed(given, source.horizon), rows)
-        if not _other_outcomes(outcomes, source).size:
-            return given
-    gains = source.position.returns(returns)
-    is_labelled = isinstance(returns, pd.Series | pd.DataFrame)
-    return Labelled(gains.to_numpy(), gains.index if is_labelled else None, None)
+def _are_gains(returns: Data, source: RiskForecasts) -> bool:
+    """Whether `returns` are already the gains of the position, and not its assets' returns."""
+    if np.ndim(returns) != 1:
+        return False
+    given, days = _one_series(returns, "returns"), source.realized.index
+    rows = days if given.rows is None and given.values.size == days.size else given.rows
+    return _other_outcomes(pd.Series(_summed(given, source.horizon), rows), source).empty
 
 
 def _other_outcomes(outcomes: pd.Series, source: RiskForecasts) -> pd.Index:

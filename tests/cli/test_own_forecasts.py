@@ -245,7 +245,18 @@ def test_missing_latest_rows_are_reported_once(line, capsys):
 
 
 def test_a_rejection_is_in_the_json_and_is_no_warning(capsys):
-    words = ["backtest", "both.csv", "--var", "low", "--p", "0.025", "--json", "--strict"]
+    words = [
+        "backtest",
+        "both.csv",
+        "--column",
+        "return",
+        "--var",
+        "low",
+        "--p",
+        "0.025",
+        "--json",
+        "--strict",
+    ]
     assert main(words) == 0
     document = json.loads(capsys.readouterr().out)
     assert document["findings"][-1] == document["result"]["all_findings"][-1]

@@ -15,6 +15,8 @@ from hgmfam.cli.schedule import rolling_options, shortage
 from hgmfam.evaluation.backtests.results import BacktestResults
 from hgmfam.findings import issue
 from hgmfam.garch.registry import VOLATILITIES
+from hgmfam.inputs.history.calendar import Calendar
+from hgmfam.inputs.history.data_warnings import missing_rows
 from hgmfam.inputs.history.position import Position
 
 _MODEL_FLAGS = ["model", "volatility", "ar", "distribution", "window", "refit_every", "jobs"]
@@ -74,6 +76,8 @@ def _test_own_forecasts(arguments: Namespace) -> tuple[BacktestResults, Provenan
     holdings, (forecasts,) = read_with_forecasts(arguments, [columns])
     position = Position.checked(holdings.returns, arguments.position, holdings.weights)
     gains = position.returns(holdings.returns)
-    issue(*position.gap_findings(holdings.returns))
+    if position.weights is not None and gains.notna().any():
+        assets, calendar = position.given_assets(holdings.returns), Calendar(gains.dropna().index)
+        issue(*position.gap_findings(assets), *missing_rows(gains, calendar, assets))
     result = hgmfam.backtest(gains, forecasts, p=arguments.p, horizon=arguments.horizon)
     return result, holdings.source

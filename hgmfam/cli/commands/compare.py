@@ -35,10 +35,8 @@ MODELS: dict[str, dict[str, Any]] = {
 
 def run(arguments: Namespace) -> CommandResult:
     """Forecast the same days with the default model and its rivals, and rank the forecasts."""
-    schedule = rolling_options(arguments) | {
-        "p": check_level(arguments.p, "--p"),
-        "progress": False,
-    }
+    schedule = rolling_options(arguments)
+    schedule.update(p=check_level(arguments.p, "--p"), progress=False)
     days = check_count("--historical-window", arguments.historical_window, FEWEST_IN_A_FIT)
     if days * arguments.p < 1 - 1e-9:
         raise ValueError(

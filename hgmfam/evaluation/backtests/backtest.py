@@ -65,16 +65,14 @@ def backtest(
     forecasts = metadata.unpack(var, p, es, pit)
     horizon = metadata.common_horizon({"var": forecasts}, horizon)
     source = metadata.common_source({"var": forecasts})
-    untested = []
-    if source is not None:
-        omitted = [name for name, given in (("es", es), ("pit", pit)) if given is None]
-        untested = [name for name in omitted if not np.isfinite(forecasts.parts[name]).any()]
+    # Beyond one day, some models have no ES.
+    omitted = [name for name, given in (("es", es), ("pit", pit)) if source and given is None]
+    untested = [name for name in omitted if not np.isfinite(forecasts.parts[name]).any()]
     for name in untested:
         del forecasts.parts[name]
     with collected() as found:
-        data, rows, n_missing, period = alignment.align_forecasts(
-            returns, forecasts, p, horizon, source
-        )
+        aligned = alignment.align_forecasts(returns, forecasts, p, horizon, source)
+    data, rows, n_missing, period = aligned
     if horizon > 1:
         data = data.iloc[alignment.non_overlapping(rows, horizon)]
         if len(data) < FEWEST_VALUES:

@@ -125,8 +125,7 @@ def rolling_risk(
         check_choice("Each key of model_options", key, ModelOptions.__annotations__)
     options["dist"] = "normal" if entry.is_quasi else distribution
     tail = p if distribution == "empirical" else 1.0
-    length = None if expanding else window
-    plan = Plan(np.array([p]), 1, window, length, refit_every, 0, 0, has_density=False)
+    plan = Plan(np.array([p]), 1, window, None if expanding else window, refit_every)
     garch = {key: value for key, value in options.items() if key in ("mean", "lags", "dist")}
 
     def arguments(day: int) -> tuple[str, Array, int]:
@@ -144,10 +143,9 @@ def rolling_risk(
         days, history = range(window, sample.values.size, refit_every), History(sample.series())
         tasks = (delayed(_refit)(options, *arguments(day)) for day in days)
         fits = run_tasks(tasks, len(days), n_jobs, progress, "Refits")
-        arrays = forecast_days(
-            history, plan, days, lambda *_: next(fits), {"GARCH(1,1)": fit_garch}
-        )
-        next(fits, None)  # closes the progress bar
+        simpler = {"GARCH(1,1)": fit_garch}
+        arrays = forecast_days(history, plan, days, lambda *_: next(fits), simpler)
+        next(fits, None)  # lets the workers finish, and clears the progress bar
         if np.isnan(arrays.risk).all():
             raise ValueError("No refit converged. Check the returns, or use a longer window.")
         issue(*arrays.findings(history))

@@ -32,12 +32,10 @@ class Plan(NamedTuple):
     start: int
     window: int | None
     refit_every: int
-    simulations: int
-    entropy: int
+    simulations: int = 0
+    entropy: int = 0
     #: Beyond a one-day horizon, only every `stride`-th day is simulated; the others are NaN.
     stride: int = 1
-    #: Whether to compute `RollingArrays.density` for one-day forecasts.
-    has_density: bool = True
 
     def first_row(self, day: int) -> int:
         """The row at which the window of a fit for `day` begins."""
@@ -84,10 +82,6 @@ class RollingArrays(NamedTuple):
     def failures(self) -> list[int]:
         """The days on which a fallback took over."""
         return [fallback.day for fallback in self.fallbacks]
-
-    @property
-    def cautions(self) -> list[tuple[int, str]]:  # until RiskModel.rolling calls `findings`
-        return [(day, finding.message) for day, finding in self.by_day]
 
     def findings(self, history: History) -> Iterator[Finding]:
         """A warning of the failed refits, and each finding about the distributions, with dates."""
@@ -180,10 +174,9 @@ class _Recorder:
         rows = slice(days.start - self.offset, days.stop - self.offset)
         self.risk[rows, :2] = one_day_risk(filtered, shocks, self.plan.p, span)
         self.risk[rows, 2:] = 0
-        if self.plan.has_density:
-            scale = np.sqrt(filtered.variance[span])
-            z = (self.history.returns.to_numpy()[first:][span] - filtered.mean[span]) / scale
-            self.density[rows] = np.c_[shocks.cdf(z), shocks.logpdf(z) - np.log(scale), scale]
+        scale = np.sqrt(filtered.variance[span])
+        z = (self.history.returns.to_numpy()[first:][span] - filtered.mean[span]) / scale
+        self.density[rows] = np.array([shocks.cdf(z), shocks.logpdf(z) - np.log(scale), scale]).T
         return days.stop
 
     def _several_days(
