@@ -136,7 +136,7 @@ def test_after_a_failed_refit_the_earlier_fit_goes_on(returns, monkeypatch):
         "find_optimum",
         lambda posterior, earlier, _: find_optimum(posterior)._replace(converged=earlier is None),
     )
-    with pytest.warns(ConvergenceWarning, match="1 time, first on 2018-08-08"):
+    with pytest.warns(ConvergenceWarning, match="1 of 2 refits failed. First, for 2018-08-08"):
         forecasts = RiskModel(returns).rolling(refit_every=100)
     assert forecasts.failed_refits == (returns.index[600],)
     same(forecasts, expected)
