@@ -157,6 +157,13 @@ def test_the_screens_headline_is_about_current_assets(panel, tmp_path, capsys):
     assert (finding["labels"][0], len(finding["labels"])) == ("ENDED", 1 + 121)
 
 
+def test_a_split_is_not_also_called_an_extreme_return(panel, tmp_path, capsys):
+    (panel["AAA"] / np.where(np.arange(421) < 200, 1, 5)).to_csv(tmp_path / "split.csv")
+    assert main(["risk", str(tmp_path / "split.csv"), "--no-backtest", "--horizon", "1"]) == 0
+    errors = capsys.readouterr().err
+    assert "[possible_split]" in errors and "[extreme_return]" not in errors
+
+
 def test_a_zero_weight_may_name_an_unusable_asset(panel, tmp_path, result_of):
     words = ["risk", tmp_path / "wide.csv", "--no-backtest", "--horizon", 1, "--weights", "AAA=1"]
     assert result_of(*words, "SHORT=0", "EMPTY=0")["risk"] == result_of(*words)["risk"]

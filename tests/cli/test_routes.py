@@ -24,6 +24,12 @@ SHORTEST = {line.split()[0]: line for line in sorted(RECIPES, key=len, reverse=T
 SHORTEST["risk"] = "risk FILE --no-backtest"
 
 
+def cases(lines):
+    """The command lines as parameters. Two commands simulate or refit for many seconds."""
+    slow = ("joint", "compare")
+    return [pytest.param(line, marks=[pytest.mark.slow] * line.startswith(slow)) for line in lines]
+
+
 def simulated_returns():
     rng, variance, rows = np.random.default_rng(0), np.ones(3), []
     for shock in 0.7 * (rng.standard_t(7, (620, 3)) + 0.6 * rng.standard_t(7, (620, 1))):
@@ -93,7 +99,7 @@ def test_the_manual_has_python_for_every_command_that_reads_data():
     assert set(READERS) == {line.split()[0] for line in RECIPES}
 
 
-@pytest.mark.parametrize("line", RECIPES)
+@pytest.mark.parametrize("line", cases(RECIPES))
 def test_the_command_the_reader_and_pandas_agree(line, files, capsys):
     status, out, err = run(line, files, capsys, "--json")
     assert status == 0, err
@@ -147,7 +153,9 @@ def foreign_words(command, text):
     return found
 
 
-@pytest.mark.parametrize("line", [*SHORTEST.values(), "risk ASSETS --weights 1 1 1 --no-backtest"])
+@pytest.mark.parametrize(
+    "line", cases([*SHORTEST.values(), "risk ASSETS --weights 1 1 1 --no-backtest"])
+)
 def test_on_faulty_data(line, faulty_files, capsys):
     command = line.split()[0]
     status, out, err = run(line, faulty_files, capsys, "--strict")
@@ -164,7 +172,7 @@ def test_on_faulty_data(line, faulty_files, capsys):
 
 @pytest.mark.parametrize("command", READERS)
 @pytest.mark.parametrize(
-    "flags", ["--end 2018-01-25", "--column absent", "--kind prices", "--start x"]
+    "flags", ["--end 2018-01-22", "--column absent", "--kind prices", "--start x"]
 )
 def test_errors_name_flags(command, flags, files, capsys):
     _, out, err = run(f"{SHORTEST[command]} {flags}", files, capsys)

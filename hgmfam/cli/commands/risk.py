@@ -104,7 +104,8 @@ def run(arguments: Namespace) -> CommandResult:
     levels = list(dict.fromkeys(check_tail_probability(arguments.p, "--p").tolist()))
     horizons = [check_count("--horizon", days) for days in dict.fromkeys(arguments.horizon)]
     schedule = rolling_options(arguments)
-    holdings, options = read_risk_model(arguments)
+    with collected() as of_file:
+        holdings, options = read_risk_model(arguments)
     with collected(silent=True):  # The findings are those of the results, below.
         model = recent = RiskModel(holdings.returns, **options)
         if arguments.window is not None:  # The last fit is as long as those of the backtest.
@@ -129,6 +130,8 @@ def run(arguments: Namespace) -> CommandResult:
     findings = model.findings
     for more in (forecast.findings, past):
         findings = findings + [f for f in more if f.code not in {each.code for each in findings}]
+    splits = {day for each in of_file if each.code == "possible_split" for day in each.labels}
+    findings = [f for f in findings if f.code != "extreme_return" or set(f.labels) - splits]
     result = ForecastAndBacktest(forecast, tested, no_backtest, findings)
     source, hint = holdings.source, holdings.hint
     return CommandResult(result, result.pictures, source, result.opening_pictures, hint)
