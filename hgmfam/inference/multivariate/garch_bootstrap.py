@@ -37,7 +37,7 @@ class GarchFilters(NamedTuple):
     def resample(self, residuals: Array) -> Iterator[Array]:
         """Batches of samples like the `residuals` of the complete rows, but from normal shocks."""
         root = np.linalg.cholesky(np.corrcoef(residuals.T))
-        complete = self.present.all(axis=1)
+        complete = np.asarray(self.present.all(axis=1))
         generator = np.random.default_rng(residuals[:20, 0].argsort(kind="stable"))
         size = max(_BATCH // self.present.size, 1)
         for left in range(REPLICATIONS, 0, -size):
