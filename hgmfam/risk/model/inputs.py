@@ -82,7 +82,7 @@ class ModelInputs:
             raise ValueError(
                 f"p must be at least 1/{window - self.lags} for the empirical distribution of "
                 f"that many residuals; got {p.min():g}. Use a longer sample or window, or "
-                "distribution='evt'."
+                f"{option('distribution', 'evt')}."
             )
 
     @property
@@ -154,9 +154,9 @@ def chosen_priors(
         coordinates = {**VOLATILITIES[volatility].bounds, **DISTRIBUTIONS[distribution].bounds}
         if not coordinates.keys() & priors.keys():
             raise ValueError(
-                f"prior='daily' has no effect on volatility={volatility!r} with "
-                f"distribution={distribution!r}: the priors are for 'component', 'genhgm', 't' "
-                "and 'skewt'. Omit prior."
+                f"{option('prior', 'daily')} has no effect on {option('volatility', volatility)} "
+                f"with {option('distribution', distribution)}: the priors are for 'component', "
+                "'genhgm', 't' and 'skewt'. Omit it."
             )
         if frequency not in ("daily", None):
             message = (
