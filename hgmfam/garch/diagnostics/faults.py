@@ -22,7 +22,7 @@ from hgmfam.output.tables import probability
 
 _FLAGS = {"lags": "--ar", "p": "--arch-lags"}
 # For each distribution, one with the same symmetry and tails of another shape.
-_OTHER_TAILS = {"normal": "t", "t": "ged", "ged": "t", "hgm": "t", "skewt": "genhgm"}
+_OTHER_TAILS = {"normal": "t", "t": "ged", "ged": "t", "hgm": "t"}
 # A later part of the sample is suggested only if it has this many returns.
 _SHORTEST_SAMPLE = 250
 
@@ -122,6 +122,7 @@ def fault_sentences(
     """The part of the verdict that follows the sentence on the tails."""
     count = tests["pvalue"][tests["part_of"] == ""].count()
     allowing = f"at 5%, allowing for {count} tests"
+    needs_tails = has_heavy_tails and fit.distribution_name == "normal"
     if leaves_clustering(faults):  # a wrong filter distorts the residuals' distribution
         faults = [fault for fault in faults if fault.tests[-1] not in ("Pearson", "Smooth")]
     elif fit.distribution_name != "normal" and tests.at["Smooth", "pvalue"] > ALPHA:
@@ -131,8 +132,8 @@ def fault_sentences(
         listed = (f"{fault.description} ({_evidence(tests, fault.tests)})" for fault in faults)
         yield f"The specification tests find faults {allowing}: {'; '.join(listed)}."
     else:
-        yield f"The specification tests find no fault {allowing}."
-    changes = {"distribution": "t"} if has_heavy_tails and fit.distribution_name == "normal" else {}
+        yield f"The specification tests find no {'other ' * needs_tails}fault {allowing}."
+    changes = {"distribution": "t"} if needs_tails else {}
     for fault in reversed(faults):  # the two-component model, for clustering, is asymmetric too
         changes |= fault.changes
     is_unstable = any(fault.tests == ["Nyblom"] for fault in faults)

@@ -37,7 +37,7 @@ from hgmfam.inputs.history.calendar import Calendar, label_text
 from hgmfam.inputs.sample import Sample
 from hgmfam.models.paper.mindist import HGMMinDist, HGMMinDistResults
 from hgmfam.normality.result import NormalityTestResult
-from hgmfam.normality.verdicts import exceedance_findings
+from hgmfam.normality.verdicts import exceedance_findings, shape_of
 from hgmfam.output.results import Result
 from hgmfam.output.tables import Summary
 
@@ -357,8 +357,9 @@ class GARCHDiagnostics(Result):
     ) -> Numbers:
         levels, generator = check_tail_probability(p), check_seed(seed)
         horizon, paths = check_count("horizon", horizon), check_count("simulations", paths)
-        issue(*self._convergence(), *self._distribution.findings(horizon))
+        issue(*self._convergence())
         filtered = ready_to_forecast(self._fit.filtered, self.garch, x, horizon)
+        issue(*self._forecast_warnings(horizon))
         if simulates_shortfall := measure == "es" and horizon > 1:
             check_shortfall_exists(filtered, self._distribution)
         ahead = risk_ahead(filtered, self._distribution, levels.ravel(), horizon, paths, generator)
@@ -386,7 +387,8 @@ class GARCHDiagnostics(Result):
     @cached_property
     def _report(self) -> report.Report:
         with collected() as found:
-            coefficients, normality, risk = self._coefficients, self._normality, self._risk_figures
+            coefficients, normality = self._coefficients, self._normality
+            risk = self._risk_figures()
         findings = [*self._given, *found, *self._notes(), *risk.findings]
         return report.Report(
             fit=self._fit,
@@ -406,9 +408,10 @@ class GARCHDiagnostics(Result):
             return ["None, as the fit did not converge."]
         found = faults.find_faults(self._fit, self._tests)
         is_clustered = faults.leaves_clustering(found)
-        tails = verdict.tails_verdict(self._normality, self.raw, self.filtered, is_clustered)
-        is_not_normal = self._normality.deciding.pvalue <= ALPHA and not is_clustered
-        return [tails, *faults.fault_sentences(self._fit, self._tests, found, is_not_normal)]
+        shape = shape_of(self.filtered.sample.ordered, ALPHA)
+        tails = verdict.tails_verdict(self._normality, self.raw, shape, is_clustered)
+        is_heavy = shape.heavy_tails and self.boundary_test().pvalue <= ALPHA and not is_clustered
+        return [tails, *faults.fault_sentences(self._fit, self._tests, found, is_heavy)]
 
     def _notes(self) -> Iterator[Finding]:
         fit = self._fit
@@ -424,7 +427,6 @@ class GARCHDiagnostics(Result):
             )
             yield note("parameter_in_rescaled_units", message, unknown)
 
-    @property
     def _risk_figures(self) -> report.RiskFigures:
         table, found, calendar = None, [], Calendar(model_returns(self.garch).index)
         period = calendar.period
@@ -461,14 +463,17 @@ class GARCHDiagnostics(Result):
                 f"{remedy('RiskModel', 'hgmfam risk')}."
             )
             yield note("risk_from_residual_fit", message)
-        yield from self._distribution.findings(1)
+        yield from self._forecast_warnings(1)
         if len(later := model_returns(self.garch).index[fitted_rows(self.garch).stop :]):
             message = (
                 f"The fit stops {len(later)} returns before the end of the data. The filter runs "
                 f"on through them, so the risk is for the {period} after the last."
             )
             yield note("fit_stops_early", message, later[:1])
-        elif not is_invertible(self._fit.filtered):
+
+    def _forecast_warnings(self, horizon: int) -> Iterator[Finding]:
+        yield from self._distribution.findings(horizon)
+        if self.converged and not is_invertible(self._fit.filtered):
             advice = f"Use {option('volatility', 'gjr')}, or a longer sample."
             yield warning("garch_not_invertible", f"{arch_results.NOT_INVERTIBLE} {advice}")
 

@@ -12,7 +12,7 @@ from hgmfam.inference.omnibus import OMNIBUS_TESTS
 from hgmfam.models.paper.mindist import HGMMinDistResults
 from hgmfam.normality.result import NormalityTestResult, omnibus_result, shapiro_findings
 from hgmfam.normality.runs import default_result
-from hgmfam.normality.verdicts import pvalue_phrase, reason_for_rejection, shape_of
+from hgmfam.normality.verdicts import SampleShape, pvalue_phrase, reason_for_rejection, shape_of
 
 # The summary points to the bootstrap if the default p-value is in this range, or if it is larger
 # but that of the likelihood ratio with nu free is small.
@@ -53,11 +53,10 @@ def run_test(name: str, res: HGMMinDistResults) -> NormalityTestResult:
 
 
 def tails_verdict(
-    tests: NormalityTests, raw: HGMMinDistResults, filtered: HGMMinDistResults, is_clustered: bool
+    tests: NormalityTests, raw: HGMMinDistResults, shape: SampleShape, is_clustered: bool
 ) -> str:
-    """Whether heavy tails survive the filter, which may have left volatility clustering."""
+    """Whether heavy tails survive the filter, given the `shape` of the residuals."""
     ratio, robust = tests.deciding, tests.filtered["robust"]
-    shape = shape_of(filtered.sample.ordered, ALPHA)
     name = "bootstrap likelihood ratio with nu free" if tests.bootstrap else "likelihood ratio"
     evidence = f"({name} {pvalue_phrase(ratio)}, robust test {pvalue_phrase(robust)})"
     skewness = f" The residuals are {shape.skewness}." if shape.skewed_to else ""

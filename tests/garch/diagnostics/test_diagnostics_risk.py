@@ -95,7 +95,10 @@ def test_a_fit_that_leans_on_archs_bounds_gives_no_forecast(returns, vol, params
 def test_an_egarch_that_is_not_invertible_is_reported():
     model = arch_model(np.random.default_rng(0).standard_normal(70), vol="EGARCH")
     params = [0, 0, -0.04, 1]  # an error grows by about 0.02 |z| a day
-    assert "not invertible" in notes(garch_diagnostics(model.fix(params), innovations="model"))
+    diag = garch_diagnostics(model.fix(params), innovations="model")
+    assert "not invertible" in notes(diag)
+    with pytest.warns(hgmfam.ReliabilityWarning, match="not invertible"):
+        diag.value_at_risk()
     with pytest.raises(ValueError, match=r"not invertible.*beyond last_obs"):
         garch_diagnostics(model.fix(params, last_obs=65), innovations="model").value_at_risk()
 

@@ -53,14 +53,20 @@ class ARMA(au.ConstantMean):
     def starting_values(self):
         return np.zeros(3)
 
+    def _r2(self, params, resids=None):
+        return np.nan
+
     def resids(self, params, y=None, regressors=None):
         return signal.lfilter([1, -params[1]], [1, params[2]], self._fit_y - params[0])
 
 
 def test_the_example_of_rugarchs_vignette(shared_data):
     returns = pd.read_csv(shared_data / "backtests" / "rugarch_sp500ret.csv").iloc[:, -1]
-    published = [0.000522, 0.870609, -0.897805, 1.36e-6, 0.087714, 0.904955]
-    fit = ArchFit(ARMA(returns, volatility=au.GARCH(), rescale=False).fix(published), True)
+    published = [0.0522, 0.870609, -0.897805, 0.0136, 0.087714, 0.904955]  # for percent returns
+    model = ARMA(100 * returns, volatility=au.GARCH())
+    result = model.fit(disp="off", starting_values=published, backcast=model.y.var(), tol=1e-10)
+    fit = ArchFit(result, True)
+    assert fit.llf + returns.size * np.log(100) == pytest.approx(17902.41, abs=0.2)
     found = specification_tests(fit)["statistic"]
     assert_allclose(found[SIGNS], [0.430, 2.948, 2.393, 28.98], rtol=0.005, atol=0.01)
     assert found["Pearson"] == pytest.approx(179.0, rel=0.01)
