@@ -65,9 +65,6 @@ def fitted_distribution(result: ARCHModelFixedResult) -> Innovations:
     return ArchInnovations(distribution, shape)
 
 
-fitted_law = fitted_distribution  # until risk/rolling has switched
-
-
 def regressor_coefficients(result: ARCHModelFixedResult) -> pd.Series:
     """The coefficients of the regressors by name; empty if the mean has none."""
     x, mean = getattr(result.model, "x", None), split_parameters(result).mean
