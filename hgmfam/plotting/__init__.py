@@ -8,7 +8,7 @@ from hgmfam.plotting.backtests import plot_exception_count, plot_loss_difference
 from hgmfam.plotting.canvas import panels
 from hgmfam.plotting.laws import plot_density, plot_profile, plot_qq, plot_tail
 from hgmfam.plotting.power import plot_rejection_rates
-from hgmfam.plotting.series import plot_exceptions, plot_volatility
+from hgmfam.plotting.risk import plot_exceptions, plot_volatility
 
 __all__ = [
     "panels",

@@ -23,7 +23,7 @@ from hgmfam._typing import Array, Seed
 from hgmfam.exceptions import ConvergenceWarning
 from hgmfam.findings import Finding, issue, warning
 from hgmfam.garch.component_proxy import ProxyComponentGARCH
-from hgmfam.garch.fitting.simulation import simulate_gaussian
+from hgmfam.garch.fitting.refitting import simulate_gaussian
 from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.inference.calibration import null_law
 from hgmfam.inference.criterion import Settings

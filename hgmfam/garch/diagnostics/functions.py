@@ -15,7 +15,7 @@ from hgmfam._typing import Data, Seed
 from hgmfam.exceptions import PriceLevelWarning
 from hgmfam.findings import Finding, collected, issue, note, warning
 from hgmfam.garch.diagnostics.bootstrap import BootstrapOptions
-from hgmfam.garch.diagnostics.residual_fit import InnovationsChoice
+from hgmfam.garch.diagnostics.forecasting import InnovationsChoice
 from hgmfam.garch.diagnostics.results import GARCHDiagnostics
 from hgmfam.garch.fitting import estimation
 from hgmfam.garch.fitting.arch_results import fitted_rows, model_returns

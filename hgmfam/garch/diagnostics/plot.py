@@ -14,7 +14,7 @@ from hgmfam import plotting
 from hgmfam._typing import Array, Panels
 from hgmfam.distribution.location_scale import mean_and_sd
 from hgmfam.forecast.innovations import Innovations
-from hgmfam.garch.diagnostics.residual_fit import hgm_shape
+from hgmfam.garch.diagnostics.forecasting import hgm_shape
 from hgmfam.garch.diagnostics.specification import autocorrelations
 from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.plotting.risk import plot_autocorrelations, plot_news_impact

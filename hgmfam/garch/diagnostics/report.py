@@ -4,64 +4,99 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
 from hgmfam.distribution.likelihood import DEFAULT_C_MAX
-from hgmfam.findings import Finding
+from hgmfam.findings import Finding, note
 from hgmfam.forecast.innovations import Innovations
-from hgmfam.garch.diagnostics.residual_fit import hgm_shape
+from hgmfam.garch.diagnostics import faults, specification, verdict
+from hgmfam.garch.diagnostics.bootstrap import BootstrapDistribution, obstacle
+from hgmfam.garch.diagnostics.coefficients import coefficient_table
+from hgmfam.garch.diagnostics.forecasting import RiskFigures
 from hgmfam.garch.diagnostics.specification import ALPHA, DEFAULT_LAGS, rejected
-from hgmfam.garch.diagnostics.verdict import NormalityTests
-from hgmfam.garch.fitting.stationarity import Stationarity
+from hgmfam.garch.fitting.stationarity import Stationarity, persistence_findings
 from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.models.descriptive import descriptive_statistics
 from hgmfam.models.paper.mindist import HGMMinDistResults
 from hgmfam.normality.result import NormalityTestResult, describe_test
-from hgmfam.normality.verdicts import shown_pvalue
+from hgmfam.normality.verdicts import shape_of, shown_pvalue
 from hgmfam.output.tables import Summary, Table, number, percent, probability, span
 
-TEST_COLUMNS = ["statistic", "pvalue", "df", "reason"]
 
-
-class RiskFigures(NamedTuple):
-    """The next period's VaR and ES, and the distribution that they are computed from."""
-
-    #: The VaR, the ES and the in-sample exceedances at each level; None if there is no forecast.
-    table: pd.DataFrame | None
-    #: The date of the last return that was filtered; empty if the returns have no dates.
-    last_date: str
-    #: The time that one return covers, such as "day" or "month".
-    period: str
-    distribution: Innovations
-    #: True for the model's own distribution, False for one fitted to its residuals.
-    is_own: bool
-    findings: list[Finding]
-
-    @property
-    def title(self) -> str:
-        """The period of the forecast, and its distribution."""
-        c = hgm_shape(self.distribution)
-        source = self.distribution.label if c is None else f"HGM with c = {c:.4f}"
-        after = self.last_date or "the last return"
-        return f"Risk for the {self.period} after {after}, from {source}"
-
-
-class Report(NamedTuple):
-    """Everything that the summary shows."""
+@dataclass
+class Report:
+    """Everything that the summary shows. Each part is computed when it is first needed."""
 
     fit: ArchFit
-    coefficients: pd.DataFrame
-    stationarity: Stationarity | None
     raw: HGMMinDistResults
     filtered: HGMMinDistResults
-    normality: NormalityTests
-    #: The specification tests with their parts.
-    tests: pd.DataFrame
-    risk: RiskFigures
-    verdict: list[str]
-    findings: list[Finding]
+    #: The distribution of the VaR and ES.
+    distribution: Innovations
+    stationarity: Stationarity | None
+    bootstrap: BootstrapDistribution | None
+    #: The findings that were issued while the model was fitted.
+    given: list[Finding]
+
+    @cached_property
+    def normality(self) -> verdict.NormalityTests:
+        """The normality tests, before and after the filter."""
+        return verdict.run_tests(self.raw, self.filtered, self.bootstrap)
+
+    @cached_property
+    def coefficients(self) -> pd.DataFrame:
+        """The estimates with their tests and intervals."""
+        done = self.normality.filtered
+        return coefficient_table(
+            self.fit, lambda name: done.get(name) or verdict.run_test(name, self.filtered)
+        )
+
+    @cached_property
+    def tests(self) -> pd.DataFrame:
+        """The specification tests at the default lags, with their parts."""
+        return specification.specification_tests(self.fit)
+
+    @cached_property
+    def risk(self) -> RiskFigures:
+        """The next period's VaR and ES."""
+        return RiskFigures(self.fit, self.distribution)
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """Those that were given, and the notes on the figures."""
+        fit, found = self.fit, list(self.given)
+        found += verdict.calibration_findings(self.normality, self.filtered, not obstacle(fit))
+        found += specification.omitted_tests(self.tests)
+        if self.stationarity is None or self.stationarity.is_stationary:  # else a warning says so
+            found += persistence_findings(fit.arch_result, fit.persistence)
+        if fit.converged and len(unknown := fit.params.index[fit.params.isna()]):
+            message = (
+                "A parameter shown as a dash is known only for the returns times "
+                f"{fit.arch_result.model.scale:g}; garch.params has it."
+            )
+            found.append(note("parameter_in_rescaled_units", message, unknown))
+        return list(dict.fromkeys([*found, *self.risk.findings]))
+
+    def residual_tests(self) -> pd.DataFrame:
+        """Three of the tests of dependence."""
+        rows = ["Ljung-Box", "Ljung-Box, squares", "ARCH-LM"]
+        return self.tests.loc[rows, ["statistic", "pvalue"]].assign(lags=DEFAULT_LAGS)
+
+    def _verdict(self) -> list[str]:
+        if not self.fit.converged:
+            return ["None, as the fit did not converge."]
+        found = faults.find_faults(self.fit, self.tests)
+        shape, is_clustered = (
+            shape_of(self.filtered.sample.ordered),
+            faults.leaves_clustering(found),
+        )
+        tails = verdict.tails_verdict(self.normality, self.raw, shape, is_clustered)
+        is_heavy = shape.heavy_tails and self.normality.deciding.pvalue <= ALPHA
+        rest = faults.fault_sentences(self.fit, self.tests, found, is_heavy and not is_clustered)
+        return [tails, *rest]
 
     def summary(self) -> Summary:
         """Assemble the summary."""
@@ -77,7 +112,7 @@ class Report(NamedTuple):
             header = ["p", "VaR", "ES", "past exceedances expected", "actual"]
             tables.append(Table(rows, header, self.risk.title))
             answer.append(f"{self.risk.title}: 1% VaR {number(risk['var'][0.01], 2)}.")
-        return Summary("GARCH diagnostics", tables, self.verdict, self.findings, answer=answer)
+        return Summary("GARCH diagnostics", tables, self._verdict(), self.findings, answer=answer)
 
     def _overview(self) -> Table:
         fit, sample, used = self.fit, self.raw.sample, self.filtered.sample
@@ -136,7 +171,7 @@ class Report(NamedTuple):
         for pair in zip(raw, filtered, strict=True):
             cells = (cell for test in pair for cell in (number(test.statistic), shown_pvalue(test)))
             rows.append([pair[0].name, *cells])
-        pvalue = "bootstrap p" if self.normality.bootstrap else "p-value"
+        pvalue = "bootstrap p" if self.bootstrap else "p-value"
         header = ["", "raw", "p-value", "filtered", pvalue]
         return Table(rows, header, "Before and after the filter")
 
@@ -157,7 +192,7 @@ class Report(NamedTuple):
     def fields(self) -> dict[str, Any]:
         """The figures of the summary, for ``to_dict``."""
         fit, calibration = self.fit, {}
-        if bootstrap := self.normality.bootstrap:
+        if bootstrap := self.bootstrap:
             counts = {"replications": bootstrap.replications, "failed": bootstrap.failed}
             calibration = {"calibration": "bootstrap", "bootstrap": counts}
         return {
@@ -180,22 +215,16 @@ class Report(NamedTuple):
             "raw": _describe_sample(self.raw, self.normality.raw.values()),
             "filtered": _describe_sample(self.filtered, self.normality.filtered.values()),
             **calibration,
-            "residual_tests": residual_tests(self.tests),
+            "residual_tests": self.residual_tests(),
             "specification_tests": self.tests,
             "failed_tests": rejected(self.tests),
-            "innovations": self.risk.distribution.params,
-            "innovations_law": self.risk.distribution.label,
+            "innovations": self.distribution.params,
+            "innovations_law": self.distribution.label,
             "innovations_source": "model" if self.risk.is_own else "residuals",
             "risk": self.risk.table,
             "risk_after": self.risk.last_date or None,
             "period": self.risk.period,
         }
-
-
-def residual_tests(tests: pd.DataFrame) -> pd.DataFrame:
-    """The three tests of dependence, from the specification tests at the default lags."""
-    rows = tests.loc[["Ljung-Box", "Ljung-Box, squares", "ARCH-LM"], ["statistic", "pvalue"]]
-    return rows.assign(lags=DEFAULT_LAGS)
 
 
 def _shape_cells(test: NormalityTestResult) -> list[str]:

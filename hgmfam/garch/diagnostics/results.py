@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,37 +14,27 @@ from numpy.typing import ArrayLike
 from hgmfam._checks import check_count, check_number, check_seed, check_tail_probability
 from hgmfam._typing import Data, Numbers, Panels, Seed
 from hgmfam.exceptions import ConvergenceWarning
-from hgmfam.findings import Finding, collected, issue, note, option, remedy, warning
-from hgmfam.forecast.filtering import is_invertible
+from hgmfam.findings import Finding, collected, issue, remedy, warning
+from hgmfam.forecast.innovations import GenHGMInnovations, HGMInnovations
 from hgmfam.forecast.risk_ahead import risk_ahead
-from hgmfam.garch.diagnostics import faults, report, residual_fit, specification, verdict
-from hgmfam.garch.diagnostics.bootstrap import BootstrapOptions, bootstrap, obstacle
-from hgmfam.garch.diagnostics.coefficients import coefficient_table, intervals
-from hgmfam.garch.diagnostics.forecasting import (
-    check_shortfall_exists,
-    check_shortfall_precision,
-    lacks_regressors,
-    ready_to_forecast,
-)
-from hgmfam.garch.diagnostics.residual_fit import InnovationsChoice, ResidualFit, hgm_shape
-from hgmfam.garch.diagnostics.specification import ALPHA, DEFAULT_LAGS
-from hgmfam.garch.fitting import arch_results, stationarity
-from hgmfam.garch.fitting.arch_results import NoForecastError, fitted_rows, model_returns
+from hgmfam.garch.diagnostics import forecasting, report, specification
+from hgmfam.garch.diagnostics.bootstrap import BootstrapOptions, bootstrap
+from hgmfam.garch.diagnostics.coefficients import intervals
+from hgmfam.garch.diagnostics.forecasting import InnovationsChoice, ResidualFit
+from hgmfam.garch.diagnostics.specification import DEFAULT_LAGS
+from hgmfam.garch.fitting.arch_results import fitted_rows, model_returns
+from hgmfam.garch.fitting.stationarity import checked_stationarity
 from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.inputs.containers import like
 from hgmfam.inputs.fitted.residuals import GARCH
-from hgmfam.inputs.history.calendar import Calendar, label_text
 from hgmfam.inputs.sample import Sample
 from hgmfam.models.paper.mindist import HGMMinDist, HGMMinDistResults
 from hgmfam.normality.result import NormalityTestResult
-from hgmfam.normality.verdicts import exceedance_findings, shape_of
 from hgmfam.output.results import Result
 from hgmfam.output.tables import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_SUMMARY_LEVELS = (0.025, 0.01)
 
 
 class GARCHDiagnostics(Result):
@@ -101,7 +91,6 @@ class GARCHDiagnostics(Result):
         self.params, self.llf, self.aic, self.bic = fit.params, fit.llf, fit.aic, fit.bic
         self.as_of: Hashable = model_returns(self.garch).index[-1]
         self._choice = innovations
-        self._is_own = residual_fit.uses_own_distribution(fit, innovations)
         issue(*self._convergence())
         residuals = pd.Series(self.garch.std_resid).iloc[fitted_rows(self.garch)]
         fewest = specification.fewest_residuals(DEFAULT_LAGS)
@@ -110,13 +99,17 @@ class GARCHDiagnostics(Result):
         with collected() as found:
             sample = Sample(residuals.to_numpy(), residuals.index, raw.sample.name, source=GARCH)
             sample.findings += issue(*fit.findings)
-            self.filtered = HGMMinDist(sample).fit()
-            self._distribution = (
-                fit.innovations if self._is_own else residual_fit.as_innovations(self.innovations)
-            )
-            self.stationarity = self._strict_stationarity()
-            self._bootstrap = bootstrap(fit, bootstrap_options) if bootstrap_options else None
-        self._given = [*data_findings, *self._convergence(), *found]
+            self.filtered, self._distribution = HGMMinDist(sample).fit(), fit.innovations
+            if not forecasting.uses_own_distribution(fit, innovations):
+                family = GenHGMInnovations if innovations == "genhgm" else HGMInnovations
+                self._distribution = family(*self.innovations.params)
+            c = forecasting.hgm_shape(fit.innovations)
+            self.stationarity = None if c is None else checked_stationarity(self.garch, c)
+            simulated = bootstrap(fit, bootstrap_options) if bootstrap_options else None
+        given = [*data_findings, *self._convergence(), *found]
+        self._report = report.Report(
+            fit, raw, self.filtered, self._distribution, self.stationarity, simulated, given
+        )
         self.persistence = fit.persistence
         self.half_life, self.long_run_volatility = fit.long_run
 
@@ -132,22 +125,6 @@ class GARCHDiagnostics(Result):
         )
         return [warning("garch_not_converged", message, (), ConvergenceWarning)]
 
-    def _strict_stationarity(self) -> stationarity.Stationarity | None:
-        if (c := hgm_shape(self._fit.innovations)) is None:
-            return None
-        parameters = arch_results.split_parameters(self.garch).volatility
-        found = stationarity.strict_stationarity(self.garch.model.volatility, parameters, c)
-        if found is None:
-            message = "Strict stationarity is not checked for this volatility model."
-            issue(note("stationarity_not_checked", message))
-        elif not found.is_stationary:
-            message = (
-                "With its HGM innovations the fitted model is not strictly stationary: simulated "
-                "volatility drifts upwards without limit. Do not use it for long horizons."
-            )
-            issue(warning("not_strictly_stationary", message))
-        return found
-
     def __repr__(self) -> str:
         shapes = f"c = {self.raw.c:.3f} raw, {self.filtered.c:.3f} filtered"
         return f"<GARCHDiagnostics: {shapes}; see summary()>"
@@ -159,7 +136,7 @@ class GARCHDiagnostics(Result):
 
         The VaR and ES come from this fit, unless they use the model's own distribution.
         """
-        return residual_fit.fit_residuals(self.filtered.sample, self._choice)
+        return forecasting.fit_residuals(self.filtered.sample, self._choice)
 
     @property
     def bse(self) -> pd.Series:
@@ -169,7 +146,7 @@ class GARCHDiagnostics(Result):
     @property
     def tvalues(self) -> pd.Series:
         """The t statistics of the hypotheses of `pvalues`; NaN for an estimate on a bound."""
-        return self._coefficients["tvalue"].rename("tvalues").rename_axis(None)
+        return self._report.coefficients["tvalue"].rename("tvalues").rename_axis(None)
 
     @property
     def pvalues(self) -> pd.Series:
@@ -179,7 +156,7 @@ class GARCHDiagnostics(Result):
         That one tests normal tails: c = 1.5 and mixing = 0 by the likelihood ratio of the
         residuals, an infinite nu for the t and skew-t, and nu = 2 for the GED.
         """
-        return self._coefficients["pvalue"].rename("pvalues").rename_axis(None)
+        return self._report.coefficients["pvalue"].rename("pvalues").rename_axis(None)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """
@@ -203,13 +180,6 @@ class GARCHDiagnostics(Result):
         """
         return intervals(self._fit, check_number("alpha", alpha, 0, 1))
 
-    @cached_property
-    def _coefficients(self) -> pd.DataFrame:
-        def test_residuals(name: str) -> NormalityTestResult:
-            return self._normality.filtered.get(name) or verdict.run_test(name, self.filtered)
-
-        return coefficient_table(self._fit, test_residuals)
-
     @property
     def conditional_volatility(self) -> pd.Series:
         """The conditional scale of each day, in the units of the input."""
@@ -218,7 +188,7 @@ class GARCHDiagnostics(Result):
     @cached_property
     def residual_tests(self) -> pd.DataFrame:
         """Ljung-Box tests of the standardised residuals and of their squares, and ARCH-LM."""
-        return report.residual_tests(self._tests)
+        return self._report.residual_tests()
 
     def specification_tests(self, lags: int = DEFAULT_LAGS, details: bool = False) -> pd.DataFrame:
         """
@@ -251,13 +221,10 @@ class GARCHDiagnostics(Result):
             raise TypeError(f"details must be True or False; got {details!r}.")
         lags = check_count("lags", lags)
         issue(*self._convergence())
-        is_default = lags == DEFAULT_LAGS
-        tests = self._tests if is_default else specification.specification_tests(self._fit, lags)
-        return tests.loc[details | (tests["part_of"] == ""), report.TEST_COLUMNS]
-
-    @cached_property
-    def _tests(self) -> pd.DataFrame:
-        return specification.specification_tests(self._fit)
+        tests = specification.specification_tests(self._fit, lags)
+        return tests.loc[
+            details | (tests["part_of"] == ""), ["statistic", "pvalue", "df", "reason"]
+        ]
 
     def boundary_test(self) -> NormalityTestResult:
         """
@@ -278,11 +245,7 @@ class GARCHDiagnostics(Result):
         GenHGM likelihood ratio: statistic = ..., pvalue < 0.01
         """
         issue(*self._convergence())
-        return self._normality.deciding
-
-    @cached_property
-    def _normality(self) -> verdict.NormalityTests:
-        return verdict.run_tests(self.raw, self.filtered, self._bootstrap)
+        return self._report.normality.deciding
 
     def value_at_risk(
         self,
@@ -358,13 +321,13 @@ class GARCHDiagnostics(Result):
         levels, generator = check_tail_probability(p), check_seed(seed)
         horizon, paths = check_count("horizon", horizon), check_count("simulations", paths)
         issue(*self._convergence())
-        filtered = ready_to_forecast(self._fit.filtered, self.garch, x, horizon)
-        issue(*self._forecast_warnings(horizon))
+        filtered = forecasting.ready_to_forecast(self._fit.filtered, self.garch, x, horizon)
+        issue(*forecasting.forecast_warnings(self._fit, self._distribution, horizon))
         if simulates_shortfall := measure == "es" and horizon > 1:
-            check_shortfall_exists(filtered, self._distribution)
+            forecasting.check_shortfall_exists(filtered, self._distribution)
         ahead = risk_ahead(filtered, self._distribution, levels.ravel(), horizon, paths, generator)
         if simulates_shortfall:
-            check_shortfall_precision(ahead)
+            forecasting.check_shortfall_precision(ahead)
         risk = getattr(ahead, measure) / self.garch.model.scale
         if np.isnan(risk).any():
             raise ValueError(
@@ -383,99 +346,6 @@ class GARCHDiagnostics(Result):
 
     def _fields(self) -> Mapping[str, Any]:
         return {**self._report.fields(), "as_of": self.as_of}
-
-    @cached_property
-    def _report(self) -> report.Report:
-        with collected() as found:
-            coefficients, normality = self._coefficients, self._normality
-            risk = self._risk_figures()
-        findings = [*self._given, *found, *self._notes(), *risk.findings]
-        return report.Report(
-            fit=self._fit,
-            coefficients=coefficients,
-            stationarity=self.stationarity,
-            raw=self.raw,
-            filtered=self.filtered,
-            normality=normality,
-            tests=self._tests,
-            risk=risk,
-            verdict=self._verdict(),
-            findings=list(dict.fromkeys(findings)),
-        )
-
-    def _verdict(self) -> list[str]:
-        if not self.converged:
-            return ["None, as the fit did not converge."]
-        found = faults.find_faults(self._fit, self._tests)
-        is_clustered = faults.leaves_clustering(found)
-        shape = shape_of(self.filtered.sample.ordered, ALPHA)
-        tails = verdict.tails_verdict(self._normality, self.raw, shape, is_clustered)
-        is_heavy = shape.heavy_tails and self.boundary_test().pvalue <= ALPHA and not is_clustered
-        return [tails, *faults.fault_sentences(self._fit, self._tests, found, is_heavy)]
-
-    def _notes(self) -> Iterator[Finding]:
-        fit = self._fit
-        yield from verdict.calibration_findings(self._normality, self.filtered, not obstacle(fit))
-        yield from specification.omitted_tests(self._tests)
-        if self.stationarity is None or self.stationarity.is_stationary:  # else a warning says so
-            yield from stationarity.persistence_findings(self.persistence)
-        yield from stationarity.definition_findings(self.garch, self.persistence)
-        if self.converged and len(unknown := self.params.index[self.params.isna()]):
-            message = (
-                "A parameter shown as a dash is known only for the returns times "
-                f"{self.garch.model.scale:g}; garch.params has it."
-            )
-            yield note("parameter_in_rescaled_units", message, unknown)
-
-    def _risk_figures(self) -> report.RiskFigures:
-        table, found, calendar = None, [], Calendar(model_returns(self.garch).index)
-        period = calendar.period
-        try:
-            if self.converged and lacks_regressors(self._fit.filtered, 1):
-                raise NoForecastError(
-                    f"The next {period}'s risk needs its regressors: pass x to value_at_risk."
-                )
-            if self.converged:
-                table = self._risk_table()
-                found = list(self._risk_findings(table, period))
-        except NoForecastError as reason:
-            found = [note("no_garch_forecast", str(reason))]
-        last_date = "" if calendar.dates is None else label_text(self.as_of)
-        return report.RiskFigures(table, last_date, period, self._distribution, self._is_own, found)
-
-    def _risk_table(self) -> pd.DataFrame:
-        p, z = np.array(_SUMMARY_LEVELS), self.filtered.sample.values
-        filtered = ready_to_forecast(self._fit.filtered, self.garch, None, 1)
-        ahead = risk_ahead(filtered, self._distribution, p)
-        var, es, _, _ = np.divide(ahead, self.garch.model.scale)
-        counts = (z[:, None] < self._distribution.ppf(p)).sum(axis=0)
-        columns = {"var": var, "es": es, "expected_exceedances": p * z.size, "exceedances": counts}
-        return pd.DataFrame(columns, pd.Index(p, name="p"))
-
-    def _risk_findings(self, table: pd.DataFrame, period: str) -> Iterator[Finding]:
-        if len(counts := table.dropna()["exceedances"]):
-            yield from exceedance_findings(counts.index, counts, self.filtered.nobs, ALPHA)
-        if not self._is_own:
-            message = (
-                f"The risk figures come from {self._distribution.label} fitted to the residuals, "
-                f"not from the model's own innovations ({self._fit.innovations.label}); "
-                f"{option('innovations', 'model')} uses those. For forecasts, see "
-                f"{remedy('RiskModel', 'hgmfam risk')}."
-            )
-            yield note("risk_from_residual_fit", message)
-        yield from self._forecast_warnings(1)
-        if len(later := model_returns(self.garch).index[fitted_rows(self.garch).stop :]):
-            message = (
-                f"The fit stops {len(later)} returns before the end of the data. The filter runs "
-                f"on through them, so the risk is for the {period} after the last."
-            )
-            yield note("fit_stops_early", message, later[:1])
-
-    def _forecast_warnings(self, horizon: int) -> Iterator[Finding]:
-        yield from self._distribution.findings(horizon)
-        if self.converged and not is_invertible(self._fit.filtered):
-            advice = f"Use {option('volatility', 'gjr')}, or a longer sample."
-            yield warning("garch_not_invertible", f"{arch_results.NOT_INVERTIBLE} {advice}")
 
     def plot(self, axes: Panels | None = None) -> Figure:
         """

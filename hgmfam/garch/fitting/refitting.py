@@ -1,4 +1,4 @@
-"""Repeating an arch fit on simulated samples, for the parametric bootstrap."""
+"""Simulating a fitted arch model and fitting it again, for the parametric bootstrap."""
 
 from __future__ import annotations
 
@@ -8,16 +8,20 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from arch.univariate import Normal
+from arch.univariate import ARX, HARX, LS, ConstantMean, MAMean, Normal, ZeroMean
 from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
 from scipy import linalg, optimize
+from scipy.signal import lfilter
 
 from hgmfam import _arch_private
 from hgmfam._typing import Array
-from hgmfam.garch.fitting.arch_results import fitted_rows
+from hgmfam.garch.fitting import arch_results
 from hgmfam.garch.fitting.estimation import fit_model
-from hgmfam.garch.fitting.simulation import REGRESSION_MEANS
 
+# arch's means that are linear regressions. A subclass of one of them may be anything.
+_REGRESSION_MEANS = (ZeroMean, ConstantMean, LS, ARX, HARX)
+# The simulation continues from the last observed volatility, and discards this many days.
+_BURN_IN = 250
 # The relative step of the numerical derivatives, and the size below which it stops shrinking.
 _STEP, _SMALLEST_SIZE = 1e-7, 1e-2
 # The optimiser stops when an iteration gains less log-likelihood than this.
@@ -36,10 +40,10 @@ def refitted_residuals(
     A fit that fails yields None. Parameters that were fixed stay fixed. The variance recursion
     starts at the sample variance if `starts_at_variance`, and otherwise at arch's backcast.
     """
-    model, rows = copy.deepcopy(result.model), fitted_rows(result)
+    model, rows = copy.deepcopy(result.model), arch_results.fitted_rows(result)
     params = result.params.to_numpy()
     window = {"first_obs": rows.start - _arch_private.hold_back(model), "last_obs": rows.stop}
-    is_gaussian_regression = type(model) in REGRESSION_MEANS and type(model.distribution) is Normal
+    is_gaussian_regression = type(model) in _REGRESSION_MEANS and type(model.distribution) is Normal
     for sample in samples:
         _arch_private.replace_returns(model, sample)
         if not isinstance(result, ARCHModelResult):
@@ -155,3 +159,60 @@ class _GaussianLikelihood:
         information = 0.5 * d_log_variance @ d_log_variance.T
         information[: self.mean_count, : self.mean_count] += (self.x.T / variance) @ self.x
         return information
+
+
+def simulate_gaussian(
+    result: ARCHModelFixedResult, generator: np.random.Generator, count: int
+) -> Array:
+    """
+    Draw `count` samples from the fitted mean and volatility, with normal innovations.
+
+    Each row is as long as the model's data and is in the units of the fit. Regressors keep their
+    observed values. A model that arch cannot simulate raises NotImplementedError.
+    """
+    if type(result.model) in (*_REGRESSION_MEANS, MAMean):
+        with suppress(NotImplementedError):  # a user's process may lack simulated forecasts
+            return _simulate_together(result, generator, count)
+    return _simulate_in_turn(result, generator, count)
+
+
+def _simulate_together(
+    result: ARCHModelFixedResult, generator: np.random.Generator, count: int
+) -> Array:
+    """Use arch's simulated forecasts, which unlike its ``simulate`` advance all paths at once."""
+    volatility, parameters = result.model.volatility, arch_results.split_parameters(result)
+    residuals = np.asarray(result.resid)[arch_results.fitted_rows(result)]
+    forecast = volatility.forecast(
+        parameters.volatility.to_numpy(),
+        residuals,
+        volatility.backcast(residuals),
+        volatility.variance_bounds(residuals),
+        start=residuals.size - 1,
+        horizon=_BURN_IN + len(result.resid),
+        method="simulation",
+        simulations=count,
+        rng=generator.standard_normal,
+    )
+    constant, ar, ma = arch_results.linear_mean(result)
+    inputs = constant + lfilter(np.r_[1.0, ma], [1.0], np.asarray(forecast.shocks)[0])
+    if (x := _regressors(result)) is not None:
+        inputs += x @ arch_results.regressor_coefficients(result).to_numpy()
+    return lfilter([1.0], np.r_[1.0, -ar], inputs)[:, _BURN_IN:]
+
+
+def _simulate_in_turn(
+    result: ARCHModelFixedResult, generator: np.random.Generator, count: int
+) -> Array:
+    model: Any = copy.deepcopy(result.model)
+    model.distribution = Normal(seed=generator)
+    parts, x = arch_results.split_parameters(result), _regressors(result)
+    parameters = np.concatenate([parts.mean, parts.volatility])
+    samples = (model.simulate(parameters, len(result.resid), _BURN_IN, x=x) for _ in range(count))
+    return np.array([sample["data"] for sample in samples])
+
+
+def _regressors(result: ARCHModelFixedResult) -> Array | None:
+    """The observed regressors, preceded by their means for the burn-in; None without any."""
+    if (x := getattr(result.model, "x", None)) is None:
+        return None
+    return np.pad(np.asarray(x, dtype=float), [(_BURN_IN, 0), (0, 0)], mode="mean")

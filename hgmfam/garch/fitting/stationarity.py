@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from arch.univariate.volatility import VolatilityProcess
 from hgmfam._typing import Array
 from hgmfam.distribution import kernels
 from hgmfam.distribution.sampling import draw
-from hgmfam.findings import Finding, note
+from hgmfam.findings import Finding, issue, note, warning
 from hgmfam.garch.component import ComponentGARCH
 from hgmfam.garch.fitting.arch_results import fitted_rows, split_parameters
 
@@ -144,32 +144,41 @@ def _largest_root(slopes: Array) -> float:
     return float(np.abs(np.roots([1, *-slopes])).max(initial=0))
 
 
-def persistence_findings(persistence: float) -> list[Finding]:
-    """A note if shocks to the variance never die out."""
-    if not persistence >= _INTEGRATED:
-        return []
-    message = (
-        f"The persistence is {persistence:.4f}, which is not below 1: shocks to the variance do "
-        "not die out, so there is no half-life or long-run volatility. Forecasts for a few days "
-        "still hold. A change in the level of volatility within the sample is a common cause."
-    )
-    return [note("persistence_not_below_one", message)]
-
-
-def definition_findings(result: ARCHModelFixedResult, reported: float) -> list[Finding]:
-    """A note if the two definitions of persistence differ."""
+def persistence_findings(result: ARCHModelFixedResult, reported: float) -> Iterator[Finding]:
+    """A note if shocks never die out, and one if the two definitions of persistence differ."""
+    if reported >= _INTEGRATED:
+        message = (
+            f"The persistence is {reported:.4f}, which is not below 1: shocks to the variance do "
+            "not die out, so there is no half-life or long-run volatility. Forecasts for a few "
+            "days still hold. A change in the level of volatility in the sample is a common cause."
+        )
+        yield note("persistence_not_below_one", message)
     z = np.asarray(result.std_resid)[fitted_rows(result)]
     share = float(np.sum(z[z < 0] ** 2) / np.sum(z**2))
     symmetric, weighted = persistence(result), persistence(result, share)
-    if not abs(weighted - symmetric) >= _NOTABLE_DIFFERENCE:
-        return []
-    shown = "first" if math.isclose(reported, symmetric) else "second"
-    message = (
-        f"The persistence is {symmetric:.4f} if the shocks are symmetric, as in alpha + gamma/2 + "
-        f"beta. It is {weighted:.4f} if negative shocks are given their share of the residuals' "
-        f"variance, {share:.0%}, as RiskModel does. The figure above is the {shown}."
-    )
-    return [note("persistence_definitions", message)]
+    if abs(weighted - symmetric) >= _NOTABLE_DIFFERENCE:
+        shown = "first" if math.isclose(reported, symmetric) else "second"
+        message = (
+            f"The persistence is {symmetric:.4f} if the shocks are symmetric, as in alpha + "
+            f"gamma/2 + beta. It is {weighted:.4f} if negative shocks are given their share of the "
+            f"residuals' variance, {share:.0%}, as RiskModel does. The figure above is the {shown}."
+        )
+        yield note("persistence_definitions", message)
+
+
+def checked_stationarity(result: ARCHModelFixedResult, c: float) -> Stationarity | None:
+    """The `strict_stationarity` of a fit, with a warning if it fails and a note if unknown."""
+    found = strict_stationarity(result.model.volatility, split_parameters(result).volatility, c)
+    if found is None:
+        message = "Strict stationarity is not checked for this volatility model."
+        issue(note("stationarity_not_checked", message))
+    elif not found.is_stationary:
+        message = (
+            "With its HGM innovations the fitted model is not strictly stationary: simulated "
+            "volatility drifts upwards without limit. Do not use it for long horizons."
+        )
+        issue(warning("not_strictly_stationary", message))
+    return found
 
 
 def strict_stationarity(

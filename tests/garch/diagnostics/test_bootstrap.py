@@ -15,7 +15,7 @@ from hgmfam.cli import main
 from hgmfam.garch.diagnostics.bootstrap import TESTS, BootstrapDistribution
 from hgmfam.garch.fitting import refitting
 from hgmfam.garch.fitting.arch_results import fitted_rows
-from hgmfam.garch.fitting.simulation import simulate_gaussian
+from hgmfam.garch.fitting.refitting import simulate_gaussian
 from hgmfam.garch.fitting.volatility_fit import ArchFit
 
 
