@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from arch.univariate import MAMean
+from arch.univariate import APARCH, EGARCH, GARCH, NGARCH, MAMean
 from scipy import special, stats
 from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.diagnostic import het_arch
@@ -133,9 +133,9 @@ def _variance_terms(fit: ArchFit) -> int:
     process = fit.arch_result.model.volatility
     if not fit.is_estimated:
         return 0
-    if {"alpha[1]", "gamma[1]"} & set(names := process.parameter_names()):
+    if isinstance(process, GARCH | EGARCH | APARCH | NGARCH):
         return max(process.p, process.o) + process.q
-    return len(set(names) - {"omega", "sigma2", "scale"})
+    return len(set(process.parameter_names()) - {"omega", "sigma2", "scale"})
 
 
 def _sign_bias(fit: ArchFit) -> list[Row]:

@@ -97,7 +97,7 @@ def test_pvalues_are_ranks_among_the_replications():
     assert calibrated("lr", 99.0).pvalue_is_bound and not calibrated("lr", 98.0).pvalue_is_bound
 
 
-def test_without_a_filter_the_bootstrap_agrees_with_the_known_null_laws():
+def test_without_a_filter_the_bootstrap_agrees_with_the_known_null_distributions():
     y = np.random.default_rng(3).standard_t(25, 200)
     tests = bootstrapped(y, 499, volatility="constant").to_dict()["filtered"]["tests"]
     known = hgmfam.normality_tests(y, calibration="finite", generalized=True)

@@ -60,6 +60,7 @@ class ARMA(au.ConstantMean):
         return signal.lfilter([1, -params[1]], [1, params[2]], self._fit_y - params[0])
 
 
+@pytest.mark.filterwarnings("ignore:overflow")  # the optimiser tries an MA term beyond -1
 def test_the_example_of_rugarchs_vignette(shared_data):
     returns = pd.read_csv(shared_data / "backtests" / "rugarch_sp500ret.csv").iloc[:, -1]
     published = [0.0522, 0.870609, -0.897805, 0.0136, 0.087714, 0.904955]  # for percent returns

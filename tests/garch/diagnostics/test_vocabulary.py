@@ -80,7 +80,7 @@ def test_one_fit_has_one_persistence_and_the_other_definition_is_explained():
         z = diag.filtered.sample.values
         both = [alpha + gamma * share + beta for share in (0.5, np.average(z < 0, weights=z**2))]
         assert diag.persistence == pytest.approx(both[figure])
-        (note,) = (note for note in diag.summary().notes if "persistence" in note)
+        (note,) = (str(each) for each in diag.findings if each.code == "persistence_definitions")
         assert all(f"{value:.4f}" in note for value in both)
         assert note.endswith(("first.", "second.")[figure])
     assert garch_diagnostics(res).persistence == res.persistence
