@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from arch.univariate import APARCH, EGARCH, GARCH
 from scipy import stats
 
 from hgmfam import _arch_private
@@ -21,8 +22,8 @@ from hgmfam.inputs.history.calendar import Calendar
 from hgmfam.output.tables import probability
 
 _FLAGS = {"lags": "--ar", "p": "--arch-lags"}
-# For each distribution, one with the same symmetry and tails of another shape.
-_OTHER_TAILS = {"normal": "t", "t": "ged", "ged": "t", "hgm": "t"}
+# The distribution to try next. Like the advice on volatility, it never leads back to its start.
+_OTHER_TAILS = {"normal": "t", "hgm": "t", "t": "ged", "ged": "skewt"}
 # A later part of the sample is suggested only if it has this many returns.
 _SHORTEST_SAMPLE = 250
 
@@ -79,21 +80,21 @@ def _clustering(fit: ArchFit, tests: pd.DataFrame) -> tuple[str, dict[str, Any]]
         int(np.abs(specification.autocorrelations(fit.likelihood.z, DEFAULT_LAGS)[1]).argmax()) + 1
     )
     name, process = _volatility_name(fit), fit.arch_result.model.volatility
-    changes: dict[str, Any] = {"volatility": "component"}
-    if name in ("constant", "ewma"):
-        changes = {"volatility": "garch"}
-    elif lag > max(2, getattr(process, "p", 0)) and not fit.is_risk_model:
-        changes = {"p": lag} | ({"volatility": "gjr"} if name == "component" else {})
+    richer = "garch" if name in ("constant", "ewma") else "component"
+    changes: dict[str, Any] = {"volatility": richer} if name else {}
+    has_orders = isinstance(process, GARCH | EGARCH | APARCH) and not fit.is_risk_model
+    if has_orders and lag > max(2, process.p):
+        changes = {"p": lag}
     return f"volatility clustering is left, most at lag {lag}", changes
 
 
 def _asymmetry(fit: ArchFit, tests: pd.DataFrame) -> tuple[str, dict[str, Any]]:
     z, process = fit.likelihood.z, fit.arch_result.model.volatility
-    after_falls = np.corrcoef(z[1:] ** 2, z[:-1])[0, 1] < 0
     sides = ("losses", "gains") if fit.position else ("falls", "rises")
-    stronger, weaker = sides if after_falls else sides[::-1]
     if getattr(process, "o", 0):
-        return f"the model misjudges how {sides[0]} and {sides[1]} move volatility", {}
+        changes = {"volatility": "egarch"} if isinstance(process, GARCH) else {}
+        return f"the model misjudges how {sides[0]} and {sides[1]} move volatility", changes
+    stronger, weaker = sides if np.corrcoef(z[1:] ** 2, z[:-1])[0, 1] < 0 else sides[::-1]
     return f"{stronger} raise volatility more than {weaker} do", {"volatility": "gjr"}
 
 

@@ -18,7 +18,11 @@ from hgmfam.garch.diagnostics.bootstrap import BootstrapDistribution, obstacle
 from hgmfam.garch.diagnostics.coefficients import coefficient_table
 from hgmfam.garch.diagnostics.forecasting import RiskFigures
 from hgmfam.garch.diagnostics.specification import ALPHA, DEFAULT_LAGS, rejected
-from hgmfam.garch.fitting.stationarity import Stationarity, persistence_findings
+from hgmfam.garch.fitting.stationarity import (
+    Stationarity,
+    definition_findings,
+    persistence_findings,
+)
 from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.models.descriptive import descriptive_statistics
 from hgmfam.models.paper.mindist import HGMMinDistResults
@@ -71,7 +75,8 @@ class Report:
         found += verdict.calibration_findings(self.normality, self.filtered, not obstacle(fit))
         found += specification.omitted_tests(self.tests)
         if self.stationarity is None or self.stationarity.is_stationary:  # else a warning says so
-            found += persistence_findings(fit.arch_result, fit.persistence)
+            found += persistence_findings(fit.persistence)
+        found += definition_findings(fit.arch_result, fit.persistence)
         if fit.converged and len(unknown := fit.params.index[fit.params.isna()]):
             message = (
                 "A parameter shown as a dash is known only for the returns times "
@@ -89,10 +94,8 @@ class Report:
         if not self.fit.converged:
             return ["None, as the fit did not converge."]
         found = faults.find_faults(self.fit, self.tests)
-        shape, is_clustered = (
-            shape_of(self.filtered.sample.ordered),
-            faults.leaves_clustering(found),
-        )
+        shape = shape_of(self.filtered.sample.ordered)
+        is_clustered = faults.leaves_clustering(found)
         tails = verdict.tails_verdict(self.normality, self.raw, shape, is_clustered)
         is_heavy = shape.heavy_tails and self.normality.deciding.pvalue <= ALPHA
         rest = faults.fault_sentences(self.fit, self.tests, found, is_heavy and not is_clustered)

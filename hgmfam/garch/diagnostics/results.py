@@ -222,9 +222,7 @@ class GARCHDiagnostics(Result):
         lags = check_count("lags", lags)
         issue(*self._convergence())
         tests = specification.specification_tests(self._fit, lags)
-        return tests.loc[
-            details | (tests["part_of"] == ""), ["statistic", "pvalue", "df", "reason"]
-        ]
+        return tests[details | (tests["part_of"] == "")].drop(columns="part_of")
 
     def boundary_test(self) -> NormalityTestResult:
         """

@@ -144,8 +144,8 @@ def _largest_root(slopes: Array) -> float:
     return float(np.abs(np.roots([1, *-slopes])).max(initial=0))
 
 
-def persistence_findings(result: ARCHModelFixedResult, reported: float) -> Iterator[Finding]:
-    """A note if shocks never die out, and one if the two definitions of persistence differ."""
+def persistence_findings(reported: float) -> Iterator[Finding]:
+    """A note if shocks to the variance never die out."""
     if reported >= _INTEGRATED:
         message = (
             f"The persistence is {reported:.4f}, which is not below 1: shocks to the variance do "
@@ -153,6 +153,10 @@ def persistence_findings(result: ARCHModelFixedResult, reported: float) -> Itera
             "days still hold. A change in the level of volatility in the sample is a common cause."
         )
         yield note("persistence_not_below_one", message)
+
+
+def definition_findings(result: ARCHModelFixedResult, reported: float) -> Iterator[Finding]:
+    """A note if the two definitions of persistence differ."""
     z = np.asarray(result.std_resid)[fitted_rows(result)]
     share = float(np.sum(z[z < 0] ** 2) / np.sum(z**2))
     symmetric, weighted = persistence(result), persistence(result, share)

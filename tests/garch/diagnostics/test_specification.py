@@ -1,5 +1,7 @@
 """The specification tests, against published values, statsmodels and formulas written out."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -180,6 +182,17 @@ def test_the_verdict_names_the_faults_and_the_next_model(default):
     brief = str(default.summary(brief=True))
     assert len(brief.splitlines()) <= 20
     assert "Try next" in brief
+
+
+def test_following_the_advice_ends(sp500):
+    tried, options = [], {"distribution": "hgm"}
+    while options:
+        assert options not in tried
+        tried.append(options)
+        verdict = garch_diagnostics(sp500[-1500:], innovations="model", **options).summary().verdict
+        call = re.search(r"garch_diagnostics\(returns, (.*?)\)", verdict)
+        options = dict(re.findall(r"(volatility|distribution)='(\w+)'", call[1])) if call else {}
+    assert [each.get("volatility") for each in tried][:2] == [None, "gjr"]
 
 
 def test_the_command_is_told_flags(sp500):
