@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hgmfam.findings import Finding
-from hgmfam.reading.cells.dates import NAT, date_index, parse_dates
+from hgmfam.reading.cells.dates import NAT, date_index, parse_dates, plain_count
 from hgmfam.reading.cells.vocabulary import YEAR, fold, is_date_name
 from hgmfam.reading.errors import ReadError
 from hgmfam.reading.formats.table import cell_text
@@ -92,7 +92,7 @@ def _style(index: pd.Index) -> str | None:
     if style == "year":
         return style if fold(name) in YEAR and index.is_unique else None
     if style == "serial":
-        days = np.array([float(cell.replace(",", ".")) for cell in cells])
+        days = np.array([float(plain_count(cell)) for cell in cells])
         # Day numbers that 7 divides are Saturdays.
         skips_weekends = len(days) >= 10 and set(days % 7) == {2, 3, 4, 5, 6}
         return style if days.min() >= _FIRST_SERIAL and (name or skips_weekends) else None

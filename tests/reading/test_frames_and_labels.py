@@ -125,8 +125,8 @@ def test_the_downloads_are_the_same_through_pandas(shared_data):
 @pytest.mark.parametrize("columns", [[0, 1, 2, 3], [2, 1, 0, 3], [3, 1, 2, 0]])
 @pytest.mark.parametrize("step", [1, -1])
 def test_without_a_header_the_close_is_told_from_the_open(columns, step):
-    found = read_returns(as_file(BARS.iloc[::step, columns].assign(volume=9), header=False))
-    assert_allclose(found, RETURNS)
+    text = BARS.iloc[::step, columns].assign(volume=9).to_csv(header=False)
+    assert_allclose(read_returns(io.StringIO(text + "End of report\n")), RETURNS)
 
 
 def test_without_a_header_or_dates_no_column_is_suggested():
@@ -212,3 +212,18 @@ def test_carry_forward_alone_fills_only_the_rows_after_an_assets_last():
     found = read_panel(closes, carry_forward=True)["B"]
     assert found[-2:].tolist() == [0, 0]
     assert found.isna().sum() == 1
+
+
+@pytest.mark.parametrize("title", ["", "Prices,,,,\n", "```csv\n"])
+def test_unix_times_without_a_header_are_read_under_a_title_and_in_groups(title):
+    frame = BARS.set_axis(SPELLINGS["Unix seconds"].map("{:,}".format))[::-1]
+    assert_allclose(read_returns(io.StringIO(title + frame.to_csv(header=False))), RETURNS)
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    ["%a %b %d %H:%M:%S %Y", "%Y-%m-%d %H", "%Y-%m-%dT%H%M", "%H:%M %d/%m/%Y", "%d %m %Y %H:%M"],
+)
+def test_times_that_pandas_reads_are_read(pattern):
+    times = pd.date_range("2020-01-25 09:00", periods=40, freq="420min")
+    assert (as_dates(times.strftime(pattern), local=True) == times).all()

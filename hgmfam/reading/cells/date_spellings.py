@@ -29,6 +29,7 @@ _CLOCK = (
     r"\s*(?P<zone>(?-i:Z|[A-Z]{2,4}))?"
     r"\s*(?:(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?)?"
 )
+_TIME = r"(?P<hour>00?):(?P<minute>00)(?::(?P<second>00))?"
 # "first" and "middle" are the day and the month, in an order inferred from the whole column.
 _DAYS = [
     rf"(?P<year>0000){_SEP}(?P<month>00?){_SEP}(?P<day>00?)\.?",
@@ -36,6 +37,8 @@ _DAYS = [
     rf"{_DAY}{_GAP}{_NAME}{_GAP}{_YEAR}(?:{_WORD_FOR_YEAR}|\s*\.)?",
     rf"{_NAME}{_GAP}{_DAY}[-/.,\s]+{_YEAR}",
     rf"(?P<year>0000){_GAP}{_NAME}{_GAP}{_DAY}\.?",
+    r"(?P<first>00?) (?P<middle>00?) (?P<year>0000)",
+    r"(?P<year>0000) (?P<month>00) (?P<day>00)",
     r"(?P<year>0000)\s*[年년]\s*(?P<month>00?)\s*[月월]\s*(?P<day>00?)\s*[日일]",
 ]
 _PERIODS = [
@@ -51,6 +54,9 @@ _COMPACT_CLOCK = r"(?P<hour>00)(?P<minute>00)(?P<second>00)?"
 _SPELLINGS = {
     "text": [
         *(_WEEKDAY + day + _CLOCK for day in _DAYS),
+        *(rf"{_TIME},? {day}" for day in _DAYS),
+        rf"{_WEEKDAY}{_NAME} +{_DAY} {_TIME} (?P<year>0000)",  # as C's ctime writes it
+        r"(?P<year>0000)-(?P<month>00)-(?P<day>00)(?:T| (?=00$))(?P<hour>00)(?P<minute>00)?",
         *_PERIODS,
         rf"{_COMPACT_DAY}(?=[T ]){_CLOCK}",
         rf"{_COMPACT_DAY}[T ]{_COMPACT_CLOCK}(?P<zone>Z)?",
@@ -80,7 +86,7 @@ class Shape:
     month_name: str
     half_day: str  # "a", "p", or empty on a 24-hour clock
     offset_sign: int  # 0 where no offset from UTC is given
-    ends_in_decimal: bool  # as in "9.30", which may be a time or a value in the date's cell
+    ends_in_decimal: bool  # as in "9.30" or "15", which may be a time or a value in the date's cell
 
 
 @lru_cache(maxsize=4096)
@@ -103,7 +109,7 @@ def match_shape(shape: str, style: str = "text") -> Shape | None:
             month_name=found.get("name", ""),
             half_day=found.get("half", "")[:1].lower(),
             offset_sign={"+": 1, "-": -1}.get(found.get("sign", ""), int(is_utc)),
-            ends_in_decimal=bool(re.search(r"\s00?\.00\s*$", shape)),
+            ends_in_decimal=bool(re.search(r"(\s00?\.00|0000-00-00 00)\s*$", shape)),
         )
     return None
 

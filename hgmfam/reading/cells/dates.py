@@ -31,6 +31,7 @@ _MONTH_STARTS = np.arange(f"{_FIRST_YEAR}", f"{_LAST_YEAR + 2}", dtype="M8[M]").
 _MONTH_STARTS_IN_DAYS = _MONTH_STARTS.astype(np.int64)
 _EXCEL_1970 = 25_569
 SERIAL_RANGE = 3_000, 80_000  # a spreadsheet's day numbers from 1908 to 2119
+_GROUPED = re.compile(r"\d+(\D\d{3}){2}")
 _PARSED_UNIT = pd.to_datetime(["2000-01-01"]).unit
 #: A year of Taiwan's calendar at the start of a date. Its year 1 was 1912.
 ROC_YEAR = re.compile(r"^\s*(1[0-4]\d|[5-9]\d)(?=[-/.年]\d\d?[-/.月]\d\d?(?!\d))")
@@ -117,9 +118,14 @@ def _may_be_month_and_day(fields: _Fields, dated: Array) -> bool:
     return bool((same_month & new_number).any() and not same_month.all())
 
 
+def plain_count(cell: str) -> str:
+    """Write a count of days or seconds with a decimal point, and without groups of thousands."""
+    return integer_digits(cell) if _GROUPED.match(cell) else cell.replace(",", ".")
+
+
 def _from_counts(cells: list[str], style: str) -> Dates:
     """Read spreadsheet day numbers, year.month, or Unix times from seconds to nanoseconds."""
-    counts = np.array([to_number(cell.replace(",", "."), ".") for cell in cells])
+    counts = np.array([to_number(plain_count(cell), ".") for cell in cells])
     if style == "year.month":
         months = decimal_months(counts)
         return Dates(np.where(months >= 0, _MONTH_STARTS_IN_DAYS[months] * DAY, NAT))

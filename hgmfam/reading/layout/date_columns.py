@@ -21,6 +21,7 @@ from hgmfam.reading.cells.dates import (
     decimal_months,
     is_ordered,
     parse_format,
+    plain_count,
 )
 from hgmfam.reading.cells.numbers import integer_digits, is_number, is_row_counter, is_whole
 from hgmfam.reading.cells.vocabulary import fold, is_date_name, is_missing, words
@@ -32,7 +33,7 @@ _MONTH = vocabulary.DATE_PARTS["month"]
 # Dates without separators, such as 25032021 and 210325.
 _UNSEPARATED_DATE = re.compile(r"[0-3]?\d[0-3]\d(19|20)\d\d|\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])")
 _WITH_YEAR = re.compile(r"(?<!\d)(19|20)\d\d(?!\d)")
-_COUNT = re.compile(r"\d{4,19}([.,]\d+)?|-?\d{1,19}", re.ASCII)
+_COUNT = re.compile(r"\d{4,19}(\.\d+)?|-?\d{1,19}", re.ASCII)
 # "Price", "close" and "index" in Traditional Chinese, as neither China nor Japan writes them.
 _TRADITIONAL = re.compile("價|收盤|指數")
 _COUNT_RANGES = {"year": (1678, 2261), "serial": SERIAL_RANGE, "epoch": (1e8, 5e18)}
@@ -136,8 +137,8 @@ def date_style(
     others = len(numbers) - sum(len(text) == 4 and text.isdecimal() for text in digits.values())
     if compact and len(compact) >= max(len(numbers) / 4, (0.6 if is_named else 0.9) * others):
         return "compact", compact
-    counts = [line for line in numbers if _COUNT.fullmatch(cells[line])]
-    values = np.array([float(cells[line].replace(",", ".")) for line in counts])
+    counts = [line for line in numbers if _COUNT.fullmatch(plain_count(cells[line]))]
+    values = np.array([float(plain_count(cells[line])) for line in counts])
     style = len(counts) >= 0.9 * len(numbers) and _count_style(values, is_named, bool(titles))
     return (style, counts) if style else ("text", spelled)
 
@@ -157,10 +158,13 @@ def _count_style(values: Array, is_named: bool, has_header: bool) -> str | None:
             continue
         if is_named or (not has_header and _has_calendar_steps(values, style)):
             return style
-    # Unix times around 1970 are small or negative, but still lie whole days or more apart.
+    # Under any heading, large numbers that move by whole minutes are Unix times. Those around 1970
+    # are small or negative, and count only if they are days apart.
     steps = np.abs(np.diff(values))
-    is_daily = len(steps) >= 4 and np.median(steps) >= 86_400 and not (steps % 60).any()
-    return "epoch" if is_daily and is_ordered(values) and (is_named or not has_header) else None
+    if len(steps) < 4 or (steps % 60).any() or not is_ordered(values):
+        return None
+    is_daily = np.median(steps) >= 86_400 and (is_named or not has_header)
+    return "epoch" if is_daily or (values.min() >= 1e8 and np.median(steps)) else None
 
 
 def _has_calendar_steps(values: Array, style: str) -> bool:

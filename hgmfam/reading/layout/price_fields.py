@@ -11,7 +11,7 @@ import numpy as np
 
 from hgmfam._typing import Array
 from hgmfam.reading.cells import vocabulary
-from hgmfam.reading.cells.dates import parse_dates
+from hgmfam.reading.cells.dates import NAT, is_ordered, parse_dates
 from hgmfam.reading.cells.numbers import detect_decimal_mark, to_number
 from hgmfam.reading.cells.vocabulary import fold, price_rank, words
 from hgmfam.reading.layout.structure import Layout
@@ -93,12 +93,14 @@ def close_by_values(layout: Layout, positions: Sequence[int]) -> int | None:
     column = layout.dates[0]
     cells = layout.columns[column.position]
     dates = parse_dates([*cells.values()], np.array([*cells]), column.style, Lenient()).local
+    dates = dates[dates != NAT]
     one, other = (_log_prices(layout, at) for at in inside)
+    if not len(dates) or dates[0] == dates[-1] or not is_ordered(dates):
+        return None
     if dates[0] > dates[-1]:
         one, other = one[::-1], other[::-1]
     gaps = [_median(np.abs(a[1:] - b[:-1])) for a, b in ((other, one), (one, other))]
-    is_clear = dates[0] != dates[-1] and min(gaps) < _LARGEST_OPENING_GAP * max(gaps)
-    return inside[np.argmin(gaps)] if is_clear else None
+    return inside[np.argmin(gaps)] if min(gaps) < _LARGEST_OPENING_GAP * max(gaps) else None
 
 
 def _find_by_values(layout: Layout, positions: Sequence[int], close: int) -> RangeColumns | None:

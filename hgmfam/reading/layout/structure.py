@@ -58,6 +58,11 @@ class Layout:
         return [at for at in range(len(self.headings)) if at not in taken]
 
     @property
+    def has_names(self) -> bool:
+        """Whether most columns of numbers have a heading, unlike those under a mere title."""
+        return 2 * sum(bool(self.headings[at]) for at in self.numeric) >= len(self.numeric)
+
+    @property
     def data_columns(self) -> list[int]:
         """The positions in `non_date`, without those that only serve to choose rows."""
         return [at for at in self.non_date if at not in self.where]

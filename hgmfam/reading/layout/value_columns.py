@@ -68,7 +68,7 @@ def choose_column(layout: Layout, positions: list[int], name: str | None) -> int
     """Return the column called `name`, or else the one that holds prices or returns."""
     found = candidates(layout, positions, name)
     names = [*map(layout.name, found)]
-    if len(found) > 1 and not any(layout.headings):
+    if len(found) > 1 and not layout.has_names:
         advice = f"name the right one with {argument('column')}"
         raise ReadError(f"Several columns could hold the series ({listing(names)}); {advice}.")
     if len(found) > 1:

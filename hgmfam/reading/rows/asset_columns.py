@@ -54,7 +54,7 @@ class Assets:
 def choose_series(layout: Layout, extras: Sequence[int]) -> int:
     """Return the position of the one series, which is none of the `extras`."""
     positions = [at for at in layout.data_columns if at not in extras]
-    is_unnamed = layout.options.column is None and not any(layout.headings)
+    is_unnamed = layout.options.column is None and not layout.has_names
     if is_unnamed and (close := close_by_values(layout, positions)) is not None:
         return close
     under_ticker = [at for at in positions if _is_under_ticker(layout, at)]

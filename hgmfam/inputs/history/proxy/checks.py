@@ -19,7 +19,7 @@ from hgmfam.inputs.history.proxy.scaling import MONTH, OUTLIER_RATIO, is_observe
 # Real intraday crashes also give outliers, so an old one below this ratio gets only a note.
 _WARNING_RATIO = 200.0
 # A value that is high but no outlier is used. It gets a warning while it dominates the forecast.
-_HIGH_RATIO, _LATEST_DAYS = 10.0, 5
+_HIGH_RATIO, _LATEST_DAYS = 15.0, 5
 _MAX_SHARE_MISSING = 0.5
 # The statistical checks need this many values. The timing is also checked in blocks, since
 # vendors change their conventions.
