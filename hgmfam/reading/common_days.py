@@ -112,7 +112,7 @@ def _gaps(returns: pd.DataFrame) -> Iterator[_Gap]:
     # If one asset is priced weekly, say, then a gap of four days is the portfolio's usual period.
     usual = np.median(days) if complete.size >= _FEWEST_FOR_FREQUENCY else 0
     for end in np.unique(ends):
-        is_merged = days[end] <= 1 + 1.5 * usual
+        is_merged = bool(days[end] <= 1 + 1.5 * usual)
         if end > 0 or is_merged:  # A longer run at the start is the time before a listing.
             yield _Gap(np.append(partial[ends == end], complete[end]), int(days[end]), is_merged)
 
