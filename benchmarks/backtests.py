@@ -208,7 +208,8 @@ def inputs(samples: int) -> bool:
     show("Samples with a warning, %", shares)
     with collected(silent=True):
         series = [data["returns"] for data in garch_samples("t(5)", 1250, 0.01, samples // 20)]
-        ours = [warned_of(each, rolling_risk(each, refit_every=250), 0.01) for each in series]
+        options: dict[str, Any] = {"refit_every": 250, "progress": False}
+        ours = [warned_of(each, rolling_risk(each, **options), 0.01) for each in series]
     print(f"\nrolling_risk: {sum(map(bool, ours))} of {len(ours)} samples have a warning.")
     return bool(max(shares[:4].to_numpy().max(), np.mean([*map(bool, ours)])) <= 0.01)
 

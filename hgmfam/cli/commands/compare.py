@@ -43,6 +43,7 @@ def run(arguments: Namespace) -> CommandResult:
             f"Historical simulation over {days} returns cannot reach --p {arguments.p:g}. Raise "
             f"--historical-window, and --burn-in with it, to {math.ceil(1 / arguments.p)} or more."
         )
+    historical: dict[str, Any] = {**schedule, "window": days, "refit_every": 1}
     holdings, own = _read(arguments)
     position = {"weights": holdings.weights, "position": arguments.position}
     model = partial(RiskModel, holdings.returns, **position)
@@ -60,9 +61,9 @@ def run(arguments: Namespace) -> CommandResult:
             with errors_named(f"{name}, on the days after --burn-in {arguments.burn_in}"):
                 backtest(gains.iloc[arguments.burn_in :], frame, p=arguments.p)
         for name in tqdm(models, unit="model", leave=False, disable=progress() is False):
-            overrides = {"window": days, "refit_every": 1} if name == _HISTORICAL else {}
+            settings = historical if name == _HISTORICAL else schedule
             with errors_named(name):
-                forecasts[name] = model(**models[name]).rolling(**schedule | overrides)
+                forecasts[name] = model(**models[name]).rolling(**settings)
     # With a proxy, each difference is from the same model without it, which shows the gain.
     benchmark = None if proxy is None else "RiskModel"
     result = compare_forecasts(
