@@ -108,9 +108,10 @@ def _distribution(fit: ArchFit, tests: pd.DataFrame) -> tuple[str, dict[str, Any
     pvalues = tests["pvalue"][tests["part_of"] == "Smooth"]
     parts = [str(name).removeprefix("Smooth, ") for name in pvalues.index[pvalues <= ALPHA / 2]]
     name, changes = fit.distribution_name, {}
+    is_heaviest = name == "t" and fit.innovations.tail_index < 2.1  # the others are lighter still
     if "skew" in parts and name not in ("skewt", "genhgm"):
         changes = {"distribution": "skewt"}
-    elif parts and name in _OTHER_TAILS:
+    elif parts and name in _OTHER_TAILS and not is_heaviest:
         is_light = stats.kurtosis(fit.likelihood.z) < 0
         changes = {"distribution": "ged" if is_light else _OTHER_TAILS[name]}
     fault = f"misses the {' and the '.join(parts)}" if parts else "does not fit"

@@ -150,7 +150,7 @@ def persistence_findings(reported: float) -> Iterator[Finding]:
         message = (
             f"The persistence is {reported:.4f}, which is not below 1: shocks to the variance do "
             "not die out, so there is no half-life or long-run volatility. Forecasts for a few "
-            "days still hold. A change in the level of volatility in the sample is a common cause."
+            "days still hold. EWMA assumes this; in a fit, it often comes from a change of level."
         )
         yield note("persistence_not_below_one", message)
 
