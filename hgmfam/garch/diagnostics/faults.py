@@ -82,9 +82,8 @@ def _clustering(fit: ArchFit, tests: pd.DataFrame) -> tuple[str, dict[str, Any]]
     name, process = _volatility_name(fit), fit.arch_result.model.volatility
     richer = "garch" if name in ("constant", "ewma") else "component"
     changes: dict[str, Any] = {"volatility": richer} if name else {}
-    has_orders = isinstance(process, GARCH | EGARCH | APARCH) and not fit.is_risk_model
-    if has_orders and lag > max(2, process.p):
-        changes = {"p": lag}
+    if isinstance(process, GARCH | EGARCH | APARCH) and lag > max(2, process.p):
+        changes = changes if fit.is_risk_model else {"p": lag}  # RiskModel has no orders
     return f"volatility clustering is left, most at lag {lag}", changes
 
 

@@ -145,7 +145,7 @@ class Likelihood:
             params = self._params.copy()
             params[free] = values
             shapes = params[params.size - self._shapes.size :]
-            return -self._model.distribution.loglikelihood(shapes, *self._filter(params))
+            return -float(self._model.distribution.loglikelihood(shapes, *self._filter(params)))
 
         # These are arch's steps, unless they are too long for the units of the returns.
         values = self._params[free]
