@@ -55,14 +55,14 @@ class Fit(NamedTuple):
         if "nu" in self.on_bound and self.nu == NU_RANGE[0]:
             message = (
                 f"The estimate of nu stopped at {self.nu:g}, the lowest value searched. The tails "
-                "may be heavier still, so the VaR may be far too low, and the ES is infinite. "
-                f"Look for gross errors in the data. {lower_nu}"
+                "may be heavier still, so the VaR may be far too low. The distribution has no "
+                f"mean, so the ES is infinite. Look for gross errors in the data. {lower_nu}"
             )
             found.append(warning("nu_at_lower_bound", message.strip(), ["nu"]))
         if "skew" in self.on_bound:
             message = (
                 f"The estimate of skew stopped at its bound, {self.skew:g}: the fitted "
-                "distribution has almost nothing on one side of its mode, so its risk figures and "
+                "distribution is almost one-sided, so its risk figures and "
                 f"standard errors may be wrong. Use a longer sample. {no_skew}"
             )
             found.append(warning("skew_at_bound", message.strip(), ["skew"]))

@@ -121,7 +121,10 @@ class GenHGMLikelihood(HGMModel):
         lags = check_lags(cov_type, cov_kwds, sample.values.size)
         found = likelihood.fit(self.endog, self.exog, nu=self.nu, skew=self.skew)
         res = GenHGMLikelihoodResults(self, GeneralizedFit(found, cov_type, lags))
-        issue(*res._fit_findings())
+        # Outliers often take nu to its bound in a regression. That spoils only the risk figures,
+        # which give the warning themselves.
+        deferred = "nu_at_lower_bound" if is_regression(sample) else None
+        issue(*(finding for finding in res._fit_findings() if finding.code != deferred))
         return res
 
     def _location_terms(self, params: Array) -> tuple[Array | None, float]:

@@ -119,6 +119,8 @@ def test_outliers_lose_their_pull_and_are_listed_by_date():
     assert res.params["x"] == pytest.approx(2, abs=0.15)
     assert set(res.weights.nsmallest(5).index) == set(wrong)
     assert res.weights[wrong].max() < 0.01 < 0.9 < res.weights.median() < 1
+    with pytest.warns(hgmfam.ReliabilityWarning, match="nu stopped at 1"):
+        res.value_at_risk()
 
 
 def test_an_event_with_its_own_dummy_is_as_uncertain_as_one_error():
@@ -243,7 +245,7 @@ def test_awkward_samples_give_complete_results():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", hgmfam.HGMWarning)
             res = GenHGMLikelihood(x).fit()
-        limits, risk = res.conf_int(), res.risk_table()
+            limits, risk = res.conf_int(), res.risk_table()
         assert not ((limits["lower"] > res.params) | (res.params > limits["upper"])).any()
         assert ((risk["var_lower"] <= risk["var"]) & (risk["var"] <= risk["var_upper"])).all()
         assert json.loads(json.dumps(res.to_dict(), allow_nan=False))["nobs"] == nobs
@@ -251,9 +253,10 @@ def test_awkward_samples_give_complete_results():
 
 
 def test_tails_too_heavy_for_a_mean_are_reported():
-    res = GenHGMLikelihood(stats.t.rvs(0.6, size=500, random_state=0)).fit()
+    with pytest.warns(hgmfam.ReliabilityWarning, match="VaR may be far too low"):
+        res = GenHGMLikelihood(stats.t.rvs(0.6, size=500, random_state=0)).fit()
     assert (res.nu, res.status["nu"]) == (1, "on a bound")
-    assert "nu stopped at its lower bound" in words(res)
+    assert "nu stopped at 1" in words(res)
     with pytest.warns(hgmfam.ReliabilityWarning, match="no mean"):
         assert res.expected_shortfall() == np.inf
 
