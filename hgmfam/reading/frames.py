@@ -82,4 +82,4 @@ def _labelled(frame: pd.DataFrame, found: SeriesFile, date_heading: str) -> pd.D
         # Text is kept only if it gives the same dates without the headings beside it.
         if labels.inferred_type != "string" or own[0] == series.label(rows[0]):
             return prices.set_axis(labels)
-    return prices.set_axis(series.index(series.timestamps[rows]).rename(date_heading or None))
+    return prices.set_axis(series.index(series.timestamps[rows])).rename_axis(date_heading or None)

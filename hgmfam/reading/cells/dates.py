@@ -293,7 +293,7 @@ def _resolve_order(fields: _Fields, cells: list[str], lines: Array, options: Opt
 def _irregularity(days: Array) -> tuple[int, ...]:
     """Rank a reading of dates. Months such as 01/02/2020, 01/03/2020 ascend evenly in only one."""
     steps = np.diff(days[days != NAT])
-    rises, falls = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
     return -len(steps), min(rises, falls), falls > rises, np.ptp(steps) if len(steps) else 0
 
 

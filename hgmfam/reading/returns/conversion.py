@@ -145,7 +145,7 @@ def _check_adjustment(column: DatedColumn, options: Options) -> list[Finding]:
             settings = options.negative_prices, options.bad_rows, options.start, options.end
             if settings == ("error", "error", None, None) and options.kind != "returns":
                 raise ReadError(message)
-            return [warning("adjusted_close_negative", message, map(column.label, rows))]
+            return [warning("adjusted_close_negative", message, map(column.label, rows.tolist()))]
     return []
 
 
