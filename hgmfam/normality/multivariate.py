@@ -23,7 +23,7 @@ _LIMITS = {
 }
 # With more columns the statistic is 1 to within about 1e-8, and its limit is far off.
 _HENZE_ZIRKLER_COLUMNS = 50
-# With more rows it is too slow to bootstrap, and a GARCH filter barely changes its distribution.
+# With more rows it is too slow to bootstrap, and its p-value is marked as asymptotic.
 _HENZE_ZIRKLER_ROWS = 1000
 
 
