@@ -2,16 +2,7 @@
 
 from __future__ import annotations
 
-import os
-import sys
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any
-
-_collector: ContextVar[list[HGMWarning] | None] = ContextVar("collector", default=None)
-_PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 
 
 class HGMWarning(UserWarning):
@@ -87,25 +78,3 @@ class ReliabilityWarning(HGMWarning):
     >>> import warnings, hgmfam
     >>> warnings.simplefilter("ignore", hgmfam.ReliabilityWarning)
     """
-
-
-@contextmanager
-def collected_warnings() -> Iterator[list[HGMWarning]]:
-    """Keep the package's warnings in a list. Unlike ``catch_warnings``, this is safe in threads."""
-    messages: list[HGMWarning] = []
-    token = _collector.set(messages)
-    try:
-        yield messages
-    finally:
-        _collector.reset(token)
-
-
-def warn(message: str, category: type[HGMWarning]) -> None:
-    """Give a warning that points at the first caller outside the package."""
-    if (messages := _collector.get()) is not None:
-        messages.append(category(message))
-        return
-    frame, level = sys._getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)

@@ -56,6 +56,7 @@ EXAMPLES = {
         R, {"default": forecasts(), "normal": forecasts(distribution="normal")}
     ),
     "GARCHDiagnostics": lambda: h.garch_diagnostics(R),
+    "GARCHComparison": lambda: h.compare_garch(R, volatility="garch", distribution=["normal", "t"]),
     "StudyResults": lambda: h.size_study(50, replications=100, seed=0),
     "Replication": replication,
 }
@@ -74,6 +75,12 @@ def test_both_work_without_arguments(name):
     data = result.to_dict()
     assert json.loads(json.dumps(data, allow_nan=False)) == data
     assert data["format_version"] == 1
+    if hasattr(result, "summary"):
+        findings = getattr(result, "all_findings", result.findings)
+        assert all(isinstance(finding, h.Finding) for finding in findings)
+        listed = data.get("all_findings", data["findings"])
+        assert all(finding.to_dict() in listed for finding in findings)
+        assert len(str(result.summary(brief=True)).splitlines()) <= 20
     figure = result.plot()
     assert isinstance(figure, Figure)
     assert all(ax.has_data() for ax in figure.axes)
