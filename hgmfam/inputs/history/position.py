@@ -12,7 +12,7 @@ from hgmfam._checks import check_choice, check_numbers
 from hgmfam._typing import Data
 from hgmfam.findings import Finding
 from hgmfam.inputs.containers import to_column, to_labelled
-from hgmfam.reading.common_days import gap_findings, on_common_days
+from hgmfam.inputs.history.common_days import gap_findings, on_common_days, partly_missing_rows
 
 Side: TypeAlias = Literal["long", "short"]
 Weights: TypeAlias = "Data | Mapping[Hashable, float]"
@@ -27,6 +27,8 @@ class Position(NamedTuple):
 
     side: str = "long"
     weights: pd.Series | None = None
+    #: Whether an asset's return after a gap spans it, as in the output of `read_panel`.
+    spans_gaps: bool = False
 
     @classmethod
     def checked(cls, returns: Data, side: Side, weights: Weights | None) -> Position:
@@ -47,7 +49,8 @@ class Position(NamedTuple):
                 "DataFrame, or omit weights."
             )
         names = pd.RangeIndex(count) if columns is None else columns
-        return cls(side, _match_weights(weights, names))
+        is_from_reader = isinstance(getattr(returns, "attrs", {}).get("source"), dict)
+        return cls(side, _match_weights(weights, names), is_from_reader)
 
     @property
     def sign(self) -> float:
@@ -69,28 +72,22 @@ class Position(NamedTuple):
 
     def assets(self, returns: Data) -> pd.DataFrame:
         """The returns of the assets that a portfolio holds, on their common days."""
-        return on_common_days(self.given_assets(returns), self.held.to_numpy())
+        assets = self.given_assets(returns)
+        return on_common_days(assets) if self.spans_gaps else assets
 
-    def gap_findings(self, returns: Data) -> list[Finding]:
+    def gap_findings(self, assets: pd.DataFrame) -> list[Finding]:
         """What became of the rows on which only some of the holdings have a return."""
-        if self._is_one_series(returns):
-            return []
-        return gap_findings(self.given_assets(returns), self.held.to_numpy())
+        return list((gap_findings if self.spans_gaps else partly_missing_rows)(assets))
 
     def returns(self, returns: Data) -> pd.Series:
         """The position's daily gains; NaN on a day when an asset that it holds has no return."""
-        if self._is_one_series(returns):
+        # A single column may already be the gains of the whole portfolio.
+        if self.weights is None or (self.weights.size > 1 and np.ndim(returns) == 1):
             values, rows, columns = to_column(returns, "returns")
             name = None if columns is None else columns[0]
             return pd.Series(self.sign * values, rows, name=name)
         assets = self.assets(returns)
         return pd.Series(assets.to_numpy() @ self.held.to_numpy(), assets.index, name="portfolio")
-
-    def _is_one_series(self, returns: Data) -> bool:
-        """Whether `returns` are those of one asset, or already those of the whole portfolio."""
-        if self.weights is None:
-            return True
-        return self.weights.size > 1 and to_labelled(returns, "returns").values.ndim == 1
 
 
 class LossUnits(NamedTuple):

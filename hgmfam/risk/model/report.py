@@ -123,14 +123,14 @@ class Report:
         return tables
 
     def _title(self) -> str:
-        (side, weights), name = self.inputs.position, self.inputs.returns.name
+        (side, weights, _), name = self.inputs.position, self.inputs.returns.name
         if weights is None:
             return f"Risk of a {side} position" + ("" if name is None else f" in {name}")
         portfolio = f"a portfolio of {count(np.count_nonzero(weights), 'asset')}"
         return f"Risk of {'a short position in ' if side == 'short' else ''}{portfolio}"
 
     def _position(self) -> str:
-        (side, weights), name = self.inputs.position, self.inputs.returns.name
+        (side, weights, _), name = self.inputs.position, self.inputs.returns.name
         if weights is None:
             return side if name is None else f"{side} {name}"
         if (held := weights[weights != 0]).size > _MOST_WEIGHTS_SHOWN:
