@@ -123,7 +123,7 @@ def run(arguments: Namespace) -> CommandResult:
             with collected(silent=True) as past:
                 forecasts = model.rolling(levels[0], **schedule)
                 tested = backtest(holdings.returns, forecasts, p=levels[0])
-            past += [each for each in tested.all_findings if each not in tested.findings]
+            past += tested._notes
         except ValueError as error:  # The forecast is still worth reporting.
             no_backtest = f"There is no backtest: {error}"
     # A cause is reported once: for the whole file if it is in the data, and else for the forecast.
