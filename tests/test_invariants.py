@@ -120,6 +120,9 @@ FORECASTERS = {
         "var"
     ].iloc[-1],
     "garch_diagnostics": lambda returns: garch_diagnostics(returns).value_at_risk(P),
+    "compare_garch": lambda returns: hgmfam.compare_garch(
+        returns, volatility="garch", distribution="normal"
+    ).best.value_at_risk(P),
     "screen_assets": screened,
 }
 every_forecaster = pytest.mark.parametrize("forecast", FORECASTERS.values(), ids=FORECASTERS)
@@ -165,7 +168,7 @@ def test_no_forecast_depends_on_the_future(options, horizon):
     assert_allclose(*(risk_of(model.fit(), horizon) for model in models[1]), rtol=1e-12)
 
 
-@pytest.mark.parametrize("distribution", ["hgm", "t", "empirical"])
+@pytest.mark.parametrize("distribution", DISTRIBUTIONS)
 def test_rolling_risk_does_not_depend_on_the_future(distribution):
     a, b = (
         rolling_risk(data["a"], p=P, window=START, refit_every=30, distribution=distribution)

@@ -45,9 +45,10 @@ class GARCHComparison(Result):
     Examples
     --------
     >>> from hgmfam import compare_garch, example_returns
-    >>> comparison = compare_garch(example_returns("sp500"), volatility="gjr")
+    >>> returns = example_returns("sp500")
+    >>> comparison = compare_garch(returns, volatility="gjr", distribution=["normal", "t"])
     >>> print(f"{comparison.best.value_at_risk(0.01):.1f}")
-    4.7
+    4.5
     """
 
     def __init__(

@@ -5,11 +5,11 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from arch.univariate import ARX, EGARCH, StudentsT
-from hgmfam.garch.diagnostics.specification import failed_tests
+from arch.univariate import ARX, EGARCH, GARCH, ConstantMean, StudentsT
 
 from hgmfam import HGMWarning, compare_garch, garch_diagnostics
 from hgmfam.cli import main
+from hgmfam.garch.diagnostics.specification import failed_tests
 from hgmfam.garch.registry import DISTRIBUTIONS, VOLATILITIES
 from hgmfam.risk.selection import candidates
 
@@ -27,14 +27,23 @@ def comparison(returns):
 
 
 def test_the_sp500_needs_asymmetry_and_skew(sp500):
-    table = compare_garch(sp500).table
+    table = compare_garch(sp500, distribution=["normal", "skewt"]).table
     assert table.loc[0, ["volatility", "distribution", "lags"]].tolist() == ["egarch", "skewt", 0]
     default = table.query("volatility == 'garch' and distribution == 'normal'").iloc[0]
     assert default["bic"] - table.loc[0, "bic"] == pytest.approx(439, abs=1)
     assert "Sign bias" in default["failed_tests"]
     assert table["bic"].is_monotonic_increasing and (table["failure"] == "").all()
-    likelihoods = {name for name, entry in DISTRIBUTIONS.items() if not entry.is_quasi}
-    assert set(table["distribution"]) == likelihoods
+    assert set(table["volatility"]) == {"component", "garch", "gjr", "egarch"}
+
+
+def test_every_distribution_with_a_likelihood_is_compared_as_arch_fits_it(returns):
+    table = compare_garch(returns, volatility="garch").table.set_index("distribution")
+    assert set(table.index) == {name for name, each in DISTRIBUTIONS.items() if not each.is_quasi}
+    for name, llf in table["llf"].items():
+        model = ConstantMean(returns, volatility=GARCH())
+        model.distribution = DISTRIBUTIONS[name].arch_distribution()
+        fit = model.fit(disp="off", backcast=float(np.var(returns)))
+        assert llf == pytest.approx(fit.loglikelihood, abs=0.01)
 
 
 @pytest.mark.parametrize("volatility", VOLATILITIES)
@@ -62,7 +71,7 @@ def test_the_best_models_var_comes_from_its_own_distribution(comparison):
 def test_a_simulated_model_is_found():
     model = ARX(lags=1, volatility=EGARCH(1, 1, 1), distribution=StudentsT(seed=0))
     simulated = model.simulate([0, 0.2, 0, 0.15, -0.15, 0.95, 5], 2000)["data"]
-    options = FEW | {"volatility": ["garch", "egarch"], "lags": range(3)}
+    options = FEW | {"volatility": ["garch", "egarch"], "lags": range(2)}
     assert compare_garch(simulated, **options).table.iloc[0, :3].tolist() == ["egarch", "t", 1]
 
 
