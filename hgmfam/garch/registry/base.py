@@ -85,6 +85,8 @@ class VolatilityModel(_Entry):
     has_feedback = False
     #: Whether the likelihood often has several local maxima even on a long sample.
     is_multimodal = False
+    #: Whether the slope at its kinks can be infinite, which stalls a search.
+    has_cusp = False
     #: Whether `compare_garch` fits it by default.
     is_usual = True
 

@@ -185,7 +185,8 @@ class _EGARCH(VolatilityModel):
 class _APARCH(VolatilityModel):
     """With beta as in `_GARCH`, because arch keeps ``alpha + beta`` at most 1 here too."""
 
-    name, label, is_multimodal, has_kink = "aparch", "APARCH(1,1,1)", True, True
+    name, label = "aparch", "APARCH(1,1,1)"
+    is_multimodal = has_kink = has_cusp = True  # It has cusps if delta is below 1.
     prototype, arch_options, is_usual = APARCH(1, 1, 1), {"vol": "APARCH", "o": 1}, False
     bounds = {"constant": _OMEGA, "alpha": _UNIT, "gamma": (-0.9997, 0.9997), "beta_share": _UNIT}
     bounds |= {"delta": (0.05, 4.0)}

@@ -135,7 +135,7 @@ def find_similar_optimum(posterior: Posterior, other: Optimum) -> Optimum:
     shape = posterior.specification.distribution.start
     if shape and other.is_unique and other.converged and posterior.size > _SHORT_WINDOW:
         start = np.append(other.point[: len(posterior.names) - len(shape)], shape)
-        optimum = _best_of_searches(posterior, [start], 1, _SCORING_STEPS)
+        optimum = _best_of_searches(posterior, [start], 1, _SCORING_STEPS, _REFIT_TOLERANCE)
         if optimum.converged:
             return optimum
     return find_optimum(posterior)
@@ -172,6 +172,8 @@ def _best_of_searches(
         optimum = maximize(
             posterior, start, posterior.bounds, tolerance, None, converged, scoring_steps
         )
+        if not optimum.converged and posterior.specification.volatility.has_cusp:
+            optimum = _finish_at_cusp(posterior, optimum, tolerance)
         (converged if optimum.converged else failed).append(optimum)
         if len(converged) == wanted:
             break
@@ -181,6 +183,16 @@ def _best_of_searches(
     highest = max(optimum.value for optimum in optima)
     best = [optimum for optimum in optima if optimum.value >= highest - 1e-3]
     return best[0]._replace(is_unique=len(best) == len(optima))
+
+
+def _finish_at_cusp(posterior: Posterior, stalled: Optimum, tolerance: float) -> Optimum:
+    """Maximise with the mean held where it stalled, then check the mean without its derivatives."""
+    count, bounds = posterior.specification.mean_count, posterior.bounds.copy()
+    bounds[:, :count] = stalled.point[:count]
+    optimum = maximize(posterior, stalled.point, bounds, tolerance)
+    steps = np.eye(count, stalled.point.size) / math.sqrt(posterior.size)  # about a standard error
+    nearby = [posterior(optimum.point + step).value for step in (*steps, *-steps)]
+    return optimum._replace(converged=optimum.converged and max(nearby) < optimum.value)
 
 
 def on_bound(posterior: Posterior, point: Array) -> Array:

@@ -62,3 +62,10 @@ def test_a_kink_does_not_shrink_the_standard_error_of_the_mean(volatility, sp500
     fit = RiskModel(sp500, volatility=volatility, distribution="normal").fit()
     weighted_mean_error = np.sum(fit.conditional_volatility**-2.0) ** -0.5
     assert fit.bse["mu"] == pytest.approx(weighted_mean_error, rel=0.25)
+
+
+def test_a_maximum_on_a_cusp_is_found(sp500):
+    ours = RiskModel(sp500[-1000:], volatility="aparch", distribution="normal").fit()
+    assert ours.converged and ours.params["delta"] < 1
+    theirs = arch_model(sp500[-1000:], vol="APARCH", o=1).fit(disp="off")
+    assert ours.llf == pytest.approx(theirs.loglikelihood, abs=0.02)
