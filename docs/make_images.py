@@ -1,5 +1,5 @@
 """
-Draw the manual's plots: ``python docs/make_images.py [PAGE ...]``, by default for every guide.
+Draw the manual's plots: ``python docs/make_images.py [PAGE ...]``, by default for every page.
 
 The script runs a page's Python blocks in order. At each link to a file in docs/images, it saves
 the variable ``figure`` under that name. A plot is therefore the output of the code above it.
@@ -17,7 +17,8 @@ from PIL import Image
 
 DOCS = Path(__file__).resolve().parent
 BLOCK_OR_IMAGE = re.compile(
-    r"^```python\n(.*?)^```|^!\[[^\]]*\]\(\.\./images/([\w-]+\.png)\)", re.DOTALL | re.MULTILINE
+    r"^```python\n(.*?)^```|^!\[[^\]]*\]\((?:\.\.|docs)/images/([\w-]+\.png)\)",
+    re.DOTALL | re.MULTILINE,
 )
 
 
@@ -46,7 +47,8 @@ def draw(page, images):
 
 
 if __name__ == "__main__":
-    pages = [Path(name).resolve() for name in sys.argv[1:]] or sorted(DOCS.glob("guides/*.md"))
+    every_page = [DOCS.parent / "README.md", *sorted(DOCS.glob("guides/*.md"))]
+    pages = [Path(name).resolve() for name in sys.argv[1:]] or every_page
     pyplot.switch_backend("Agg")
     # Some examples write files, which do not belong in the repository.
     with tempfile.TemporaryDirectory() as folder:
