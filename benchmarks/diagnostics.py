@@ -96,11 +96,11 @@ def rates(model, innovations, nobs, samples, fitted=None):
     return labels | ({"fitted": fitted} if fitted else {}) | (100 * table.mean()).round(1).to_dict()
 
 
-def size(samples=400):
-    for model in ("GARCH", "GJR", "AR(2)"):
+def size(samples=None):
+    for model, default in (("GARCH", 400), ("GJR", 100), ("AR(2)", 100)):
         for innovations in ("normal", "t(5)", "skew-t(6, -0.1)"):
             for nobs in SIZES:
-                yield rates(model, innovations, nobs, samples)
+                yield rates(model, innovations, nobs, samples or default)
 
 
 def families(samples=400):
@@ -109,7 +109,7 @@ def families(samples=400):
             yield rates("GARCH", innovations, nobs, samples)
 
 
-def power(samples=300):
+def power(samples=100):
     for innovations, fitted in (("skew-t(6, -0.1)", "t"), ("GED(1.3)", "t"), ("t(5)", "ged")):
         for nobs in SIZES:
             yield rates("GARCH", innovations, nobs, samples, fitted)
@@ -131,7 +131,7 @@ def errors(samples=200):
             yield {"model": model, "parameter": name, "fits": len(found)} | row
 
 
-def speed(samples=15):
+def speed(samples=5):
     """The default summary against arch's fit and summary of the same model, in CPU time."""
     for nobs in (500, 2000, 5030):
         returns, times = hgmfam.example_returns("sp500")[-nobs:], []

@@ -56,8 +56,7 @@ def coefficient_table(
     if fit.converged and fit.is_estimated and fit.distribution_name in _RATIO_TESTS:
         ratio = test_residuals(_RATIO_TESTS[fit.distribution_name])
         pvalues[sets_tails], is_bound[sets_tails] = ratio.pvalue, ratio.pvalue_is_bound
-    table = pd.DataFrame({"estimate": estimates, "std_err": fit.bse.to_numpy()}, names)
-    table[["lower", "upper"]] = intervals(fit, 0.05).to_numpy()
-    return table.assign(
-        tvalue=tvalues, pvalue=pvalues, pvalue_is_bound=is_bound, null=null, on_bound=fit.on_bound
-    ).rename_axis("name")
+    lower, upper = intervals(fit, 0.05).to_numpy().T
+    columns = {"estimate": estimates, "std_err": fit.bse.to_numpy(), "lower": lower, "upper": upper}
+    columns |= {"tvalue": tvalues, "pvalue": pvalues, "pvalue_is_bound": is_bound, "null": null}
+    return pd.DataFrame({**columns, "on_bound": fit.on_bound}, names.rename("name"))

@@ -147,19 +147,15 @@ class Report:
 
     def _parameters(self) -> Table:
         rows = []
-        for name, row in self.coefficients.iterrows():
+        for row in self.coefficients.reset_index().to_dict("records"):
             marks = ["bound"] if row["on_bound"] else []
             if row["null"] != 0 and row["pvalue"] >= 0:
                 marks.append(f"vs {row['null']:g}")
-            rows.append(
-                [
-                    f"{name} ({', '.join(marks)})" if marks else name,
-                    *map(number, row[["estimate", "std_err"]]),
-                    "-" if math.isnan(row["tvalue"]) else f"{row['tvalue']:.2f}",
-                    probability(row["pvalue"], row["pvalue_is_bound"]),
-                    *map(number, row[["lower", "upper"]]),
-                ]
-            )
+            label = f"{row['name']} ({', '.join(marks)})" if marks else row["name"]
+            figures = [number(row[key]) for key in ("estimate", "std_err", "lower", "upper")]
+            tvalue = "-" if math.isnan(row["tvalue"]) else f"{row['tvalue']:.2f}"
+            pvalue = probability(row["pvalue"], row["pvalue_is_bound"])
+            rows.append([label, *figures[:2], tvalue, pvalue, *figures[2:]])
         title = f"Parameters, with {self.fit.error_kind} standard errors"
         header = ["", "estimate", "std err", "t", "p-value", "[2.5%", "97.5%]"]
         return Table(rows, header, title if self.fit.is_estimated else "Parameters, fixed")

@@ -46,7 +46,8 @@ def fewest_residuals(lags: int) -> int:
 def specification_tests(fit: ArchFit, lags: int = DEFAULT_LAGS) -> pd.DataFrame:
     """Every test followed by its parts, with the columns of `Row`."""
     rows = [*_dependence(fit, lags), *_sign_bias(fit), *_nyblom(fit), _pearson(fit), *_smooth(fit)]
-    return pd.DataFrame(rows).set_index("test")
+    index = pd.Index([row.test for row in rows], name="test")
+    return pd.DataFrame([row[1:] for row in rows], index, Row._fields[1:])
 
 
 def rejected(tests: pd.DataFrame) -> list[str]:
@@ -71,10 +72,12 @@ def failed_tests(fit: ArchFit) -> list[str]:
 
 def omitted_tests(tests: pd.DataFrame) -> list[Finding]:
     """A note on the tests that have no p-value, with the reasons."""
+    if not any(tests["reason"]):
+        return []
     reasons = tests["reason"][tests["reason"] != ""]
     parts = (f"{' or '.join(same.index)}, as {why}" for why, same in reasons.groupby(reasons))
     message = f"There is no p-value for {'; nor for '.join(parts)}."
-    return [note("specification_test_omitted", message, reasons.index)] if len(reasons) else []
+    return [note("specification_test_omitted", message, reasons.index)]
 
 
 def autocorrelations(z: Array, lags: int) -> Array:
