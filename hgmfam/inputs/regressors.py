@@ -33,8 +33,7 @@ def match_regressors(
             f"{argument} must have no missing values where {series_argument} has a value; got "
             f"{_some(index[gaps])} with NaN. Leave those rows out of {series_argument}."
         )
-    names = matched.columns
-    if names is None:
+    if (names := matched.columns) is None:
         names = pd.Index([f"x{i}" for i in range(design.shape[1])])
     return pd.DataFrame(design, index=index, columns=names)
 

@@ -12,12 +12,12 @@ import pandas as pd
 from hgmfam._typing import Array, Data
 from hgmfam.findings import collected
 from hgmfam.inputs.containers import to_column, to_labelled
-from hgmfam.inputs.history.calendar import Calendar, label_text, local_dates
+from hgmfam.inputs.history.calendar import Calendar, label_kind, label_text, local_dates
 from hgmfam.inputs.history.data_warnings import count_latest_missing
 from hgmfam.inputs.history.history import History
 from hgmfam.inputs.history.position import Position
 from hgmfam.inputs.history.proxy.alignment import aligned_proxy
-from hgmfam.inputs.history.regressors import with_later_rows
+from hgmfam.inputs.history.regressors import regressor_rows, with_later_rows
 from hgmfam.inputs.regressors import match_regressors
 from hgmfam.inputs.time_order import as_dates, check_time_order
 
@@ -48,13 +48,19 @@ class Given(NamedTuple):
         """The number of rows up to the last return. Later ones can still be supplied."""
         return len(self.gains) - count_latest_missing(self.gains)
 
+    def up_to_last_return(self) -> Given:
+        """The rows without the latest ones that have no return."""
+        size = self.n_settled
+        return Given(self.gains.head(size), None if self.assets is None else self.assets.head(size))
+
 
 def with_new_rows(history: History, given: Given, new: pd.Series | pd.DataFrame) -> Given:
     """`given` and the `new` rows, which replace any latest ones that have the same labels."""
     old, settled = given.rows, given.n_settled
     if settled < len(old):
         old, waiting = old.iloc[:settled], old.iloc[settled:]
-        new = pd.concat([waiting[~waiting.index.isin(new.index) & waiting.index.notna()], new])
+        is_labelled = waiting.index.to_flat_index().notna()
+        new = pd.concat([waiting[~waiting.index.isin(new.index) & is_labelled], new])
         if read := history.calendar.read(new.index):
             new = new.iloc[read[1].argsort(kind="stable")]
         elif new.index.dtype.kind in "iu" and history.returns.index.is_monotonic_increasing:
@@ -63,7 +69,7 @@ def with_new_rows(history: History, given: Given, new: pd.Series | pd.DataFrame)
     return Given(rows, None) if given.assets is None else Given.of(history.position, rows)
 
 
-def new_rows(history: History, given: Given, returns: Data | float) -> pd.Series | pd.DataFrame:
+def new_rows(history: History, returns: Data | float) -> pd.Series | pd.DataFrame:
     """The new gains, or a portfolio's assets, with labels that continue those of `history`."""
     position, weights = history.position, history.position.weights
     if weights is None and np.ndim(returns) == 0 and not isinstance(returns, str):
@@ -96,12 +102,11 @@ def new_rows(history: History, given: Given, returns: Data | float) -> pd.Series
             "from_prices can append prices, and then without variance_proxy. Otherwise pass the "
             "new returns and their variance_proxy."
         )
-    labels = _new_labels(history, rows, len(values), len(given.gains) - given.n_settled)
+    labels = _new_labels(history, rows, len(values))
     if weights is not None:
         return position.given_assets(pd.DataFrame(values, labels, columns))
-    if values.ndim == 2:
-        values = to_column(returns, "returns").values
-    return pd.Series(position.sign * values, labels, name=given.gains.name)
+    values = to_column(returns, "returns").values
+    return pd.Series(position.sign * values, labels, name=history.returns.name)
 
 
 def extended(
@@ -114,14 +119,14 @@ def extended(
 ) -> History:
     """`history` with the returns of `given` from row `first` on. The new rows have the `labels`."""
     gains, assets = given.gains.iloc[first:], None
-    if len(gains) > len(labels):  # the other rows are still missing, and need no x or proxy
-        gains = gains[gains.index.isin(labels)]
+    if len(gains) > len(labels):  # Earlier rows that are still missing need no x or proxy.
+        gains = gains[gains.notna() | gains.index.isin(labels)]
     returns = given.gains.dropna() if given.gains.hasnans else given.gains
     if history.assets is not None and given.assets is not None:
         assets = history.position.assets(given.assets)[given.gains.notna().to_numpy()]
     elif given.assets is not None:  # An early release saved no assets, so `given` begins later.
         returns = pd.concat([history.returns, gains.dropna()])
-    regressors = _extended_regressors(history, gains, x, returns.index)
+    regressors = _extended_regressors(history, gains, labels, x, returns.index)
     proxy = _extended_proxy(history, gains, variance_proxy)
     return replace(history, returns=returns, x=regressors, assets=assets, variance_proxy=proxy)
 
@@ -133,8 +138,8 @@ def _lacks_assets(returns: Data | float, names: pd.Index) -> bool:
     return isinstance(returns, Real)
 
 
-def _new_labels(history: History, rows: pd.Index | None, count: int, n_waiting: int) -> pd.Index:
-    """The checked labels. Rows without any follow the `n_waiting` rows that have no return."""
+def _new_labels(history: History, rows: pd.Index | None, count: int) -> pd.Index:
+    """The checked labels. Rows without any are numbered on from the last return."""
     old = history.returns.index
     is_dated, last = history.calendar.dates is not None, label_text(old[-1])
     if rows is None:
@@ -143,12 +148,11 @@ def _new_labels(history: History, rows: pd.Index | None, count: int, n_waiting: 
                 f"returns must be labelled like the model's returns, which end on {last}; got "
                 "values without labels. Pass a Series or DataFrame, such as returns.iloc[-1:]."
             )
-        return pd.RangeIndex(count, name=old.name) + old[-1] + 1 + n_waiting
+        return pd.RangeIndex(count, name=old.name) + old[-1] + 1
     if getattr(rows, "tz", None) and getattr(old, "tz", None):
         rows = rows.tz_convert(old.tz)
-    if _kind(rows) != _kind(old) or (
-        is_dated and local_dates(old[-_CONTEXT:].append(rows)) is None
-    ):
+    is_alike = label_kind(rows) == label_kind(old)
+    if not is_alike or (is_dated and local_dates(old[-_CONTEXT:].append(rows)) is None):
         raise ValueError(
             f"returns must be labelled like the model's returns, which end on {old[-1]!r}; got "
             f"{rows[0]!r}. Give both the same kind of index and time zone."
@@ -164,10 +168,6 @@ def _new_labels(history: History, rows: pd.Index | None, count: int, n_waiting: 
             f"revise earlier ones, use RiskModel(all_returns).fix(res.params).{remedy}"
         )
     return rows
-
-
-def _kind(index: pd.Index) -> tuple[object, ...]:
-    return index.inferred_type, getattr(index, "tz", None) is None, getattr(index.dtype, "freq", 0)
 
 
 def _come_later(old: pd.Index, rows: pd.Index, is_dated: bool) -> bool:
@@ -190,7 +190,7 @@ def _repeat_a_day(calendar: Calendar, rows: pd.Index) -> bool:
 
 
 def _extended_regressors(
-    history: History, gains: pd.Series, x: Data | None, index: pd.Index
+    history: History, gains: pd.Series, labels: pd.Index, x: Data | None, index: pd.Index
 ) -> pd.DataFrame | None:
     """The rows of all the returns and any later ones: from `x`, or else as the model has them."""
     if history.x is None:
@@ -199,7 +199,14 @@ def _extended_regressors(
         return None
     names, ahead = history.x.columns, history.x.iloc[len(history) :]
     if x is not None:
-        given = _as_table(x, names, gains.index)
+        values, rows = regressor_rows(x, names)
+        if values.shape != (len(labels if rows is None else rows), names.size):
+            raise ValueError(
+                f"x must have the columns {names.tolist()}, and a row for each of the "
+                f"{len(labels)} new returns; got shape {values.shape}. Pass the rows of later "
+                "periods to value_at_risk, or give x labels."
+            )
+        given = pd.DataFrame(values, labels if rows is None else rows, names)
         kept = ahead[~ahead.index.isin(given.index)]
         ahead = pd.concat([kept, given]) if len(kept) else given
     elif not gains.dropna().index.isin(ahead.dropna().index).all():
@@ -207,8 +214,8 @@ def _extended_regressors(
             f"The model has the regressors {names.tolist()}. Pass their rows for the new returns "
             "as x, with the row of the period after them if you want its forecast."
         )
-    rows = pd.concat([history.x.iloc[: len(history)], match_regressors(ahead, gains)])
-    return with_later_rows(rows.set_axis(index), ahead)
+    frame = pd.concat([history.x.iloc[: len(history)], match_regressors(ahead, gains)])
+    return with_later_rows(frame.set_axis(index), ahead)
 
 
 def _extended_proxy(history: History, gains: pd.Series, proxy: Data | float | None) -> Array | None:
@@ -224,23 +231,3 @@ def _extended_proxy(history: History, gains: pd.Series, proxy: Data | float | No
         )
     new = aligned_proxy([proxy] if isinstance(proxy, Real) else proxy, gains, labelled=True)
     return np.concatenate([history.variance_proxy, new])
-
-
-def _as_table(x: Data, names: pd.Index, index: pd.Index) -> pd.DataFrame:
-    """`x` with the model's columns. Rows without labels get those of the new returns."""
-    if isinstance(x, pd.Series) and set(names) <= set(x.index):  # one row of a frame
-        x = x.to_frame().T
-    values, rows, columns = to_labelled(x if np.ndim(x) else [x], "x", dummies=True)
-    if values.ndim == 1:
-        values, columns = (values[:, None] if names.size == 1 else values[None]), None
-    elif columns is not None and set(names) <= set(columns):
-        values, columns = values[:, columns.get_indexer(names)], None
-    if values.shape[1] != names.size or (columns is not None and names[0] != "x0"):
-        got = values.shape[1] if columns is None else columns.tolist()
-        raise ValueError(f"x must have the columns {names.tolist()}; got {got}.")
-    if rows is None and len(values) != len(index):
-        raise ValueError(
-            f"x must have a row for each of the {len(index)} new returns; got {len(values)}. Pass "
-            "the rows of later periods to value_at_risk, or give x labels."
-        )
-    return pd.DataFrame(values, index if rows is None else rows, names)

@@ -35,6 +35,8 @@ _YEARS_OF_HOLIDAYS = 8
 # Holidays count as regular if fewer than this share of weekdays begin a closure that follows no
 # rule. Under two years cannot show that, but markets with lunar holidays also close more often.
 _MOST_UNEXPLAINED, _MOST_HOLIDAYS = 0.006, 0.045
+# A sample shows each holiday once it has 54 weeks, since some move by a week or more.
+_FEWEST_WEEKDAYS = 270
 
 
 class LaterPeriods(NamedTuple):
@@ -97,8 +99,7 @@ class Calendar:
 
     def later_periods(self, rows: pd.Index) -> LaterPeriods:
         """The `rows` after the last return on which a return is due, with or without gaps."""
-        read = self.read(rows) if self.frequency else None
-        if read is None:
+        if not self.frequency or not (read := self.read(rows)):
             return self._later_numbers(rows)
         dates, instants = read
         order = instants.argsort(kind="stable")
@@ -131,20 +132,17 @@ class Calendar:
         dates = local_dates(labels)
         if dates is None or dates.size < labels.size:
             return None
-        if self._is_rounded:
-            dates = dates.round("D")
         first = labels.size - rows.size
-        return dates[first:], _instants(labels)[first:]
+        return (dates.round("D") if self._is_rounded else dates)[first:], _instants(labels)[first:]
 
     def first_gap(self, rows: pd.Index) -> int | None:
         """The position of the first of the later `rows` that comes after a period without one."""
         if self.dates is None and rows.dtype.kind not in "iu":
             return None
-        if self.frequency == "daily":
-            # One forgotten day is the usual mistake, so it counts if it cannot be a holiday.
-            days = self.skipped_days(rows)
-            if days.size and self._has_regular_holidays and not self._may_be_holiday(days).all():
-                return 0
+        # One forgotten day is the usual mistake, so it counts unless it may be a holiday.
+        days = self.skipped_days(rows)
+        if days.size and self._has_regular_holidays and not self._may_be_holiday(days).all():
+            return 0
         positions, follows = self.later_periods(rows)
         return None if follows.all() else int(positions[follows.argmin()])
 
@@ -204,9 +202,8 @@ class Calendar:
         assert self.dates is not None
         if np.ptp(self._instants) < 7 * _DAY:  # too short a time to tell
             return np.ones(7, dtype=bool)
-        counts = np.bincount(
-            self.dates.normalize().unique()[-_RECENT_ROWS:].day_of_week, minlength=7
-        )
+        recent = self.dates.normalize().unique()[-_RECENT_ROWS:]
+        counts = np.bincount(recent.day_of_week, minlength=7)
         return counts > 0.2 * counts.max()
 
     def _later_numbers(self, rows: pd.Index) -> LaterPeriods:
@@ -247,31 +244,31 @@ class Calendar:
         past = past[self._weekdays[past.day_of_week]]
         return past, past.isin(self.dates.normalize())
 
-    def _is_holiday(self, days: pd.DatetimeIndex) -> Array:
-        """Whether the same day of the year had no return in recent years, at least twice."""
+    def _is_holiday(self, days: pd.DatetimeIndex, times: int = 2) -> Array:
+        """Whether the same day of recent years lacked a return so many `times`, and always."""
         past, traded = self._recent_weekdays
         found = np.zeros(days.size, dtype=bool)
         for known, asked in zip(_holiday_keys(past), _holiday_keys(days), strict=True):
-            found |= np.isin(asked, _always_closed(known, traded))
+            closed, counts = np.unique(known[~traded], return_counts=True)
+            found |= np.isin(asked, np.setdiff1d(closed[counts >= times], known[traded]))
         return found
 
     @cached_property
     def _has_regular_holidays(self) -> bool:
-        """Whether the rules that are known here explain the closures, unlike lunar holidays."""
+        """Whether the sample foretells the closures, as it cannot if they are lunar holidays."""
         past, traded = self._recent_weekdays
+        if past.size < _FEWEST_WEEKDAYS:
+            return bool(traded.all())
         if past.size < 2 * _RECENT_ROWS and np.mean(~traded) > _MOST_HOLIDAYS:
             return False
         unexplained = ~traded & ~self._may_be_holiday(past)
         return bool(np.mean(unexplained[1:] & ~unexplained[:-1]) < _MOST_UNEXPLAINED)
 
     def _may_be_holiday(self, days: pd.DatetimeIndex) -> Array:
-        """Whether each day never had a return in other years, or may replace a weekend holiday."""
+        """Whether each day was a holiday in another year, or may replace one on a weekend."""
         past, traded = self._recent_weekdays
-        both, found = past.append(days), np.zeros(days.size, dtype=bool)
-        for known, asked in zip(_holiday_keys(past), _holiday_keys(days), strict=True):
-            found |= ~np.isin(asked, known[traded])
-        dates_closed = _month_and_day(past[~traded])
-        holidays = np.setdiff1d(dates_closed, _month_and_day(past[traded]))
+        both, found = past.append(days), self._is_holiday(days, times=1)
+        holidays = np.setdiff1d(_month_and_day(past[~traded]), _month_and_day(past[traded]))
         for shift in (1, -1, -2):  # such as from Friday to Saturday, or from Monday to Sunday
             dates = both + pd.Timedelta(days=shift)
             keys = _month_and_day(dates)
@@ -329,8 +326,6 @@ class Calendar:
 
 def local_dates(index: pd.Index) -> pd.DatetimeIndex | None:
     """Dates of any kind as times on the local clock; None for labels that are not dates."""
-    if isinstance(index, pd.DatetimeIndex) and index.size and not index.hasnans:
-        return index if index.tz is None else index.tz_localize(None)
     dates = as_dates(index, local=True)
     if dates is None:
         return None
@@ -340,7 +335,7 @@ def local_dates(index: pd.Index) -> pd.DatetimeIndex | None:
         return pd.Timestamp(0) + pd.to_timedelta(dates)
     if not isinstance(dates, pd.DatetimeIndex):  # objects, whose offsets from UTC may differ
         return pd.DatetimeIndex([pd.Timestamp(date).tz_localize(None) for date in dates])
-    return dates.tz_localize(None)
+    return dates if dates.tz is None else dates.tz_localize(None)
 
 
 def _instants(index: pd.Index) -> Array:
@@ -354,17 +349,16 @@ def _instants(index: pd.Index) -> Array:
     return (dates if dates.tz is None else dates.tz_convert(None)).to_numpy()
 
 
+def label_kind(index: pd.Index) -> tuple[object, ...]:
+    """What two indexes must share to be compared: a type, a time zone or none, and any period."""
+    return index.inferred_type, getattr(index, "tz", None) is None, getattr(index.dtype, "freq", 0)
+
+
 def label_text(label: Hashable) -> str:
     """A label as messages show it: a date without a time of midnight, or a row number."""
     if isinstance(label, pd.Timestamp) and label == label.normalize():
         return str(label.date())
     return f"row {label}" if isinstance(label, int | np.integer) else str(label)
-
-
-def _always_closed(keys: Array, traded: Array) -> Array:
-    """The keys of days that occur at least twice, and never with a return."""
-    closed, counts = np.unique(keys[~traded], return_counts=True)
-    return np.setdiff1d(closed[counts >= 2], keys[traded])
 
 
 def _month_and_day(days: pd.DatetimeIndex) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,14 @@ _QUARTER, _YEAR = 63, 250
 # A recent run affects the next forecast, so a shorter one counts there.
 _LONG_RUN, _LONG_RECENT_RUN = 7, 5
 _MANY_ZEROS = 0.2
-# For comparison, the crash of 1987 was about 3 times the sixth largest move of a long series, and
-# about 21 times the volatility of the year before it.
-_TIMES_NEXT_LARGEST, _NEXT_LARGEST_RANK = 4.0, 5
-_TIMES_USUAL, _TIMES_USUAL_IF_RECENT, _FEWEST_FOR_USUAL = 25.0, 15.0, 50
+# A return is extreme at so many times the sixth largest.
+_TIMES_NEXT_LARGEST, _NEXT_LARGEST_RANK = 6.0, 5
+# It is also extreme at so many times the previous year's volatility, if it is in the last month, in
+# the last year, or older. For comparison, the S&P 500's crash of 1987 was 22 times.
+_TIMES_USUAL, _FEWEST_FOR_USUAL = (15.0, 20.0, 25.0), 50
+# A long sample needs a higher limit: a standardised t(4) exceeds k in size with probability
+# 1.5 / k**4, so 0.4% of samples of n have a value above (375 * n) ** 0.25.
+_CHANCE_FACTOR = 375
 # Returns in the wrong units are about 0.015 of the usual size. A few ordinary ones can be as small
 # by chance, so the fewer they are, the smaller and the more recent they must be. Each row has a
 # number of returns, their largest share of the usual size, and how far back to look for them.
@@ -58,7 +62,7 @@ def missing_rows(
     if not (count := count_latest_missing(gains)):
         return
     frame = (gains.to_frame() if assets is None else assets).iloc[-count:]
-    frame = frame[frame.index.notna()]
+    frame = frame[frame.index.to_flat_index().notna()]
     is_lost = frame.notna().any(axis=1).to_numpy(copy=True)
     ending = f"so the forecast is for the {calendar.period} after {label_text(calendar.index[-1])}"
     is_partly_missing = is_lost.any()
@@ -108,7 +112,8 @@ def long_gaps(calendar: Calendar) -> Iterator[Finding]:
             f"model treats those two as consecutive {calendar.period}s, so the forecasts that "
             f"follow are doubtful. Supply the missing returns, or start the sample after {after}."
         )
-        yield warning("long_gap", message + _earlier(calendar.index[ends]), calendar.index[ends])
+        labels = calendar.index[ends]
+        yield warning("long_gap", message + earlier_cases(labels), labels)
 
 
 def patterns(returns: pd.Series, calendar: Calendar, extremes: bool = True) -> list[Finding]:
@@ -121,13 +126,11 @@ def patterns(returns: pd.Series, calendar: Calendar, extremes: bool = True) -> l
     return [*found, *_time_of_day(sizes, calendar)]
 
 
-def _earlier(cases: pd.Index) -> str:
+def earlier_cases(cases: Sequence[Hashable]) -> str:
     """A sentence on all but the last of the `cases`, which the message describes."""
-    if cases.size < 2:
+    if len(cases) < 2:
         return ""
-    if cases.size == 2:
-        return f" There is an earlier case, at {label_text(cases[0])}."
-    return f" There are {cases.size - 1} earlier cases, the first at {label_text(cases[0])}."
+    return f" There are {len(cases)} such cases, the first at {label_text(cases[0])}."
 
 
 def _stale_prices(returns: pd.Series) -> Iterator[Finding]:
@@ -146,7 +149,7 @@ def _stale_prices(returns: pd.Series) -> Iterator[Finding]:
             f"the VaR right after them and can distort the whole fit. {advice}"
         )
         labels = returns.index[np.repeat(is_stale, lengths)]
-        yield warning("stale_run", message + _earlier(returns.index[starts]), labels)
+        yield warning("stale_run", message + earlier_cases(returns.index[starts]), labels)
     elif (share := np.mean(values == 0)) > _MANY_ZEROS:
         yield warning(
             "many_zero_returns",
@@ -165,11 +168,14 @@ def _earlier_mean(values: Array, span: int) -> Array:
 def _extreme_returns(returns: pd.Series, sizes: Array) -> Iterator[Finding]:
     """Returns that are far larger than all the others, or than those of the year before."""
     is_extreme = sizes > _TIMES_NEXT_LARGEST * np.sort(sizes)[-1 - _NEXT_LARGEST_RANK]
-    squares, is_old = (sizes / sizes.max()) ** 2, np.arange(sizes.size) < sizes.size - _YEAR
-    times = np.where(is_old, _TIMES_USUAL, _TIMES_USUAL_IF_RECENT)
+    squares, age = (sizes / sizes.max()) ** 2, np.arange(sizes.size)[::-1]
+    if_old = max(_TIMES_USUAL[2], (_CHANCE_FACTOR * sizes.size) ** 0.25)
+    times = np.select([age < RECENT, age < _YEAR], _TIMES_USUAL[:2], if_old)
     # Each pass leaves out the returns found so far, which would otherwise hide the next ones.
     for _ in range(3):
-        is_extreme |= squares > times**2 * _earlier_mean(squares * ~is_extreme, _YEAR)
+        year, month = (_earlier_mean(squares * ~is_extreme, span) for span in (_YEAR, RECENT))
+        # Long samples have volatile months, so an older return must stand out from its month too.
+        is_extreme |= squares > times**2 * np.where(age < RECENT, year, np.maximum(year, month))
         if not is_extreme.any():
             return
     extreme = returns[is_extreme]
@@ -179,7 +185,7 @@ def _extreme_returns(returns: pd.Series, sizes: Array) -> Iterator[Finding]:
         "coming, and those after it are doubtful. Check it, and compare with a fit that starts "
         "after it or leaves it out."
     )
-    yield warning("extreme_return", message + _earlier(extreme.index), extreme.index)
+    yield warning("extreme_return", message + earlier_cases(extreme.index), extreme.index)
 
 
 def _tiny_returns(returns: pd.Series) -> Iterator[Finding]:
@@ -209,7 +215,7 @@ def _tiny_returns(returns: pd.Series) -> Iterator[Finding]:
             "If they are decimals and the earlier ones percentages, multiply them by 100. If a "
             "peg began, start the sample after it."
         )
-        yield warning("tiny_returns", message + _earlier(cases), returns.index[rows[is_tiny]])
+        yield warning("tiny_returns", message + earlier_cases(cases), returns.index[rows[is_tiny]])
 
 
 def _change_of_scale(index: pd.Index, sizes: Array, found: list[Finding]) -> list[Finding]:

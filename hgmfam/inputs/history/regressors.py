@@ -10,7 +10,7 @@ import pandas as pd
 from hgmfam._typing import Array, Data
 from hgmfam.findings import issue, warning
 from hgmfam.inputs.containers import to_labelled
-from hgmfam.inputs.history.calendar import DATED, Calendar, label_text
+from hgmfam.inputs.history.calendar import DATED, Calendar, label_kind, label_text
 from hgmfam.inputs.regressors import match_regressors
 from hgmfam.inputs.time_order import as_dates
 
@@ -67,6 +67,22 @@ def _check_design(x: Array, returns: Array) -> None:
         )
 
 
+def regressor_rows(x: Data, names: pd.Index) -> tuple[Array, pd.Index | None]:
+    """Further rows of regressors, in the order of the model's `names`, and any labels."""
+    if isinstance(x, Mapping):
+        x = pd.DataFrame({name: np.ravel(column) for name, column in x.items()})
+    elif isinstance(x, pd.Series) and set(names) <= set(x.index):  # one day's row
+        x = x.to_frame().T
+    if set(names) <= set(getattr(x, "columns", ())):
+        x = x[list(names)]  # type: ignore[call-overload,index]
+    values, rows, columns = to_labelled(x if np.ndim(x) else [x], "x", dummies=True)
+    if values.ndim == 1:
+        values = values[:, None] if names.size == 1 else values[None]
+    elif columns is not None and set(columns) != set(names) and names[0] != "x0":
+        raise ValueError(f"x must have the columns {list(names)}; got {list(columns)}.")
+    return values, rows
+
+
 def future_regressors(
     future: Data, names: pd.Index, calendar: Calendar, horizon: int, *, any_dates: bool = False
 ) -> Array:
@@ -76,17 +92,7 @@ def future_regressors(
     Dated rows are chosen by date, so `future` may cover a longer time. With `any_dates`, exactly
     `horizon` rows that are dated otherwise are used in their order, with a warning.
     """
-    if isinstance(future, Mapping):
-        future = pd.DataFrame({name: np.ravel(column) for name, column in future.items()})
-    elif isinstance(future, pd.Series) and set(names) <= set(future.index):  # one day's row
-        future = pd.DataFrame([future.to_numpy()], [future.name], future.index)
-    if isinstance(future, pd.DataFrame) and set(names) <= set(future.columns):
-        future = future[names]
-    values, rows, columns = to_labelled(future if np.ndim(future) else [future], "x", dummies=True)
-    if values.ndim == 1:
-        values = values[:, None] if names.size == 1 else values[None]
-    elif columns is not None and set(columns) != set(names) and names[0] != "x0":
-        raise ValueError(f"x must have the columns {list(names)}; got {list(columns)}.")
+    values, rows = regressor_rows(future, names)
     if rows is not None and calendar.read(rows):
         values = values[_rows_for_forecast(rows, calendar, horizon, any_dates)]
     if values.shape != (horizon, names.size):
@@ -104,7 +110,7 @@ def _rows_for_forecast(rows: pd.Index, calendar: Calendar, horizon: int, any_dat
     last, in_order = calendar.index[-1], np.arange(len(rows))
     # Times in different zones, or periods beside days, cannot safely be compared.
     both_dated = isinstance(rows, DATED) and isinstance(calendar.index, DATED)
-    comparable = not both_dated or _kind_of_dates(rows) == _kind_of_dates(calendar.index)
+    comparable = not both_dated or label_kind(rows) == label_kind(calendar.index)
     if not (comparable or (any_dates and len(rows) == horizon)):
         raise ValueError(
             f"x must be dated like the returns, which end on {last!r}; got {rows[0]!r}. "
@@ -127,10 +133,6 @@ def _rows_for_forecast(rows: pd.Index, calendar: Calendar, horizon: int, any_dat
     )
     issue(warning("regressors_dated_otherwise", message, rows))
     return in_order
-
-
-def _kind_of_dates(index: pd.Index) -> object:
-    return index.dtype if isinstance(index, pd.PeriodIndex) else index.tz is None
 
 
 def _continue_without_a_break(rows: pd.Index, known: pd.Index) -> bool:

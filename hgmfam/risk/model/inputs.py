@@ -1,4 +1,4 @@
-"""A `RiskModel`'s data and options, and the findings about them."""
+"""A `RiskModel`'s data and options."""
 
 from __future__ import annotations
 
@@ -8,19 +8,10 @@ import pandas as pd
 
 from hgmfam._typing import Array
 from hgmfam.findings import Finding, issue, option, warning
-from hgmfam.garch.registry import (
-    DISTRIBUTIONS,
-    EWMA,
-    VOLATILITIES,
-    ComponentWithProxy,
-)
+from hgmfam.garch.registry import DISTRIBUTIONS, EWMA, VOLATILITIES, ComponentWithProxy
 from hgmfam.inputs.history import History
 from hgmfam.inputs.history.appending import Given
-from hgmfam.inputs.history.calendar import Calendar
-from hgmfam.inputs.history.data_warnings import long_gaps, missing_rows, patterns, stale_holdings
 from hgmfam.inputs.history.position import Position
-from hgmfam.inputs.history.proxy.checks import proxy_findings
-from hgmfam.inputs.value_checks import check_levels
 from hgmfam.risk.estimation.posterior import Specification
 from hgmfam.risk.estimation.priors import Priors, daily_priors
 
@@ -113,42 +104,12 @@ class ModelInputs:
         return ", ".join([*parts, specification.volatility.label, innovations])
 
 
-def data_findings(history: History, given: Given) -> list[Finding]:
-    """What is doubtful in the data, whether they were given at once or appended."""
-    calendar, position = history.calendar, history.position
-    gaps = list(long_gaps(calendar))
-    if gaps and given.assets is not None:  # a gap in only some holdings is reported as that
-        gaps = list(long_gaps(Calendar(given.assets.dropna(how="all").index)))
-    return [
-        *missing_rows(given.gains, calendar, given.assets),
-        *gaps,
-        *patterns(history.returns if position.sign > 0 else -history.returns, calendar),
-        *([] if given.assets is None else position.gap_findings(given.assets)),
-        *([] if history.assets is None else stale_holdings(history.assets)),
-        *proxy_findings(history.returns, history.variance_proxy),
-    ]
-
-
-def each_cause_once(*findings: Finding) -> tuple[Finding, ...]:
-    """The `findings` without an extreme return that is reported as a possible split."""
-    splits = {label for each in findings if each.code == "possible_split" for label in each.labels}
-    return tuple(f for f in findings if f.code != "extreme_return" or set(f.labels) - splits)
-
-
-def check_holdings(assets: pd.DataFrame) -> None:
-    """Warn of a column of prices or other levels, which a weighted sum can hide."""
-    names = assets.columns.tolist()
-    check_levels(assets.to_numpy().T, [f"The column {name!r}" for name in names], names)
-
-
 def chosen_priors(
     prior: str | None, volatility: str, distribution: str, history: History
 ) -> tuple[Priors, str]:
     """The priors that the option `prior` stands for, and the summary's words for them."""
     frequency, priors = history.calendar.frequency, daily_priors(history.variance_proxy is not None)
-    if prior is None:
-        return {}, "none (plain maximum likelihood)"
-    if prior not in ("auto", "daily"):
+    if prior not in ("auto", "daily", None):
         raise ValueError(f"prior must be 'auto', 'daily' or None; got {prior!r}.")
     if prior == "daily":
         coordinates = {**VOLATILITIES[volatility].bounds, **DISTRIBUTIONS[distribution].bounds}
@@ -164,7 +125,7 @@ def chosen_priors(
                 "frequency. Omit it, unless the dates mislead."
             )
             issue(warning("prior_not_for_frequency", message))
-    elif volatility != "component":
+    elif prior is None or volatility != "component":
         return {}, "none (plain maximum likelihood)"
     elif frequency not in ("daily", None):
         return {}, "none (plain maximum likelihood), as the dates are not daily"

@@ -28,16 +28,8 @@ from hgmfam.inputs.history.regressors import model_regressors
 from hgmfam.inputs.sample import prepare_returns
 from hgmfam.risk.estimation.fitting import estimate_at, find_optimum
 from hgmfam.risk.estimation.posterior import Posterior
-from hgmfam.risk.model import storage
-from hgmfam.risk.model.inputs import (
-    FEWEST_RETURNS,
-    ModelInputs,
-    check_holdings,
-    chosen_priors,
-    data_findings,
-    each_cause_once,
-)
-from hgmfam.risk.model.reliability import regressor_findings, rolling_findings
+from hgmfam.risk.model import reliability, storage
+from hgmfam.risk.model.inputs import FEWEST_RETURNS, ModelInputs, chosen_priors
 from hgmfam.risk.model.results import RiskResults
 from hgmfam.risk.model.updating import fixed_estimate
 from hgmfam.risk.rolling.forecasts import RiskForecasts, summed_ahead
@@ -131,7 +123,7 @@ class RiskModel:
             uncertain = uncertain_columns(regressors, known_in_advance)
             assets = proxy = None
             if raw_assets is not None:
-                check_holdings(raw_assets)
+                reliability.check_holdings(raw_assets)
                 assets = held.assets(raw_assets)[gains.notna().to_numpy()]
             if variance_proxy is not None:
                 proxy = aligned_proxy(variance_proxy, gains, labelled)
@@ -147,7 +139,7 @@ class RiskModel:
             priors,
             reason,
             sample.dropped,
-            (*kept, *data_findings(history, given)),
+            (*kept, *reliability.data_findings(history, given)),
             tuple(kept),
             known_in_advance is not None,
             decay,
@@ -192,7 +184,7 @@ class RiskModel:
         with collected(silent=True):
             ranges = ranges_of(prices)
             model = cls(ranges.returns, variance_proxy=ranges.variance, **options)
-        findings = each_cause_once(*ranges.findings, *model.inputs.findings)
+        findings = reliability.each_cause_once(*ranges.findings, *model.inputs.findings)
         kept = (*ranges.findings, *model.inputs.kept)
         model.inputs = replace(model.inputs, findings=findings, kept=kept, from_prices=True)
         issue(*findings)
@@ -232,9 +224,7 @@ class RiskModel:
         """
         posterior = Posterior(self.inputs.specification, self.inputs.history)
         optimum = find_optimum(posterior)
-        results = RiskResults(self, estimate_at(posterior, optimum), optimum.point)
-        issue(*results._fit_findings)
-        return results
+        return RiskResults(self, estimate_at(posterior, optimum), optimum.point)._checked()
 
     def fix(self, params: ArrayLike | Mapping[str, float]) -> RiskResults:
         """
@@ -259,9 +249,7 @@ class RiskModel:
         >>> RiskModel(example_returns("nasdaq")).fix(params).params.equals(params)
         True
         """
-        results = RiskResults(self, fixed_estimate(self.inputs, params), None)
-        issue(*results._fit_findings)
-        return results
+        return RiskResults(self, fixed_estimate(self.inputs, params), None)._checked()
 
     def rolling(
         self,
@@ -329,8 +317,8 @@ class RiskModel:
         forecasts = _with_labels(inputs, plan, arrays)
         found = issue(
             *arrays.findings(inputs.history),
-            *rolling_findings(forecasts, inputs.history.calendar),
-            *regressor_findings(inputs, horizon),
+            *reliability.rolling_findings(forecasts, inputs.history.calendar),
+            *reliability.regressor_findings(inputs, horizon),
         )
         return replace(forecasts, findings=[*inputs.findings, *found])
 
@@ -373,19 +361,15 @@ def _check_levels(p: ArrayLike) -> Array:
 
 def _with_labels(inputs: ModelInputs, plan: Plan, arrays: RollingArrays) -> RiskForecasts:
     index, levels = inputs.returns.index[plan.start :], pd.Index(plan.p, name="p")
-    var, es, var_error, es_error = (
-        pd.DataFrame(measure, index, levels) for measure in arrays.risk.swapaxes(0, 1)
-    )
-    pit, log_score, volatility = (
-        pd.Series(values, index, name=name)
-        for values, name in zip(arrays.density.T, ("pit", "log_score", "volatility"), strict=True)
-    )
+    measures = arrays.risk.swapaxes(0, 1)
+    var, es, var_error, es_error = (pd.DataFrame(each, index, levels) for each in measures)
+    density = pd.DataFrame(arrays.density, index, ["pit", "log_score", "volatility"])
     return RiskForecasts(
         var,
         es,
-        pit,
-        log_score,
-        volatility,
+        density["pit"].copy(),
+        density["log_score"].copy(),
+        density["volatility"].copy(),
         summed_ahead(inputs.returns, plan.horizon).iloc[plan.start :],
         plan.horizon,
         inputs.position,

@@ -1,9 +1,9 @@
-"""The warnings that go with a `RiskModel`'s forecasts."""
+"""The findings about a `RiskModel`'s data and forecasts."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,12 @@ from statsmodels.tools import add_constant
 from hgmfam.findings import Finding, remedy, warning
 from hgmfam.forecast.paths import RiskAhead
 from hgmfam.forecast.risk_ahead import relative_error
+from hgmfam.inputs.history import History
+from hgmfam.inputs.history.appending import Given
 from hgmfam.inputs.history.calendar import Calendar
+from hgmfam.inputs.history.data_warnings import long_gaps, missing_rows, patterns, stale_holdings
+from hgmfam.inputs.history.proxy.checks import proxy_findings
+from hgmfam.inputs.value_checks import check_levels
 from hgmfam.risk.model.inputs import ModelInputs
 from hgmfam.risk.rolling.forecasts import RiskForecasts
 
@@ -22,14 +27,40 @@ _LARGEST_ERROR = 0.05  # of a simulation, relative to its figure
 _SMALL_SHARE_EXPLAINED = 0.05
 # A fit is doubtful if it expects the variance to double within the horizon, or within five days.
 _LARGEST_GROWTH, _FEWEST_DAYS_TO_DOUBLE = 2.0, 5
+# Where two findings concern the same days, the first gives the cause of the second.
+_EXPLAINS = {"possible_split": "extreme_return", "long_gap": "appended_gap"}
 
 
-class CheckedRisk(NamedTuple):
-    """The risk at one horizon, with the findings about the VaR and about the ES."""
+#: The risk at one horizon, with the findings about its "var" and about its "es".
+CheckedRisk: TypeAlias = tuple[RiskAhead, dict[str, list[Finding]]]
 
-    risk: RiskAhead
-    var_findings: tuple[Finding, ...] = ()
-    es_findings: tuple[Finding, ...] = ()
+
+def data_findings(history: History, given: Given) -> list[Finding]:
+    """What is doubtful in the data, whether they were given at once or appended."""
+    calendar, position = history.calendar, history.position
+    gaps = list(long_gaps(calendar))
+    if gaps and given.assets is not None:  # a gap in only some holdings is reported as that
+        gaps = list(long_gaps(Calendar(given.assets.dropna(how="all").index)))
+    return [
+        *missing_rows(given.gains, calendar, given.assets),
+        *gaps,
+        *patterns(history.returns if position.sign > 0 else -history.returns, calendar),
+        *([] if given.assets is None else position.gap_findings(given.assets)),
+        *([] if history.assets is None else stale_holdings(history.assets)),
+        *proxy_findings(history.returns, history.variance_proxy),
+    ]
+
+
+def each_cause_once(*findings: Finding) -> tuple[Finding, ...]:
+    """The `findings` without those whose days are all reported by a more specific one."""
+    explained = {(_EXPLAINS.get(each.code), day) for each in findings for day in each.labels}
+    return tuple(f for f in findings if not f.labels or {(f.code, d) for d in f.labels} - explained)
+
+
+def check_holdings(assets: pd.DataFrame) -> None:
+    """Warn of a column of prices or other levels, which a weighted sum can hide."""
+    names = assets.columns.tolist()
+    check_levels(assets.to_numpy().T, [f"The column {name!r}" for name in names], names)
 
 
 def check_risk(
@@ -38,21 +69,20 @@ def check_risk(
     """Add each figure's findings to those about `both`. An `obstacle` bars an ES beyond a day."""
     if horizon == 1:
         obstacle = None if np.isfinite(risk.es).all() else "is infinite: the tail has no mean"
-    found = {"VaR": list(both), "ES": list(both)}
+    found = {"var": list(both), "es": list(both)}
     if obstacle:
         risk = risk._replace(es=risk.es * np.nan, es_error=risk.es_error * np.nan)
         message = (
             f"The {horizon}-{period} ES {obstacle}. Use the VaR at a smaller p, or the default "
             "volatility and distribution."
         )
-        found["ES"].append(warning("no_expected_shortfall", message, [horizon]))
+        found["es"].append(warning("no_expected_shortfall", message, [horizon]))
     for name, values, errors in (("VaR", risk.var, risk.var_error), ("ES", risk.es, risk.es_error)):
         if (error := relative_error(values, errors)) > _LARGEST_ERROR:
             message = f"The simulation error of the {horizon}-{period} {name} is {error:.0%}. "
-            found[name].append(
-                warning("large_simulation_error", message + _more_paths(), [horizon])
-            )
-    return CheckedRisk(risk, tuple(found["VaR"]), tuple(found["ES"]))
+            message += _more_paths()
+            found[name.lower()].append(warning("large_simulation_error", message, [horizon]))
+    return risk, found
 
 
 def _more_paths() -> str:

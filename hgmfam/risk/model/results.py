@@ -7,7 +7,7 @@ import math
 from collections.abc import Collection, Hashable, Iterator
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -29,37 +29,19 @@ from hgmfam.inputs.history.calendar import label_text
 from hgmfam.output.tables import Summary
 from hgmfam.risk.estimation.fitting import Estimate, covariance
 from hgmfam.risk.estimation.posterior import Posterior
-from hgmfam.risk.model import report, residuals, storage
+from hgmfam.risk.model import reliability, report, residuals, storage, updating
 from hgmfam.risk.model.arch_form import as_arch_result
 from hgmfam.risk.model.contributions import split_risk, why_no_contributions
-from hgmfam.risk.model.inputs import ModelInputs
-from hgmfam.risk.model.reliability import (
-    CheckedRisk,
-    check_risk,
-    growing_variance,
-    regressor_findings,
-)
-from hgmfam.risk.model.updating import (
-    appended,
-    broken_constraints,
-    log_likelihood,
-    other_units,
-    to_repeat,
-)
 from hgmfam.risk.rolling.fingerprints import fingerprints
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from hgmfam.risk.model.model import RiskModel
+
 _PATHS = 100_000
 # For a small p, a summary simulates enough paths for this many to fall in the tail.
 _TAIL_PATHS, _MOST_PATHS = 200, 5_000_000
-
-
-class _Model(Protocol):
-    inputs: ModelInputs
-
-    def fit(self) -> RiskResults: ...
 
 
 class RiskResults:
@@ -93,7 +75,7 @@ class RiskResults:
 
     def __init__(
         self,
-        model: _Model,
+        model: RiskModel,
         estimate: Estimate,
         optimum: Array | None,
         cov: Array | None = None,
@@ -151,14 +133,19 @@ class RiskResults:
     @cached_property
     def _fit_findings(self) -> list[Finding]:
         """The failure, or what is doubtful in the parameters and the distribution."""
-        found = list(broken_constraints(self._estimate)) if self.is_fixed else []
+        found = list(updating.broken_constraints(self._estimate)) if self.is_fixed else []
         if self._failures:
             return self._failures + found
         if self.is_fixed:
-            found += other_units(self._estimate, self._inputs.history, self._fitted_size)
+            found += updating.other_units(self._estimate, self._inputs.history, self._fitted_size)
         with suppress(ValueError):  # A distribution that cannot be fitted raises when it is used.
             found += self.innovations.findings(1)
         return found
+
+    def _checked(self) -> RiskResults:
+        """These results, after issuing the findings about the fit."""
+        issue(*self._fit_findings)
+        return self
 
     @property
     def params(self) -> pd.Series:
@@ -208,7 +195,7 @@ class RiskResults:
     @cached_property
     def llf(self) -> float:
         """The log-likelihood, without the priors. It is Gaussian for "evt" and the like."""
-        return log_likelihood(self._estimate, self.filtered)
+        return updating.log_likelihood(self._estimate, self.filtered)
 
     @property
     def aic(self) -> float:
@@ -269,9 +256,7 @@ class RiskResults:
         float, ndarray or Series
             Positive losses; NaN, with a warning, if there is a `failure`.
         """
-        found = self._one_horizon(p, horizon, simulations, seed, x)
-        issue(*found.var_findings)
-        return like(p, found.risk.var.reshape(np.shape(p)))
+        return self._measure("var", p, horizon, simulations, seed, x)
 
     def expected_shortfall(
         self,
@@ -290,12 +275,7 @@ class RiskResults:
         ValueError
             If the fitted tails are too heavy for an ES at this horizon.
         """
-        found = self._one_horizon(p, horizon, simulations, seed, x)
-        for finding in found.es_findings:
-            if finding.code == "no_expected_shortfall":
-                raise ValueError(finding.message)
-        issue(*found.es_findings)
-        return like(p, found.risk.es.reshape(np.shape(p)))
+        return self._measure("es", p, horizon, simulations, seed, x)
 
     def risk_table(
         self,
@@ -403,13 +383,12 @@ class RiskResults:
         if refit not in (True, False):
             raise TypeError(f"refit must be True or False; got {refit!r}.")
         model = copy.copy(self.model)
-        model.inputs = appended(self._inputs, returns, x, variance_proxy)
-        issue(*to_repeat(self._inputs, model.inputs))
+        model.inputs = updating.appended(self._inputs, returns, x, variance_proxy)
+        issue(*updating.to_repeat(self._inputs, model.inputs, self._fitted_size))
         if refit:
             return model.fit()
         results = RiskResults(model, self._estimate, self._optimum, self._cov, self._fitted_size)
-        issue(*results._fit_findings)
-        return results
+        return results._checked()
 
     def contributions(self, p: float = 0.01, *, x: Data | None = None) -> pd.DataFrame:
         """
@@ -447,16 +426,20 @@ class RiskResults:
         var, es = self.risk_table(check_level(p, "p"), 1, x=x)[["var", "es"]].iloc[0]
         return split_risk(self._inputs.history.for_forecast(1, x), self._inputs.lags, var, es)
 
-    def _one_horizon(
-        self, p: ArrayLike, horizon: int, paths: int, seed: Seed, x: Data | None
-    ) -> CheckedRisk:
-        (found,) = self._risks(check_tail_probability(p).ravel(), [horizon], paths, seed, x)
-        issue(*self._failures)
-        return found
+    def _measure(
+        self, name: str, p: ArrayLike, horizon: int, paths: int, seed: Seed, x: Data | None
+    ) -> Numbers:
+        """The "var" or the "es" at one horizon. It issues that figure's findings."""
+        ((risk, found),) = self._risks(check_tail_probability(p).ravel(), [horizon], paths, seed, x)
+        for finding in found[name]:
+            if finding.code == "no_expected_shortfall":
+                raise ValueError(finding.message)
+        issue(*self._failures, *found[name])
+        return like(p, getattr(risk, name).reshape(np.shape(p)))
 
     def _risks(
         self, p: Array, horizons: list[int], paths: int, seed: Seed, x: Data | None
-    ) -> Iterator[CheckedRisk]:
+    ) -> Iterator[reliability.CheckedRisk]:
         """The VaR and ES at each horizon, with their findings; NaN if the fit failed."""
         horizons = [check_count("horizon", days) for days in horizons]
         paths, inputs = check_count("simulations", paths), self._inputs
@@ -469,16 +452,16 @@ class RiskResults:
         for days in horizons:
             generator = check_seed(seed)
             if self.failure:
-                yield CheckedRisk(RiskAhead(*np.full((4, p.size), np.nan)))
+                yield RiskAhead(*np.full((4, p.size), np.nan)), {"var": [], "es": []}
                 continue
             risk = risk_ahead(filtered, self.innovations, p, days, paths, generator)
             obstacle = shortfall_obstacle(filtered.filter.volatility, self.innovations)
             found = [
-                *growing_variance(self.persistence, days, period),
-                *(regressor_findings(inputs, days) if x is None else []),
+                *reliability.growing_variance(self.persistence, days, period),
+                *(reliability.regressor_findings(inputs, days) if x is None else []),
                 *self.innovations.findings(days),
             ]
-            yield check_risk(risk, days, period, obstacle, found)
+            yield reliability.check_risk(risk, days, period, obstacle, found)
 
     def _table(
         self, p: ArrayLike, horizon: ArrayLike, paths: int, seed: Seed, x: Data | None
@@ -488,14 +471,10 @@ class RiskResults:
         horizons = np.ravel(np.array(horizon, object)).tolist()
         if not levels.size or not horizons:
             raise ValueError(f"p and horizon must not be empty; got {p!r} and {horizon!r}.")
-        risks = list(self._risks(levels, horizons, paths, seed, x))
-        table = pd.DataFrame(
-            np.hstack([each.risk for each in risks]).T,
-            pd.MultiIndex.from_product([horizons, levels], names=["horizon", "p"]),
-            RiskAhead._fields,
-        )
-        found = (finding for each in risks for finding in each.var_findings + each.es_findings)
-        return table, list(dict.fromkeys(found))
+        risks, found = zip(*self._risks(levels, horizons, paths, seed, x), strict=True)
+        index = pd.MultiIndex.from_product([horizons, levels], names=["horizon", "p"])
+        findings = dict.fromkeys(finding for each in found for finding in each["var"] + each["es"])
+        return pd.DataFrame(np.hstack(risks).T, index, RiskAhead._fields), list(findings)
 
     def _in_sample_var(self, p: Array) -> pd.DataFrame:
         days = slice(self._inputs.lags, -1)
@@ -553,16 +532,13 @@ class RiskResults:
         from hgmfam.plotting.risk import plot_news_impact
 
         figure, (first, exceptions, quantiles, news) = plotting.panels(axes, 2, 2)
-        volatility, label = (
-            self.conditional_volatility,
-            self._estimate.specification.distribution.label,
-        )
+        volatility = self.conditional_volatility
         plotting.plot_volatility(volatility, ax=first)
         first.set_ylabel("volatility")
         var = self._in_sample_var(np.array([0.01]))[0.01]
-        plotting.plot_exceptions(
-            self._inputs.returns, var, ax=exceptions, label="1% VaR, in sample"
-        )
+        returns = self._inputs.returns
+        plotting.plot_exceptions(returns, var, ax=exceptions, label="1% VaR, in sample")
+        label = self._estimate.specification.distribution.label
         plotting.plot_qq(self.std_resid, {label: self.innovations}, ax=quantiles)
         shocks = np.linspace(-4, 4, 81) * volatility.iloc[-1]
         plot_news_impact(shocks, self._estimate.volatility_after(self.filtered, shocks), ax=news)
@@ -570,6 +546,5 @@ class RiskResults:
 
     def save(self, path: FilePath) -> None:
         """Write the data and the fit as JSON, which `hgmfam.load` opens in any later release."""
-        storage.save(
-            path, self._inputs, self._estimate, self.cov_params().to_numpy(), self._fitted_size
-        )
+        cov = self.cov_params().to_numpy()
+        storage.save(path, self._inputs, self._estimate, cov, self._fitted_size)

@@ -91,9 +91,8 @@ def read(document: Mapping[str, Any]) -> tuple[ModelInputs, Estimate, Array, int
     count = len(inputs.parameter_names)
     parameters = np.array(document["params"], dtype=float).reshape(count)
     backcast, converged = float(document["backcast"]), bool(document["converged"])
-    estimate = Estimate(
-        inputs.specification, parameters, backcast, converged, document.get("fixed", False)
-    )
+    is_fixed = document.get("fixed", False)
+    estimate = Estimate(inputs.specification, parameters, backcast, converged, is_fixed)
     cov = np.array(document["cov"], dtype=float).reshape(count, count)
     return inputs, estimate, cov, int(document.get("fitted_size", len(history)))
 

@@ -10,26 +10,23 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from hgmfam._checks import check_numbers
-from hgmfam._typing import Array, Data
+from hgmfam._typing import Data
 from hgmfam.findings import Finding, collected, issue, note, warning
 from hgmfam.forecast.filtering import Filtered
 from hgmfam.inputs.history import History
-from hgmfam.inputs.history.appending import Given, extended, new_rows, with_new_rows
+from hgmfam.inputs.history.appending import extended, new_rows, with_new_rows
 from hgmfam.inputs.history.calendar import label_text
-from hgmfam.inputs.history.data_warnings import RECENT
+from hgmfam.inputs.history.data_warnings import RECENT, earlier_cases
 from hgmfam.inputs.history.proxy.ranges import ranges_of
 from hgmfam.inputs.value_checks import FEWEST_VALUES
 from hgmfam.risk.estimation.fitting import Estimate
 from hgmfam.risk.estimation.posterior import Posterior
-from hgmfam.risk.model.inputs import ModelInputs, check_holdings, data_findings, each_cause_once
+from hgmfam.risk.model.inputs import ModelInputs
+from hgmfam.risk.model.reliability import check_holdings, data_findings, each_cause_once
 
-# These findings lapse when their rows are too old to affect the forecast.
-_TEMPORARY = ("appended_gap", "skipped_day", "possible_holiday", "prices_revised")
 # Adjusted prices are rounded, so two downloads give slightly different returns. A difference
 # counts from this share of the returns' standard deviation.
 _REVISION = 0.25
-# `range_variance` is never below 0.11 times the day's squared return.
-_TIMES_RANGE = 10.0
 _ROUNDING = 1e-6
 # Parameters are in other units if multiplying the returns by one of these factors changes the mean
 # log-likelihood by more than its limit. With the right units, smaller returns fit far worse, since
@@ -41,56 +38,55 @@ def appended(
     inputs: ModelInputs, data: Data | float, x: Data | None, variance_proxy: Data | float | None
 ) -> ModelInputs:
     """The inputs with new returns or, for a model of prices, a newer download of those."""
-    old, given, settled = inputs.history, inputs.given, inputs.given.n_settled
     is_table = isinstance(data, pd.DataFrame) and data.shape[1] > 1
     with collected(silent=True) as found:
-        if is_prices := inputs.from_prices and is_table and variance_proxy is None:
-            data, variance_proxy = _later_prices(old, data)
-            if data.empty:
-                return inputs
-        new = new_rows(old, given, data)
-        given = with_new_rows(old, given, new)
-        history = extended(old, given, settled, new.index, x, variance_proxy)
-        current = data_findings(history, given)
-        if not is_prices:
-            issue(*_other_dates(old, given, settled, current))
-            if len(new) >= FEWEST_VALUES:
-                check_holdings(new if new.ndim == 2 else pd.DataFrame(new * old.position.sign))
-            if inputs.from_prices:
-                issue(*_beyond_range(history, len(old), current))
-    recent = old.returns.index[-RECENT:]
-    kept = [
+        if inputs.from_prices and is_table and variance_proxy is None:
+            returns, ranges = _later_prices(inputs.history, data)
+            new = _with_rows(inputs, returns, x, ranges) if returns.size else inputs
+        else:
+            new = _with_rows(inputs, data, x, variance_proxy)
+            # Rows after the last return are checked later, since a gap there can still be filled.
+            rows = new.given.up_to_last_return().rows.iloc[inputs.given.n_settled :]
+            rows = rows.dropna(how="all")
+            issue(*_other_dates(inputs, rows.index))
+            if len(rows) >= FEWEST_VALUES:
+                check_holdings(rows if rows.ndim == 2 else pd.DataFrame(rows * new.position.sign))
+    current = data_findings(new.history, new.given)
+    found = [each for each in found if not any(_covers(known, each) for known in inputs.kept)]
+    kept = [each for each in inputs.kept if not any(_covers(later, each) for later in found)]
+    return replace(new, findings=each_cause_once(*kept, *found, *current), kept=(*kept, *found))
+
+
+def _with_rows(
+    inputs: ModelInputs, returns: Data | float, x: Data | None, variance_proxy: Data | float | None
+) -> ModelInputs:
+    """The inputs with the new rows, and with their findings unchanged."""
+    old, earlier, settled = inputs.history, inputs.given, inputs.given.n_settled
+    new = new_rows(old, returns)
+    labels = new.index
+    # Rows without labels do not say which missing rows they supply. Further missing ones add to
+    # the count, and any others continue from the last return.
+    if not isinstance(returns, pd.Series | pd.DataFrame):
+        if new.dropna().empty:
+            new = new.set_axis(labels + len(earlier.gains) - settled)
+        else:
+            earlier = earlier.up_to_last_return()
+    given = with_new_rows(old, earlier, new)
+    history = extended(old, given, settled, labels, x, variance_proxy)
+    left_out = len(given.gains) - len(earlier.gains) - (len(history) - len(old))
+    return replace(inputs, history=history, given=given, n_missing=inputs.n_missing + left_out)
+
+
+def to_repeat(old: ModelInputs, new: ModelInputs, fitted_size: int) -> list[Finding]:
+    """The findings that `append` issues: all but the known ones about days long before the fit."""
+    long_ago = old.returns.index[: fitted_size - RECENT]
+    past = [
         each
-        for each in inputs.kept
-        if (each.code not in _TEMPORARY or each.labels[-1] in recent)
-        and not any(_covers(later, each) for later in found)
+        for each in old.findings
+        # The labels of stale holdings are assets, which may be numbered as rows are.
+        if each.labels and each.labels[-1] in long_ago and each.code != "stale_holdings"
     ]
-    left_out = len(given.gains) - len(inputs.given.gains) - (len(history) - len(old))
-    return replace(
-        inputs,
-        history=history,
-        given=given,
-        n_missing=inputs.n_missing + left_out,
-        findings=each_cause_once(*kept, *found, *current),
-        kept=(*kept, *found),
-    )
-
-
-def to_repeat(old: ModelInputs, new: ModelInputs) -> list[Finding]:
-    """The findings that `append` issues: all but the known ones about returns of long ago."""
-    long_ago = new.returns.index[:-RECENT]
-
-    def is_past(finding: Finding) -> bool:
-        if finding.code == "stale_holdings":  # its labels are assets, which may be numbered too
-            return False
-        # A skipped day may have been a closure, about which nothing can be done.
-        return finding.code == "skipped_day" or any(at in long_ago for at in finding.labels[-1:])
-
-    return [
-        each
-        for each in new.findings
-        if not (is_past(each) and any(_covers(known, each) for known in old.findings))
-    ]
+    return [each for each in new.findings if not any(_covers(known, each) for known in past)]
 
 
 def _covers(finding: Finding, other: Finding) -> bool:
@@ -129,24 +125,9 @@ def _later_prices(old: History, prices: pd.DataFrame) -> tuple[pd.Series, pd.Ser
     return returns, ranges.variance.iloc[first:]
 
 
-def _beyond_range(history: History, first: int, known: list[Finding]) -> Iterator[Finding]:
-    """Returns from row `first` on that their day's range rules out, as when they are closes."""
-    assert history.variance_proxy is not None
-    new = history.returns.iloc[first:] * history.position.sign
-    proxy = history.variance_proxy[first:]
-    wrong = new[(new**2 > _TIMES_RANGE * proxy) & (proxy > 0)]
-    if wrong.size and not any(wrong.index[-1] in each.labels for each in known):
-        message = (
-            f"The return of {wrong.iloc[-1]:.4g} on {label_text(wrong.index[-1])} is too large for "
-            "that day's range, so it may be a price. Append the DataFrame of prices instead, "
-            "without variance_proxy, to the earlier result."
-        )
-        yield warning("return_beyond_range", message, wrong.index)
-
-
-def _other_dates(old: History, given: Given, first: int, known: list[Finding]) -> Iterator[Finding]:
+def _other_dates(old: ModelInputs, labels: pd.Index) -> Iterator[Finding]:
     """New returns that are more frequent than the earlier ones, or else that skip a period."""
-    labels, calendar = given.rows.iloc[first:].dropna(how="all").index, old.calendar
+    calendar = old.history.calendar
     if labels.empty:
         return
     if (row := calendar.first_extra(labels)) is not None:
@@ -157,22 +138,23 @@ def _other_dates(old: History, given: Given, first: int, known: list[Finding]) -
         )
         yield warning("appended_off_calendar", message, [labels[row]])
         return
-    days = calendar.skipped_days(labels)
-    is_next_day = calendar.frequency == "daily" and labels.size == 1 and days.empty
-    if is_next_day or ((row := calendar.first_gap(labels)) is None and days.empty):
+    skips_days = calendar.skipped_days(labels).size > 0
+    is_next_day = calendar.frequency == "daily" and labels.size == 1 and not skips_days
+    if is_next_day or ((row := calendar.first_gap(labels)) is None and not skips_days):
         return
-    after, before = labels[row or 0], labels[row - 1] if row else old.returns.index[-1]
+    after, before = labels[row or 0], labels[row - 1] if row else calendar.index[-1]
     message = (
         f"The appended returns have a gap: {label_text(after)} is not the {calendar.period} right "
-        f"after {label_text(before)}. The forecast ignores any return in between. Unless the "
-        "market was closed, pass all the returns to RiskModel and use fix(res.params)."
+        f"after {label_text(before)}. The forecast ignores any return in between. To supply it, or "
+        "to confirm that the market was closed, use RiskModel(all_returns).fix(res.params)."
     )
-    if row is None:
-        yield note("possible_holiday", message, [after])
-    elif row == 0 and days.size == 1:
-        yield warning("skipped_day", message, [after])
-    elif not any(each.code == "long_gap" and after in each.labels for each in known):
+    if row is not None:
         yield warning("appended_gap", message, [after])
+        return
+    # Some markets have a dozen such days a year, so they share one note.
+    earlier = [day for each in old.kept if each.code == "possible_holiday" for day in each.labels]
+    days = [*dict.fromkeys([*earlier, after])]
+    yield note("possible_holiday", message + earlier_cases(days), days)
 
 
 def fixed_estimate(inputs: ModelInputs, params: ArrayLike | Mapping[str, float]) -> Estimate:
@@ -189,18 +171,13 @@ def fixed_estimate(inputs: ModelInputs, params: ArrayLike | Mapping[str, float])
     values = np.array(check_numbers("params", params), ndmin=1)
     if values.shape != (len(names),) or not np.isfinite(values).all():
         raise ValueError(f"params must be finite values of {names}; got {values.tolist()}.")
-    _check_shapes(inputs, values)
-    backcast = Posterior(specification, inputs.history).backcast
-    return Estimate(specification, values, backcast, is_fixed=True)
-
-
-def _check_shapes(inputs: ModelInputs, values: Array) -> None:
-    shapes = inputs.specification.split(values)[2]
-    distribution = inputs.specification.distribution.arch_distribution()
-    names, ranges = distribution.parameter_names(), distribution.bounds(np.empty(0))
-    for name, value, (low, high) in zip(names, shapes, ranges, strict=True):
+    distribution = specification.distribution.arch_distribution()
+    shapes = zip(distribution.parameter_names(), specification.split(values)[2], strict=True)
+    for (name, value), (low, high) in zip(shapes, distribution.bounds(np.empty(0)), strict=True):
         if not low - _ROUNDING <= value <= high + _ROUNDING:
             raise ValueError(f"params must have {name} in [{low:g}, {high:g}]; got {value:g}.")
+    backcast = Posterior(specification, inputs.history).backcast
+    return Estimate(specification, values, backcast, is_fixed=True)
 
 
 def broken_constraints(estimate: Estimate) -> Iterator[Finding]:

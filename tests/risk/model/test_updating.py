@@ -99,6 +99,35 @@ def test_a_late_return_can_be_supplied_afterwards(returns):
     assert result.append(returns[-1:]).model.notes == []
 
 
+@pytest.mark.filterwarnings("ignore::hgmfam.exceptions.HGMWarning")
+def test_values_without_labels_continue_from_the_last_return(returns):
+    rows, weights = np.c_[returns[-300:], returns[-600:-300]], [0.5, 0.5]
+    late = fitted(rows[:-1], weights=weights).append([rows[-1, 0], np.nan]).append(rows[-1])
+    assert late.value_at_risk() == pytest.approx(fitted(rows, weights=weights).value_at_risk())
+    assert late.as_of == 299 and not late.model.findings
+    blank = fitted(rows[:-1, 0]).append(np.nan).append(np.nan).append(1.5)
+    assert (blank.as_of, blank.to_dict(horizon=1)["n_missing"]) == (299, 2)
+
+
+def test_a_late_return_can_be_supplied_under_a_multiindex(returns):
+    series = pd.concat({"sp500": returns[-300:]})
+    with pytest.warns(ReliabilityWarning, match="latest 1 day"):
+        late = fitted(series[:-1]).append(series[-1:] * np.nan)
+    assert late.append(series[-1:]).value_at_risk() == fitted(series).value_at_risk()
+
+
+@pytest.mark.filterwarnings("ignore::hgmfam.exceptions.HGMWarning")
+def test_a_holding_resumes_after_a_gap_in_a_model_with_regressors(returns):
+    frame = pd.DataFrame({"a": returns, "b": returns + returns.to_numpy()[::-1] / 2})[-400:]
+    frame.iloc[-12:-2, 1] = np.nan
+    x = pd.DataFrame({"wave": np.cos(np.arange(400))}, frame.index)
+    options = {"weights": [1, 1], "x": x, "volatility": "ewma", "distribution": "normal"}
+    first = RiskModel(frame[:-12], **options).fit()
+    result = first.append(frame[-12:-2]).append(frame[-2:-1])
+    whole = RiskModel(frame[:-1], **options).fix(first.params)
+    assert result.nobs == 399 and result.value_at_risk() == pytest.approx(whole.value_at_risk())
+
+
 def test_every_form_of_one_row_of_a_portfolio(returns):
     frame = pd.DataFrame({"a": returns, "idle": np.nan, "b": returns.to_numpy()[::-1]})
     options = {"weights": [2, 0, -1], "position": "short"}

@@ -77,6 +77,20 @@ def test_a_holiday_that_the_sample_has_not_shown_twice_is_no_gap(size, sp500):
     assert all(Calendar(days[end - size : end]).first_gap(days[[end]]) is None for end in ends)
 
 
+@pytest.mark.parametrize("size", [120, 250, 500])
+def test_any_forgotten_day_is_a_gap_if_the_market_never_closed(size):
+    days = pd.bdate_range("2019", periods=size + 20)
+    assert all(
+        Calendar(days[:end]).first_gap(days[[end + 1]]) == 0 for end in range(size, size + 19)
+    )
+
+
+def test_heavy_tails_seldom_give_an_extreme_return():
+    samples = np.random.default_rng(0).standard_t(4, (1000, 500))
+    found = [each.code for r in samples for each in data_warnings(pd.Series(r))]
+    assert found.count("extreme_return") <= 0.01 * len(samples)
+
+
 def test_holidays_that_follow_no_rule_give_only_a_note():
     days = pd.bdate_range("2015", periods=1100)
     days = days.delete(np.random.default_rng(0).choice(1000, 30))
@@ -85,6 +99,8 @@ def test_holidays_that_follow_no_rule_give_only_a_note():
     assert [(f.code, f.severity) for f in result.append(series[-4:]).model.findings] == [
         ("possible_holiday", "note")
     ]
+    twice = result.append(series[-4:-3]).append(series[-2:])
+    assert [each.labels for each in twice.model.findings] == [(days[-4], days[-2])]
     assert warned(result.append(series[-1:])) == {"appended_gap": (days[-1],)}
 
 
@@ -199,11 +215,25 @@ def test_an_old_case_neither_hides_a_new_one_nor_is_issued_again(returns):
         assert str(day.date()) in text
 
 
-def test_a_gap_stays_while_it_affects_the_forecast(returns):
-    result = RiskModel(returns[:-32], **PLAIN).fit().append(returns[-26:-25])
-    result = result.append(returns[-25:-1])
-    assert warned(result) == {"appended_gap": (returns.index[-26],)}
-    assert not warned(result.append(returns[-1:]))
+def test_a_forgotten_day_is_reported_every_evening(returns, tmp_path):
+    path, expected = tmp_path / "risk.json", {"appended_gap": (returns.index[-31],)}
+    first = RiskModel(returns[:-32], **PLAIN).fit()
+    first.save(path)
+    for rows in (returns[-31:-30], returns[-30:-29], returns[-29:-1], returns[-1:]):
+        result, given = evening(path, rows)
+        assert given == warned(result) == expected
+    assert warned(result.append(pd.Series(1.0, pd.to_datetime(["2018-11-01"])), refit=True))
+    assert not warned(RiskModel(returns, **PLAIN).fix(first.params))
+
+
+def test_a_gap_that_was_filled_is_not_reported(assets):
+    result = RiskModel(assets[:-3], weights=[1, 1, 1], **PLAIN).fit()
+    assert not warned(result.append(assets[-1:].assign(c=np.nan)).append(assets[-3:]))
+
+
+def test_a_long_gap_is_reported_once(returns):
+    result = RiskModel(returns[:-30], **PLAIN).fit().append(returns[-1:])
+    assert list(warned(result)) == ["long_gap"]
 
 
 @pytest.mark.parametrize("release", [2, 3])
@@ -299,6 +329,7 @@ def test_faults_in_a_download(prices):
     revised = prices[-9:].copy()
     revised.iloc[-4] *= 1.02
     assert warned(result.append(revised)) == {"prices_revised": (prices.index[-4],)}
+    assert warned(result.append(revised[:-3])) == {"prices_revised": (prices.index[-4],)}
 
 
 def test_prices_do_not_pass_as_returns(prices, assets):
@@ -308,7 +339,7 @@ def test_prices_do_not_pass_as_returns(prices, assets):
         result.append(new["close"])
     with pytest.raises(ValueError, match="without variance_proxy"):
         result.append(new, variance_proxy=proxy)
-    assert "return_beyond_range" in warned(result.append(new["close"], variance_proxy=proxy))
+    assert "extreme_return" in warned(result.append(prices["close"][-3:], variance_proxy=proxy))
     portfolio = RiskModel(assets[:-20], weights=[1, 1, 1], **PLAIN).fit()
     assert "looks_like_prices" in warned(portfolio.append(np.exp(assets.cumsum() / 100)[-20:]))
 
