@@ -43,6 +43,7 @@ def save(
         "kept": encode_findings(inputs.kept),
         "given": None if is_complete else _encoded(inputs.given.rows),
         "position": inputs.position.side,
+        "spans_gaps": inputs.position.spans_gaps,
         "weights": _encoded(inputs.position.weights),
         "returns": _encoded(inputs.returns),
         "x": _encoded(inputs.history.x),
@@ -67,11 +68,12 @@ def read(document: Mapping[str, Any]) -> tuple[ModelInputs, Estimate, Array, int
     if x is not None and "fitted_size" not in document:
         # Earlier releases also kept the rows of days without a return, such as the next Saturday.
         x = with_later_rows(x.iloc[: returns.size], x)
+    weights = _decoded(document["weights"])
     history = History(
         returns,
         x,
         uncertain_columns(x, None) if stated is None else tuple(stated),
-        Position(document["position"], _decoded(document["weights"])),
+        Position(document["position"], weights, bool(document.get("spans_gaps"))),
         _decoded(document.get("assets")),
         None if proxy is None else np.array(proxy, dtype=float).reshape(returns.size),
     )

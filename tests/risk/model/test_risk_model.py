@@ -144,8 +144,8 @@ def test_a_portfolio_is_its_weighted_returns(returns):
     for weights in ([0.7, 0.3, 0], {"c": 0, "b": 0.3, "a": 0.7}):
         assert RiskModel(frame, weights=weights).fit().value_at_risk() == pytest.approx(expected)
     frame.iloc[500, 0] = np.nan
-    (finding,) = RiskModel(frame, weights=[0.7, 0.3, 0]).findings
-    assert (finding.code, finding.labels) == ("holidays_merged", (frame.index[501],))
+    with pytest.warns(ReliabilityWarning, match="only some of the assets"):
+        RiskModel(frame, weights=[0.7, 0.3, 0])
 
 
 def test_regressors_meet_by_label_and_serve_the_forecast(returns):

@@ -125,7 +125,8 @@ def test_a_holding_resumes_after_a_gap_in_a_model_with_regressors(returns):
     first = RiskModel(frame[:-12], **options).fit()
     result = first.append(frame[-12:-2]).append(frame[-2:-1])
     whole = RiskModel(frame[:-1], **options).fix(first.params)
-    assert result.nobs == 399 and result.value_at_risk() == pytest.approx(whole.value_at_risk())
+    assert result.nobs == whole.nobs
+    assert result.value_at_risk() == pytest.approx(whole.value_at_risk())
 
 
 def test_every_form_of_one_row_of_a_portfolio(returns):
