@@ -54,11 +54,8 @@ READER_OPTIONS: dict[str, dict[str, Any]] = {
     },
 }
 # The reader's options that also exist for the file of ``--forecasts``, as --forecasts-sheet etc.
-FORECAST_FILE_OPTIONS = [
-    name
-    for name in READER_OPTIONS
-    if name not in ("column", "kind", "start", "end", "negative_prices", "drop_stale")
-]
+_RETURNS_ONLY = ("column", "kind", "start", "end", "negative_prices", "drop_stale")
+FORECAST_FILE_OPTIONS = [name for name in READER_OPTIONS if name not in _RETURNS_ONLY]
 
 
 class _Registered:

@@ -9,16 +9,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from hgmfam.output.tables import Summary
-
-
-class Reportable(Protocol):
-    """A result that has a summary and can be converted to a dictionary."""
-
-    def summary(self) -> Summary: ...
-
-    def to_dict(self) -> dict[str, Any]: ...
-
 
 class Provenance(Protocol):
     """A description of the file and the column that were read."""
@@ -31,7 +21,8 @@ class Provenance(Protocol):
 class CommandResult(NamedTuple):
     """A result, a function that draws its plots as PNG, its source, and the text for ``--csv``."""
 
-    result: Reportable
+    #: It has the methods ``summary`` and ``to_dict``.
+    result: Any
     pictures: Callable[[], list[bytes]]
     source: Provenance | None = None
     #: Draws the plots that a report shows right under its headline.

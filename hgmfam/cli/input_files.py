@@ -81,14 +81,13 @@ def read_holdings(
 
 def read_risk_model(arguments: Namespace) -> tuple[Holdings, dict[str, Any]]:
     """Read the holdings, and turn the flags into the other arguments of `RiskModel`."""
-    from hgmfam.garch.registry import checked_decay  # It loads arch, which `fit` does not need.
-
     # `backtest` has the defaults of another model, so only the flags that were given count.
     given = [name for name in ("volatility", "distribution") if name in arguments.given]
-    options = {name: getattr(arguments, name) for name in [*given, "position"]}
-    if (volatility := options.get("volatility", "component")) != "component":
+    options = {name: getattr(arguments, name) for name in [*given, "position", "decay"]}
+    if options.get("volatility", "component") != "component":
         refuse_flags(arguments, ["ranges", "proxy_column"], "needs --volatility component")
-    options["decay"] = checked_decay(arguments.decay, volatility, "--decay")
+    if options.get("volatility") != "ewma":
+        refuse_flags(arguments, ["decay"], "has no effect without --volatility ewma")
     options["prior"] = None if arguments.prior == "none" else arguments.prior
     options["lags"] = check_count("--ar", arguments.ar, 0)
     found = read_holdings(arguments, arguments.ranges, arguments.proxy_column)

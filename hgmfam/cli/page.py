@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import base64
 from html import escape
-from typing import TYPE_CHECKING
 
 from hgmfam import __version__
-
-if TYPE_CHECKING:
-    from hgmfam.output.tables import Summary
+from hgmfam.output.tables import Summary
 
 _MOST_WARNINGS_SHOWN = 3
+_HEAD = """<!DOCTYPE html>\n<html lang="en">\n<head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">"""
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
        max-width: 62rem; margin: 1rem auto; padding: 0 1rem; overflow-wrap: break-word; }
@@ -41,55 +40,41 @@ def render(
     The page opens with the headline, or else the verdict, then any warnings and the `opening`
     plots. The tables, the notes and the other `pictures` follow.
     """
-    title, verdict = escape(summary.title), []
-    if summary.verdict:
-        verdict = [f'<p class="box"><strong>Verdict.</strong> {escape(summary.verdict)}</p>']
-    body = [f"<h1>{title}</h1>"]
-    if source:
-        body.append(f'<p class="source">{escape(source)}</p>')
-    if summary.headline:
-        paragraphs = "".join(f"<p>{escape(text)}</p>" for text in summary.headline)
-        body.append(f'<div class="box headline">{paragraphs}</div>')
-    else:
-        body += verdict
-    body += _warning_box(warnings)
-    body += [_image(picture, f"Main plot for: {title}") for picture in opening]
-    body += [f'<div class="table">{table.as_html()}</div>' for table in summary.tables]
-    if summary.headline:
-        body += verdict
-    if notes := [note for note in dict.fromkeys(summary.notes) if note not in warnings]:
-        body += ["<h2>Notes</h2>", _bullets(notes)]
-    if pictures:
-        body += ["<h2>Plots</h2>", *(_image(each, f"Plots for: {title}") for each in pictures)]
-    lines = [
-        "<!DOCTYPE html>",
-        '<html lang="en">',
-        '<head><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{title}</title><style>{_STYLE}</style></head>",
-        "<body>",
-        *body,
-        f"<footer>Made with hgmfam {__version__}.</footer>",
-        "</body></html>",
+    title = escape(summary.title)
+    verdict = f'<p class="box"><strong>Verdict.</strong> {escape(summary.verdict)}</p>'
+    headline = "".join(f"<p>{escape(text)}</p>" for text in summary.headline)
+    notes = [note for note in dict.fromkeys(summary.notes) if note not in warnings]
+    parts = [
+        _HEAD,
+        f"<title>{title}</title><style>{_STYLE}</style></head>\n<body>\n<h1>{title}</h1>",
+        source and f'<p class="source">{escape(source)}</p>',
+        f'<div class="box headline">{headline}</div>' if headline else summary.verdict and verdict,
+        _warning_box(warnings),
+        _images(opening, f"Main plot for: {title}"),
+        *(f'<div class="table">{table.as_html()}</div>' for table in summary.tables),
+        headline and summary.verdict and verdict,
+        f"<h2>Notes</h2>\n{_bullets(notes)}" if notes else "",
+        f"<h2>Plots</h2>\n{_images(pictures, f'Plots for: {title}')}" if pictures else "",
+        f"<footer>Made with hgmfam {__version__}.</footer>\n</body></html>\n",
     ]
-    return "\n".join(lines) + "\n"
+    return "\n".join(filter(None, parts))
 
 
-def _warning_box(warnings: list[str]) -> list[str]:
+def _warning_box(warnings: list[str]) -> str:
     """The warnings. A long list is folded, so that it does not push the results off the screen."""
     if not warnings:
-        return []
+        return ""
     if len(warnings) == 1:
-        return [f'<p class="box warning"><strong>Warning.</strong> {escape(warnings[0])}</p>']
+        return f'<p class="box warning"><strong>Warning.</strong> {escape(warnings[0])}</p>'
     state = " open" if len(warnings) <= _MOST_WARNINGS_SHOWN else ""
     heading = f"<summary><strong>{len(warnings)} warnings</strong></summary>"
-    return [f'<details class="box warning"{state}>{heading}{_bullets(warnings)}</details>']
+    return f'<details class="box warning"{state}>{heading}{_bullets(warnings)}</details>'
 
 
 def _bullets(texts: list[str]) -> str:
     return "\n".join(["<ul>", *(f"<li>{escape(text)}</li>" for text in texts), "</ul>"])
 
 
-def _image(picture: bytes, description: str) -> str:
-    data = base64.b64encode(picture).decode()
-    return f'<img alt="{description}" src="data:image/png;base64,{data}">'
+def _images(pictures: list[bytes], description: str) -> str:
+    sources = (f"data:image/png;base64,{base64.b64encode(each).decode()}" for each in pictures)
+    return "\n".join(f'<img alt="{description}" src="{source}">' for source in sources)

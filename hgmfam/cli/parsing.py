@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import re
 import sys
 from collections.abc import Iterable
 from typing import Any, NoReturn
-
-from hgmfam.cli.weights import escape_negative_weights
 
 
 class _Store(argparse.Action):
@@ -44,7 +43,12 @@ class Parser(argparse.ArgumentParser):
         self.register("action", "append", _Append)
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
-        words = escape_negative_weights(sys.argv[1:] if args is None else args)
+        words, last_flag = [], ""
+        for word in sys.argv[1:] if args is None else args:
+            if last_flag == "--weights" and re.match(r"-[\d.]", word):
+                word = f" {word}"  # argparse would read a weight such as -1e-2 as a flag
+            last_flag = word if word.startswith("-") else last_flag
+            words.append(word)
         return super().parse_known_args(words, namespace or argparse.Namespace(given={}))
 
     def error(self, message: str) -> NoReturn:

@@ -13,9 +13,7 @@ from importlib import import_module
 from hgmfam import __version__
 from hgmfam._files import write_whole
 from hgmfam.cli.arguments import build_parser
-from hgmfam.cli.command_result import CommandResult
 from hgmfam.cli.destinations import check_destinations
-from hgmfam.cli.page import render
 from hgmfam.cli.parsing import flag
 from hgmfam.exceptions import HGMWarning
 from hgmfam.findings import Finding, collected, in_command, warning
@@ -68,16 +66,19 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Namespace) -> list[Finding]:
     """Run the command, write and print its output, and return its warnings."""
-    from hgmfam.output.tables import Summary  # It loads statsmodels, which --help does not need.
+    from hgmfam.cli.page import render  # These load statsmodels, which --help does not need.
+    from hgmfam.output.tables import Summary
 
     check_destinations(arguments)
     command = import_module(f"hgmfam.cli.commands.{arguments.command}")
     with warnings.catch_warnings(record=True) as caught, collected(silent=True) as issued:
         warnings.simplefilter("always", HGMWarning)
-        output: CommandResult = command.run(arguments)
+        output = command.run(arguments)
         summary = output.result.summary()
         data = output.result.to_dict() if arguments.json else None
-    others = [_as_finding(each.message) for each in caught]
+    # A warning from another library, such as numpy, has no finding yet.
+    raised = [each.message for each in caught]
+    others = [getattr(w, "finding", None) or warning("other_library", str(w)) for w in raised]
     findings = list(dict.fromkeys([*issued, *others, *summary.findings]))
     warned = [finding for finding in findings if finding.severity == "warning"]
     messages = list(dict.fromkeys(finding.message for finding in warned))
@@ -112,11 +113,6 @@ def _run(arguments: Namespace) -> list[Finding]:
     else:
         print(output.csv.removesuffix("\n") if csv == "-" else summary, flush=True)
     return warned
-
-
-def _as_finding(caught: Warning | str) -> Finding:
-    """The finding of a Python warning. One from another library, such as numpy, has none yet."""
-    return getattr(caught, "finding", None) or warning("other_library", str(caught))
 
 
 def _error_message(error: BaseException, arguments: Namespace) -> str:

@@ -3,25 +3,14 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from contextlib import suppress
 
-if TYPE_CHECKING:
-    import pandas as pd
+import pandas as pd
+
+from hgmfam.reading.errors import listing
 
 _FORMS = "NAME=WEIGHT pairs, such as AAA=0.6 BBB=0.4, or numbers in the order of the columns"
-
-
-def escape_negative_weights(words: Sequence[str]) -> list[str]:
-    """Put a space before a weight such as -1e-2, which argparse would read as a flag."""
-    escaped, among_weights = [], False
-    for word in words:
-        negative = among_weights and re.match(r"-[\d.]", word) is not None
-        if word.startswith("-") and not negative:
-            among_weights = word == "--weights"
-        escaped.append(f" {word}" if negative else word)
-    return escaped
 
 
 def parse_weights(words: Sequence[str]) -> tuple[list[str] | None, list[float]]:
@@ -44,10 +33,8 @@ def parse_weights(words: Sequence[str]) -> tuple[list[str] | None, list[float]]:
 
 def weights_for(words: Sequence[str], assets: pd.Index) -> pd.Series:
     """The weight of each of the `assets`. Those that NAME=WEIGHT pairs leave out have none."""
-    import pandas as pd  # The parser imports this module, and --help should not wait for pandas.
-
     names, weights = parse_weights(words)
-    listed = ", ".join([*map(str, assets[:8]), *["..."] * (assets.size > 8)])
+    listed = listing([*map(str, assets)])
     if names is None:
         if len(weights) != assets.size:
             raise ValueError(
@@ -66,9 +53,7 @@ def weights_for(words: Sequence[str], assets: pd.Index) -> pd.Series:
 
 
 def _number(text: str, word: str) -> float:
-    try:
+    with suppress(ValueError):
         if math.isfinite(weight := float(text)):
             return weight
-    except ValueError:
-        pass
     raise ValueError(f"--weights must be {_FORMS}; got {word.strip()!r}.")

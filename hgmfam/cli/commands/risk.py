@@ -15,6 +15,7 @@ from hgmfam.evaluation.backtests.results import BacktestResults
 from hgmfam.findings import Finding, collected
 from hgmfam.output.tables import Summary, percent, span
 from hgmfam.risk.model.contributions import largest_parts
+from hgmfam.risk.model.inputs import each_cause_once
 from hgmfam.risk.model.model import RiskModel
 from hgmfam.risk.model.report import Report
 
@@ -130,8 +131,7 @@ def run(arguments: Namespace) -> CommandResult:
     findings = model.findings
     for more in (forecast.findings, past):
         findings = findings + [f for f in more if f.code not in {each.code for each in findings}]
-    splits = {day for each in of_file if each.code == "possible_split" for day in each.labels}
-    findings = [f for f in findings if f.code != "extreme_return" or set(f.labels) - splits]
+    findings = [each for each in each_cause_once(*of_file, *findings) if each in findings]
     result = ForecastAndBacktest(forecast, tested, no_backtest, findings)
     source, hint = holdings.source, holdings.hint
     return CommandResult(result, result.pictures, source, result.opening_pictures, hint)

@@ -7,16 +7,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from hgmfam._checks import check_level
 from hgmfam.cli.command_result import CommandResult, drawn, progress
 from hgmfam.cli.input_files import read_assets
 from hgmfam.findings import Finding
 from hgmfam.inputs.history.calendar import label_text
-from hgmfam.inputs.history.position import LossUnits, Position
+from hgmfam.inputs.history.position import LossUnits, Position, amount
 from hgmfam.output.results import result_dict
 from hgmfam.output.tables import Summary, Table, csv_text, number, percent
 from hgmfam.reading.errors import count
-from hgmfam.risk.model.headline import amount
 from hgmfam.risk.screening import screen
 
 if TYPE_CHECKING:
@@ -78,7 +76,7 @@ class Screen(NamedTuple):
         (asset, var), as_of = *largest["var"].items(), label_text(largest["end"].iloc[0])
         text = f"The largest {self.level} VaR for the {self.period} after {as_of} is {amount(var)}"
         if self.units.differs_from_percentage(largest):
-            text += f" (a loss of {amount(self.units.percentage(var))}%)"
+            text += f" (a loss of {self.units.change_in_value(var)})"
         text += f", for {asset}. {self.units.describe()}"
         if ended:
             text += f" This leaves out {count(len(ended), 'asset')} whose returns end earlier."
@@ -121,8 +119,8 @@ class Screen(NamedTuple):
 
 def run(arguments: Namespace) -> CommandResult:
     """Test and forecast each asset of the file."""
-    p, panel = check_level(arguments.p, "--p"), read_assets(arguments, arguments.columns)
-    options = p, arguments.jobs, arguments.adjust, progress(), panel.source.failures
+    panel = read_assets(arguments, arguments.columns)
+    options = arguments.p, arguments.jobs, arguments.adjust, progress(), panel.source.failures
     table, findings = screen(panel.returns, *options)
     result = Screen(table, findings, LossUnits(Position(), panel.source.kind == "prices"))
     return CommandResult(result, list, panel.source, drawn((result.plot, 2)), csv=result.as_csv())

@@ -121,19 +121,16 @@ class LossUnits(NamedTuple):
         """A sentence on the units of the losses that are `shown`."""
         if self.is_money:
             return "Losses are in money: each holding's amount times its log return."
+        is_log = self.in_log_percent
+        unit = "100 x log returns of the prices" if is_log else "the units of the returns"
         if self.position.weights is None:
-            if self.in_log_percent:
-                return "Losses are in 100 x log returns of the prices, which is roughly percent."
-            return "Losses are in the units of the returns."
-        if self.in_log_percent:
-            return (
-                "Losses are in 100 x log returns of the prices, times the weights: roughly percent "
-                "of your capital, if the weights are shares of it."
-            )
-        text = "Losses are in the units of the returns, times the weights."
+            return f"Losses are in {unit}{', which is roughly percent' * is_log}."
+        text = f"Losses are in {unit}, times the weights"
+        if is_log:
+            return f"{text}: roughly percent of your capital, if the weights are shares of it."
         if self._has_large_weights:
-            text += " If the returns are percentages and the weights money, divide a loss by 100."
-        return text
+            text += ". If the returns are percentages and the weights money, divide a loss by 100"
+        return f"{text}."
 
     @property
     def exposure(self) -> float:
@@ -149,13 +146,23 @@ class LossUnits(NamedTuple):
         limit = _LARGE_LOG_RETURN * max(held[held > 0].sum(), -held[held < 0].sum())
         return self.in_log_percent and bool((risk[["var", "es"]].abs() >= limit).any(axis=None))
 
-    def percentage(self, var: Any) -> Any:
+    def change_in_value(self, var: float) -> str:
         """
-        A VaR in log returns as a percentage of the holdings' value.
+        A VaR in log returns as a percentage of the holdings' value, and in money if that is known.
 
         That is exact for one asset. A portfolio is converted as if it were one asset.
         """
-        return -100 * np.sign(self.exposure) * np.expm1(-var / self.exposure / 100)
+        loss = -self.exposure * np.expm1(-var / self.exposure / 100)
+        return f"{amount(100 * loss / abs(self.exposure))}%" + f" ({amount(loss)})" * self.is_money
+
+
+def amount(value: float) -> str:
+    """Format a loss for a sentence, with fewer digits than a table has."""
+    if abs(value) >= 1e15:
+        return f"{value:.3g}"
+    if abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return f"{value:.2f}" if abs(value) >= 1 else f"{value:#.3g}"
 
 
 def _match_weights(weights: Weights, names: pd.Index) -> pd.Series:

@@ -42,10 +42,8 @@ def split_risk(history: History, lags: int, var: float, es: float) -> pd.DataFra
     gains = history.assets.to_numpy()[lags:] * held.to_numpy()
     shares, means = shares_and_means(gains, _mean_design(history, lags))
     shares[np.abs(shares) < 1e-14] = 0.0  # the rounding error of an asset with a constant return
-    parts = {
-        name: shares * (loss + means.sum()) - means for name, loss in (("var", var), ("es", es))
-    }
-    table = pd.DataFrame({"weight": held, "share": shares, **parts})
+    var_parts, es_parts = (shares * (loss + means.sum()) - means for loss in (var, es))
+    table = pd.DataFrame({"weight": held, "share": shares, "var": var_parts, "es": es_parts})
     # Adding zero turns -0.0 into 0.0.
     table = table.reindex(position.weights.index, fill_value=0.0) + 0.0
     if np.isnan(var):  # The fit failed.
@@ -82,7 +80,7 @@ def _mean_design(history: History, lags: int) -> Array:
     return np.column_stack(columns)
 
 
-def holding_names(index: pd.Index) -> list[str]:
+def _holding_names(index: pd.Index) -> list[str]:
     """The holdings as text. A bare number would be mistaken for a figure."""
     if index.nlevels > 1:
         return [" ".join(map(str, levels)) for levels in index]
@@ -92,7 +90,7 @@ def holding_names(index: pd.Index) -> list[str]:
 def largest_parts(contributions: pd.DataFrame) -> pd.DataFrame:
     """The holdings in order of their VaR. If there are many, the smallest parts share one row."""
     held = contributions[contributions["weight"] != 0]
-    held = held.set_axis(holding_names(held.index))
+    held = held.set_axis(_holding_names(held.index))
     if len(held) <= _MOST_ROWS:
         return held.sort_values("var", ascending=False)
     by_size = held.sort_values("var", ascending=False, key=abs)

@@ -13,7 +13,7 @@ from hgmfam._typing import Array
 from hgmfam.findings import Finding, note
 from hgmfam.garch.fitting.stationarity import persistence_findings
 from hgmfam.inputs.history.calendar import label_text
-from hgmfam.inputs.history.position import LossUnits
+from hgmfam.inputs.history.position import LossUnits, amount
 from hgmfam.inputs.history.proxy.checks import proxy_counts
 from hgmfam.normality.verdicts import exceedance_findings
 from hgmfam.output.results import result_dict
@@ -21,7 +21,6 @@ from hgmfam.output.tables import Summary, Table, number, percent, span
 from hgmfam.reading.errors import count
 from hgmfam.risk.model import headline
 from hgmfam.risk.model.contributions import largest_parts, split_risk, why_no_contributions
-from hgmfam.risk.model.headline import amount
 from hgmfam.risk.model.inputs import ModelInputs
 
 _SHORT_SAMPLE = 500
@@ -84,8 +83,9 @@ class Report:
         answer = headline.describe_risk(units.shown(self.risk), calendar)
         tables = [self._risk_table(self.risk)]
         if self.contributions is not None:
-            parts = units.shown(self.contributions["var"][self.contributions["weight"] != 0])
-            answer += f" {headline.describe_largest_part(parts, calendar.period)}"
+            parts = units.shown(largest_parts(self.contributions)["var"])
+            largest = f"{parts.index[0]} ({amount(parts.iloc[0])})"
+            answer += f" The largest part of the one-{calendar.period} VaR comes from {largest}."
             tables.append(self._holdings_table(self.contributions))
         opening = [answer, headline.describe_units(self.risk, units, calendar)]
         return Summary(self._title(), [*tables, *self._model_tables()], "", self.findings, opening)
@@ -150,7 +150,8 @@ class Report:
                 errors = risk[f"{name}_error"].map(self._loss)
                 columns.append(("sim. error", errors.where(horizons > 1, "")))
         if units.differs_from_percentage(risk) and np.isfinite(units.exposure):
-            columns.append(("VaR in %", [f"{amount(v)}%" for v in units.percentage(risk["var"])]))
+            label = "VaR as a change in value" if units.is_money else "VaR in %"
+            columns.append((label, risk["var"].map(units.change_in_value)))
         header, cells = zip(*columns, strict=True)
         title = f"Risk after {label_text(self.fit.as_of)}" + ", in money" * units.is_money
         return Table(zip(*cells, strict=True), header, title, labels=2)
