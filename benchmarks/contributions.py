@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hgmfam import HGMWarning, RiskModel
+from hgmfam import HGMWarning, RiskModel, read_panel
 from hgmfam.risk.model.contributions import shares_and_means
 
 START, REFIT_EVERY, TAIL = 1000, 250, 0.025
@@ -94,7 +94,8 @@ def changes_and_gaps(folder: Path, seed: int) -> None:
         given, summed = returns.copy(), returns.drop(gap[:-1])
         summed.loc[gap[-1]] = returns.loc[gap].sum()
         given.loc[gap, given.columns[0]] = [np.nan] * GAP + [summed.loc[gap[-1]].iloc[0]]
-        for name, frame in (("ours", given), ("left out", returns.drop(gap)), ("summed", summed)):
+        frames = {"ours": read_panel(given, kind="returns"), "left out": returns.drop(gap)}
+        for name, frame in {**frames, "summed": summed}.items():
             forecast = RiskModel(frame, weights=weights).fix(fit.params).value_at_risk()
             row[f"gap: VaR against the true one, {name}"] = forecast / var
         rows.append(row)

@@ -11,6 +11,7 @@ import pytest
 import hgmfam
 from hgmfam.cli import main
 from hgmfam.cli.arguments import build_parser
+from hgmfam.output.tables import Summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgmfam.HGMWarning")
 
@@ -22,12 +23,6 @@ MANUAL = Path(__file__).parents[2] / "docs" / "reference" / "command.md"
 RECIPES = dict(re.findall(r"```py\n# hgmfam (.*?)\n(.*?)```", MANUAL.read_text("utf-8"), re.DOTALL))
 SHORTEST = {line.split()[0]: line for line in sorted(RECIPES, key=len, reverse=True)}
 SHORTEST["risk"] = "risk FILE --no-backtest"
-
-
-def cases(lines):
-    """The command lines as parameters. Two commands simulate or refit for many seconds."""
-    slow = ("joint", "compare")
-    return [pytest.param(line, marks=[pytest.mark.slow] * line.startswith(slow)) for line in lines]
 
 
 def simulated_returns():
@@ -44,7 +39,14 @@ def written(frame, folder):
     untidy = frame.set_axis(frame.index.strftime("%d-%b-%Y"))[::-1]
     untidy[["AAA"]].to_csv(folder / "one.csv")
     untidy.to_csv(folder / "all.csv")
+    untidy.iloc[:150, :2].to_csv(folder / "few.csv")
     return {"FILE": str(folder / "one.csv"), "ASSETS": str(folder / "all.csv")}
+
+
+def files_for(line, files):
+    """The simulations of `joint` take long with many rows, so it gets a smaller file."""
+    few = str(Path(files["ASSETS"]).with_name("few.csv"))
+    return {**files, "ASSETS": few} if line.startswith("joint") else files
 
 
 @pytest.fixture
@@ -57,6 +59,7 @@ def files(tmp_path):
 
 
 def run(line, files, capsys, *flags):
+    files = files_for(line, files)
     status = main([*(files.get(word, word) for word in line.split()), *flags])
     return status, *capsys.readouterr()
 
@@ -74,18 +77,18 @@ def figures(data):
         yield data
 
 
-def by_pandas(order):
-    """Stand-ins for the readers, which give what pandas reads: text dates and blank cells."""
-
-    def read_panel(file, columns=None):
-        return pd.read_csv(file, index_col=0)[columns or slice(None)][::order]
-
-    return {"read_panel": read_panel, "read_returns": lambda file: read_panel(file)["AAA"]}
+def by_pandas(file, columns=None):
+    """What pandas reads, oldest first: text dates and blank cells."""
+    return pd.read_csv(file, index_col=0)[columns or slice(None)][::-1]
 
 
-def python_figures(code, files, readers):
-    given, made = {**{name: getattr(hgmfam, name) for name in hgmfam.__all__}, **files}, {}
-    exec(code, {**given, **readers}, made)
+def python_figures(line, files):
+    """The figures of the manual's Python, given pandas' frames in place of the readers' own."""
+    given, made = {name: getattr(hgmfam, name) for name in hgmfam.__all__}, {}
+    given["read_returns"] = lambda file: by_pandas(file)["AAA"]
+    if "--weights" not in line:  # Only read_panel says that the return after a gap spans it.
+        given["read_panel"] = by_pandas
+    exec(RECIPES[line], {**given, **files_for(line, files)}, made)
     for name in ("returns", "forecasts"):  # Only the results count.
         made.pop(name, None)
     return np.array(list(figures(made)))
@@ -99,18 +102,21 @@ def test_the_manual_has_python_for_every_command_that_reads_data():
     assert set(READERS) == {line.split()[0] for line in RECIPES}
 
 
-@pytest.mark.parametrize("line", cases(RECIPES))
-def test_the_command_the_reader_and_pandas_agree(line, files, capsys):
+@pytest.mark.parametrize("line", RECIPES)
+def test_the_command_agrees_with_python(line, files, capsys):
     status, out, err = run(line, files, capsys, "--json")
     assert status == 0, err
     printed = set(figures(json.loads(out)["result"])) - {0.01}  # but for the level
     assert len(printed) > 10
-    for readers in ({}, by_pandas(-1)):
-        assert not missing_from(python_figures(RECIPES[line], files, readers), printed)
-    try:  # Newest-first returns are refused, unless the order makes no difference.
-        assert not missing_from(python_figures(RECIPES[line], files, by_pandas(1)), printed)
-    except ValueError as error:
-        assert "ascending dates" in str(error)
+    assert not missing_from(python_figures(line, files), printed)
+
+
+def test_a_file_and_its_frame_are_read_alike(files):
+    for read, file in ((hgmfam.read_returns, files["FILE"]), (hgmfam.read_panel, files["ASSETS"])):
+        expected = read(file)
+        assert read(pd.read_csv(file)).equals(expected)
+        values = by_pandas(file).dropna(how="all").squeeze()
+        np.testing.assert_array_equal(values, expected)
 
 
 def test_prices_with_highs_and_lows_agree(tmp_path, result_of):
@@ -153,21 +159,26 @@ def foreign_words(command, text):
     return found
 
 
-@pytest.mark.parametrize(
-    "line", cases([*SHORTEST.values(), "risk ASSETS --weights 1 1 1 --no-backtest"])
-)
-def test_on_faulty_data(line, faulty_files, capsys):
-    command = line.split()[0]
-    status, out, err = run(line, faulty_files, capsys, "--strict")
-    assert status == 3, err
-    assert not foreign_words(command, out + err)
-    codes = re.findall(r"^hgmfam: warning: .* \[(\w+)\]$", err, re.MULTILINE)
-    assert any(code.startswith("latest_") for code in codes) and "other_library" not in codes
-    assert len(set(err.splitlines())) == len(err.splitlines())
-
-    status, out, err = run(line, faulty_files, capsys, "--brief")
-    assert (status, err) == (0, "")
+@pytest.mark.parametrize("line", [*SHORTEST.values(), "risk ASSETS --weights 1 1 1 --no-backtest"])
+def test_on_faulty_data(line, faulty_files, capsys, monkeypatch):
+    shortened, brief = [], Summary.brief  # One run then gives the full summary too.
+    monkeypatch.setattr(Summary, "brief", lambda self: shortened.append(self) or brief(self))
+    status, out, err = run(line, faulty_files, capsys, "--strict", "--brief")
+    assert (status, err) == (3, "")
     assert 3 < len(out.splitlines()) <= 20
+
+    full = shortened[-1]
+    assert not foreign_words(line.split()[0], full.as_text())
+    warned = [finding for finding in full.findings if finding.severity == "warning"]
+    codes = [finding.code for finding in warned]
+    assert any(code.startswith("latest_") for code in codes) and "other_library" not in codes
+    assert len({finding.message for finding in warned}) == len(warned)
+
+
+def test_a_warning_goes_to_standard_error_with_its_code(faulty_files, capsys):
+    status, _, err = run("fit FILE", faulty_files, capsys)
+    assert status == 0
+    assert re.search(r"^hgmfam: warning: .* \[latest_rows_missing\]$", err, re.MULTILINE)
 
 
 @pytest.mark.parametrize("command", READERS)
