@@ -15,8 +15,8 @@ from hgmfam.evaluation.backtests.results import BacktestResults
 from hgmfam.findings import Finding, collected
 from hgmfam.output.tables import Summary, percent, span
 from hgmfam.risk.model.contributions import largest_parts
-from hgmfam.risk.model.inputs import each_cause_once
 from hgmfam.risk.model.model import RiskModel
+from hgmfam.risk.model.reliability import each_cause_once
 from hgmfam.risk.model.report import Report
 
 if TYPE_CHECKING:
