@@ -143,6 +143,11 @@ def read_panel_file(
         skipped=assets.skipped,
     )
     returns.attrs["source"] = source.to_dict()
+    if kind == "prices":
+        # The joint tests leave out returns across a gap, but not those after a value that the user
+        # has blanked. The labels are one string, as pandas copies attrs in each operation.
+        resumes = (returns.notna() & returns.isna().shift(fill_value=False)).any(axis=1)
+        returns.attrs["rows_after_gaps"] = "|".join(map(str, returns.index[resumes]))
     findings = layout.table.own_findings(returns.columns, kind == "returns") + assets.log.findings
     later = later_dates([assets.columns[name] for name in returns], returns.index, settings)
     return PanelReading(returns, source, later, issue(*findings))
