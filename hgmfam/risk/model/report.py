@@ -169,9 +169,10 @@ class Report:
         return Table(rows, ["holding", "weight", "share of variance", "VaR", "ES"], title)
 
     def _loss(self, value: float) -> str:
-        """Format a loss for a table. A large one is probably money, and needs no decimals."""
+        """Format a loss for a table. Money, which a large one probably is, needs few decimals."""
         value = self.units.shown(value)
-        return amount(value) if abs(value) >= 1000 else number(value)
+        is_money = self.units.is_money and np.isfinite(value)
+        return amount(value) if is_money or abs(value) >= 1000 else number(value)
 
     def to_dict(self) -> dict[str, Any]:
         """The report as plain data."""
