@@ -86,7 +86,10 @@ def test_the_wider_family_is_reachable(prices, result_of):
     fit = hgmfam.GenHGMLikelihood(returns, skew=-0.1).fit()
     assert result_of("fit", prices, *wider, "--skew", "-0.1")["params"] == fit.params.to_dict()
     diagnostics = hgmfam.garch_diagnostics(returns, dist="genhgm")
-    assert result_of("garch", prices, *wider) == diagnostics.to_dict()
+    # The verdict's advice names flags in the command, and functions in Python.
+    printed, expected = result_of("garch", prices, *wider), diagnostics.to_dict()
+    assert printed.pop("verdict").split(". ")[0] == expected.pop("verdict").split(". ")[0]
+    assert printed == expected
     diagnostics = hgmfam.garch_diagnostics(returns, dist="t", innovations="model")
     words = ["--distribution", "t", "--innovations", "model"]
     assert result_of("garch", prices, *words) == diagnostics.to_dict()

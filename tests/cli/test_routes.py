@@ -11,6 +11,7 @@ import pytest
 import hgmfam
 from hgmfam.cli import main
 from hgmfam.cli.arguments import build_parser
+from hgmfam.inference.multivariate import calibration
 from hgmfam.output.tables import Summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgmfam.HGMWarning")
@@ -23,6 +24,15 @@ MANUAL = Path(__file__).parents[2] / "docs" / "reference" / "command.md"
 RECIPES = dict(re.findall(r"```py\n# hgmfam (.*?)\n(.*?)```", MANUAL.read_text("utf-8"), re.DOTALL))
 SHORTEST = {line.split()[0]: line for line in sorted(RECIPES, key=len, reverse=True)}
 SHORTEST["risk"] = "risk FILE --no-backtest"
+
+
+@pytest.fixture(autouse=True)
+def short_simulations(monkeypatch):
+    """Routes must agree for any number of replications. The short ones stay out of the caches."""
+    simulate = calibration._simulate
+    monkeypatch.setattr(calibration, "_simulate", lambda draw, _, *rest: simulate(draw, 199, *rest))
+    for name in ("_distance_nulls", "pairwise_nulls"):
+        monkeypatch.setattr(calibration, name, getattr(calibration, name).__wrapped__)
 
 
 def simulated_returns():
