@@ -1,8 +1,8 @@
 """
 The size, power and speed of the backtests: ``python benchmarks/backtests.py [name ...]``.
 
-The names are size, power, findings, inputs, periods, comparison, overlap and speed. Every study is
-seeded. The exit status is 1 if a target is missed.
+The names are size, power, findings, inputs, refits, periods, comparison, overlap and speed. Every
+study is seeded. The exit status is 1 if a target is missed.
 """
 
 from __future__ import annotations
@@ -20,7 +20,7 @@ import pandas as pd
 from arch import arch_model
 from scipy import optimize, stats
 
-from hgmfam import HGMDistribution, backtest, compare_forecasts, hgm, rolling_risk
+from hgmfam import HGMDistribution, RiskModel, backtest, compare_forecasts, hgm, rolling_risk
 from hgmfam.evaluation import alignment, metadata
 from hgmfam.evaluation.backtests import verdict
 from hgmfam.evaluation.backtests.table import run_tests
@@ -214,6 +214,19 @@ def inputs(samples: int) -> bool:
     return bool(max(shares[:4].to_numpy().max(), np.mean([*map(bool, ours)])) <= 0.01)
 
 
+def refits(samples: int) -> bool:
+    """Failed refits on 1,200 days, with the defaults: 10 of `rolling_risk`, 35 of `RiskModel`."""
+    failed = []
+    for data in garch_samples("t(5)", 1200, 0.01, samples // 200):
+        with collected(silent=True):
+            garch = rolling_risk(data["returns"], progress=False).attrs["failed_refits"]
+            ours = RiskModel(data["returns"]).rolling(progress=False).failed_refits
+        failed.append([len(garch), len(ours)])
+    garch, ours = np.sum(failed, axis=0)
+    print(f"\nFailed refits in {len(failed)} samples: rolling_risk {garch}, RiskModel {ours}.")
+    return bool(np.mean(np.array(failed) > 0, axis=0).max() <= 0.01)
+
+
 def periods(samples: int) -> bool:
     """Rejections of the true ten-day forecasts of independent normal returns."""
     generator, outcomes = np.random.default_rng(0), {}
@@ -311,7 +324,7 @@ def speed(samples: int) -> bool:
 
 
 def main() -> int:
-    every = (size, power, findings, inputs, periods, comparison, overlap, speed)
+    every = (size, power, findings, inputs, refits, periods, comparison, overlap, speed)
     studies = {study.__name__: study for study in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(studies))

@@ -17,7 +17,7 @@ from hgmfam.inputs.history.calendar import Calendar, label_text
 from hgmfam.inputs.time_order import check_time_order
 from hgmfam.inputs.value_checks import FEWEST_VALUES, check_gross_returns, check_levels
 from hgmfam.output.tables import span
-from hgmfam.risk.rolling.forecasts import RiskForecasts
+from hgmfam.risk.rolling.forecasts import RiskForecasts, summed_ahead
 
 
 class AlignedForecasts(NamedTuple):
@@ -41,6 +41,8 @@ def align_forecasts(
         gains = source.position.returns(returns)
         returns = gains if isinstance(returns, pd.Series | pd.DataFrame) else gains.to_numpy()
     daily = _one_series(returns, "returns")
+    if horizon > 1 and np.isinf(daily.values).any():
+        raise ValueError("returns contains infinite values. Remove those rows.")
     outcomes = daily.values if is_summed else _summed(daily, horizon)
     columns = {name: _one_series(part, name) for name, part in forecasts.parts.items()}
     if forecasts.source is None:
@@ -132,17 +134,10 @@ def _other_outcomes(outcomes: pd.Series, source: RiskForecasts) -> pd.Index:
 
 def _summed(daily: Labelled, horizon: int) -> Array:
     """The sum of the returns over the horizon from each day on."""
-    if horizon == 1:
-        return daily.values
-    if np.isinf(daily.values).any():
-        raise ValueError("returns contains infinite values. Remove those rows.")
-    if daily.rows is not None:
+    if horizon > 1 and daily.rows is not None:
         check_time_order(daily.rows, "returns")
-    present, sums = np.flatnonzero(~np.isnan(daily.values)), np.full(daily.values.size, np.nan)
-    if present.size >= horizon:
-        totals = np.convolve(daily.values[present], np.ones(horizon), "valid")
-        sums[present[: totals.size]] = totals
-    return sums
+    returns = pd.Series(daily.values)
+    return summed_ahead(returns, horizon).reindex(returns.index).to_numpy()
 
 
 def _is_indexed_by_position(var: Labelled, forecasts: ForecastSet, length: int) -> bool:

@@ -21,7 +21,7 @@ from hgmfam.findings import Finding, note, warning
 from hgmfam.inputs.containers import to_column
 from hgmfam.output.saved_files import decode_findings
 from hgmfam.output.tables import percent
-from hgmfam.risk.rolling.fingerprints import Match, identify
+from hgmfam.risk.rolling.fingerprints import identify
 from hgmfam.risk.rolling.forecasts import RiskForecasts
 
 #: A series of VaR, a frame with a column ``var``, or what `RiskModel.rolling` returns.
@@ -47,12 +47,8 @@ class ForecastSet(NamedTuple):
     metadata: dict[str, Metadata]
     #: The result of `RiskModel.rolling`, if it was passed whole.
     source: RiskForecasts | None
-
-    @property
-    def findings(self) -> list[Finding]:
-        """The findings that were given when the forecasts were made."""
-        attrs = self.metadata["var"].attrs
-        return list(self.source.findings) if self.source else decode_findings(attrs)
+    #: Those that were given when the forecasts were made.
+    findings: list[Finding]
 
     def verified(self, key: str) -> Any:
         """The value of `key` in the parts whose values are unchanged, or None."""
@@ -74,7 +70,10 @@ def unpack(
     parts = {name: _select_level(part, name, p) for name, part in parts.items()}
     metadata = {name: _read_metadata(part, name) for name, part in parts.items()}
     _check_made_together(metadata, p)
-    return ForecastSet(parts, metadata, source)
+    # Only `rolling_risk` keeps findings in attrs. A user's own record may use that key too.
+    record = metadata["var"].attrs
+    saved = decode_findings(record) if "fingerprints" in record and "findings" in record else []
+    return ForecastSet(parts, metadata, source, list(source.findings) if source else saved)
 
 
 def check_record(forecasts: ForecastSet, p: float, side: str) -> Iterator[Finding]:
@@ -107,12 +106,10 @@ def check_record(forecasts: ForecastSet, p: float, side: str) -> Iterator[Findin
 
 def common_level(forecasts: Iterable[Forecasts], default: float) -> float:
     """The one level that all the forecasts with a record share, or else `default`."""
-    candidates = []
-    for var in (_split(given)["var"] for given in forecasts):
-        if np.ndim(var) == 2:
-            candidates.append(_column_levels(var))
-        elif isinstance(var, pd.Series):
-            candidates.append(_read_metadata(var, "var").levels)
+    candidates = [
+        _column_levels(var) if np.ndim(var) == 2 else _read_metadata(var, "var").levels
+        for var in (_split(given)["var"] for given in forecasts)
+    ]
     known = [set(levels) for levels in candidates if levels]
     shared = set.intersection(*known) if known else set()
     return float(shared.pop()) if len(shared) == 1 else default
@@ -196,17 +193,16 @@ def _read_metadata(part: Data, name: str) -> Metadata:
         return Metadata({}, [])
     # `rolling_risk` always forecasts one day of a long position, and may not record that.
     attrs = {"horizon": 1, "position": "long", **attrs}
-    if "fingerprints" in attrs:
-        match = identify(to_column(part, name).values, attrs["fingerprints"])
-    else:  # The user wrote the record, or an earlier release did.
-        match = Match([], is_unchanged=True)
-    # The values identify the column if they can, because its name may have been changed.
     label = getattr(part, "name", None)
-    columns = match.columns if match.columns and label not in match.columns else [label]
+    columns, is_unchanged = [label], True  # if the user wrote the record, or an earlier release
+    if "fingerprints" in attrs:
+        matches, is_unchanged = identify(to_column(part, name).values, attrs["fingerprints"])
+        # The values identify the column if they can, because its name may have been changed.
+        columns = matches if matches and label not in matches else columns
     if "p" in attrs:
-        return Metadata({**attrs, "column": columns[0]}, [attrs["p"]], match.is_unchanged)
+        return Metadata({**attrs, "column": columns[0]}, [attrs["p"]], is_unchanged)
     levels = [level for level in attrs["levels"] if level in columns] or list(attrs["levels"])
-    return Metadata(attrs, levels, match.is_unchanged)
+    return Metadata(attrs, levels, is_unchanged)
 
 
 def _check_made_together(metadata: Mapping[str, Metadata], p: float) -> None:

@@ -24,14 +24,13 @@ _LOOK_AHEAD_LEVEL = 0.005
 
 def check_values(data: pd.DataFrame, p: float, *, made_by_hgmfam: bool) -> Iterator[Finding]:
     """Raise if the sign, order or units are wrong, and yield a finding if they may be."""
-    for name, column in data.items():
-        if np.isinf(column.to_numpy()).any():
-            raise ValueError(f"{name} contains infinite values. Remove those rows.")
+    if (infinite := np.isinf(data).any()).any():
+        raise ValueError(f"{infinite.idxmax()} contains infinite values. Remove those rows.")
     returns, var = data["returns"].to_numpy(), data["var"].to_numpy()
     median_var, size = np.median(var), np.abs(returns).mean()
-    if "es" in data and _has_wrong_sign(returns, var, p) and data["es"].median() > 0 > median_var:
-        raise ValueError(_opposite_signs("var"))
     if _has_wrong_sign(returns, var, p):
+        if "es" in data and data["es"].median() > 0 > median_var:
+            raise ValueError(_opposite_signs("var"))
         raise ValueError(f"var must be a positive loss; got a median of {median_var:g}. {_sign()}")
     if "es" in data:
         yield from _check_es(data, p, max(abs(median_var), size), made_by_hgmfam)

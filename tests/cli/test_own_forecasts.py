@@ -117,12 +117,30 @@ def test_compare_ranks_your_own_columns(files, capsys):
         "--json",
     ]
     assert main(["compare", *files.split(), *own, *QUICK]) == 0
-    out, err = capsys.readouterr()
-    assert "taken to be for p = 0.025" in err
+    out = capsys.readouterr().out
+    assert "taken to be for p = 0.025" in out
     losses = {row["forecast"]: row["loss"] for row in json.loads(out)["result"]["table"]}
     excess = np.maximum(-RETURNS[200:] - 1.96, 0).mean()
     assert losses["v (yours)"] == pytest.approx((excess / 0.025 + 1.96) / 2.34 + np.log(2.34) - 1)
     assert len(losses) == 8 and list(losses)[-1] == "low (yours)"
+
+
+def test_compare_does_not_warn_of_good_forecasts_at_the_default_level():
+    own = ["--var", "v", "--es", "e", "--historical-window", "200", "--strict"]
+    assert main(["compare", "both.csv", "--column", "return", *own, *QUICK]) == 0
+
+
+def test_your_forecasts_for_a_portfolio_are_tested_on_the_gains_of_risk_model(result_of):
+    assets = pd.DataFrame({"a": RETURNS, "b": RETURNS[::-1].set_axis(DAYS)})
+    assets.iloc[[100, 200, 201], 1] = np.nan
+    assets.to_csv("assets.csv")
+    line = "assets.csv --kind returns --weights 1 1 --position short --forecasts own.csv --var v"
+    found = result_of("backtest", *line.split(), "--p", 0.1)
+    panel = hgmfam.read_panel("assets.csv", kind="returns")
+    gains = hgmfam.RiskModel(panel, weights=[1, 1], position="short").returns
+    expected = hgmfam.backtest(gains.reindex(DAYS), OWN["v"][50:], p=0.1).to_dict()
+    assert found["tests"] == expected["tests"] and found["n_missing"] == expected["n_missing"] > 0
+    assert str(DAYS[202].date()) in str([each["labels"] for each in found["all_findings"]])
 
 
 def test_the_commands_take_highs_and_lows(result_of, capsys):
@@ -221,6 +239,8 @@ def test_the_model_is_named_first_with_the_flag_for_that_of_risk(capsys):
         assert main(["backtest", "returns.csv", "--window", "200", *QUICK[2:], *brief]) == 0
         opening = " ".join(capsys.readouterr().out.splitlines()[2:4])
         assert opening.startswith("The forecasts: GARCH") and "--model riskmodel" in opening
+    assert main(["backtest", "returns.csv", "--window", "200", *QUICK[2:], "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["result"]["notes"][0].startswith("The forecasts")
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,11 @@
 """The findings of backtests and comparisons: what they hold, and when they are given."""
 
-import copy
-import dataclasses
-import json
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from hgmfam import ReliabilityWarning, backtest, compare_forecasts, rolling_risk
-from hgmfam.findings import Finding, collected
+from hgmfam.findings import collected
 
 DAYS = pd.bdate_range("2020", periods=600)
 RETURNS = pd.Series(np.random.default_rng(0).standard_normal(600), DAYS)
@@ -31,21 +26,15 @@ def codes(findings):
     return [each.code for each in findings]
 
 
-def test_the_faults_are_findings_and_still_text():
+def test_the_faults_are_plain_text_and_also_among_all_findings():
     var = VAR / 2
     var.iloc[:3] = 0
     with pytest.warns(ReliabilityWarning) as caught:
         result = backtest(RETURNS, var)
-    (fault,), data = result.findings, result.to_dict()
-    assert isinstance(fault, Finding) and (fault.code, fault.severity) == ("var_too_low", "note")
-    assert json.dumps(result.findings) == json.dumps(data["findings"]) == f'["{fault.message}"]'
-    assert result.findings == [fault.message] and repr(fault) == repr(fault.message)
-    for other in (
-        copy.deepcopy(fault),
-        pickle.loads(pickle.dumps(fault)),
-        dataclasses.replace(fault),
-    ):
-        assert (other, other.code) == (fault, fault.code)
+    fault, data = result.all_findings[-1], result.to_dict()
+    assert (fault.code, fault.severity) == ("var_too_low", "note")
+    assert result.findings == data["findings"] == [fault.message]
+    assert pd.DataFrame(result.findings, columns=["text"])["text"].item() == fault.message
     assert result.all_findings == result.summary().findings == [caught[0].message.finding, fault]
     assert result.all_findings[0].labels == tuple(DAYS[:3])
     assert [each["code"] for each in data["all_findings"]] == ["var_not_positive", "var_too_low"]
@@ -92,6 +81,25 @@ def test_a_sample_without_exceptions_is_a_warning_only_if_chance_cannot_explain_
     ]
     with pytest.warns(ReliabilityWarning, match="No forecast has an exception"):
         compare_forecasts(RETURNS, high, **options)
+
+
+@pytest.mark.parametrize("own", [{"notes": "my model"}, {"findings": ["checked"]}])
+def test_a_users_own_attrs_are_not_read_as_findings(own):
+    var = VAR.copy()
+    var.attrs.update(own, p=0.01)
+    assert not backtest(RETURNS, var).all_findings
+
+
+@pytest.mark.parametrize(
+    ("var", "expected"), [(1.96, "default_level_used"), (1.28, "forecast_level_assumed")]
+)
+def test_the_default_level_is_a_warning_only_if_the_exceptions_contradict_it(var, expected):
+    forecasts = {"a": 0 * VAR + var, "b": 0 * VAR + 1.2}
+    levels = {"default_level_used", "forecast_level_assumed"}
+    with collected(silent=True):
+        for p, found in ((None, {expected}), (0.025, set())):
+            result = compare_forecasts(RETURNS, forecasts, p=p, loss="quantile")
+            assert levels.intersection(codes(result.findings)) == found
 
 
 def test_forecasts_stamped_with_a_time_are_for_that_day():

@@ -12,12 +12,9 @@ from hgmfam.cli.input_files import read_risk_model, read_series
 from hgmfam.cli.own_forecasts import read_with_forecasts, refuse_own_flags
 from hgmfam.cli.parsing import refuse_flags
 from hgmfam.cli.schedule import rolling_options, shortage
+from hgmfam.evaluation.backtests.backtest import backtest, backtest_position
 from hgmfam.evaluation.backtests.results import BacktestResults
-from hgmfam.findings import issue
 from hgmfam.garch.registry import VOLATILITIES
-from hgmfam.inputs.history.calendar import Calendar
-from hgmfam.inputs.history.data_warnings import missing_rows
-from hgmfam.inputs.history.position import Position
 
 _MODEL_FLAGS = ["model", "volatility", "ar", "distribution", "window", "refit_every", "jobs"]
 _RISK_MODEL_FLAGS = ["prior", "burn_in", "decay", "ranges", "proxy_column"]
@@ -27,11 +24,11 @@ def run(arguments: Namespace) -> CommandResult:
     """Test the rolling forecasts of a GARCH model or of `RiskModel`, or the user's own."""
     check_level(arguments.p, "--p")
     if arguments.var_column is not None:
-        result, source = _test_own_forecasts(arguments)
+        test = _test_own_forecasts
     else:
         refuse_own_flags(arguments, "pit_column")
         test = _test_risk_model if arguments.model == "riskmodel" else _test_garch
-        result, source = test(arguments)
+    result, source = test(arguments)
     return CommandResult(result, drawn((result.plot, result.n_panels)), source)
 
 
@@ -49,8 +46,8 @@ def _test_garch(arguments: Namespace) -> tuple[BacktestResults, Provenance]:
     settings = {name: getattr(arguments, name) for name in names}
     settings.update(model_options=options, n_jobs=arguments.jobs, progress=progress())
     risk = hgmfam.rolling_risk(reading.returns, **settings)
-    result = hgmfam.backtest(reading.returns, risk, p=arguments.p)
-    result._headline[0] += " To test the model of hgmfam risk instead, use --model riskmodel."
+    result = backtest(reading.returns, risk, p=arguments.p)
+    result._headline.append("To test the model of hgmfam risk instead, use --model riskmodel.")
     return result, reading.source
 
 
@@ -65,7 +62,7 @@ def _test_risk_model(arguments: Namespace) -> tuple[BacktestResults, Provenance]
     if reason := shortage(len(model.returns), arguments):
         raise ValueError(f"The series is too short for a backtest: {reason}")
     forecasts = model.rolling(arguments.p, horizon, **schedule)
-    return hgmfam.backtest(model.returns, forecasts, p=arguments.p), holdings.source
+    return backtest(model.returns, forecasts, p=arguments.p), holdings.source
 
 
 def _test_own_forecasts(arguments: Namespace) -> tuple[BacktestResults, Provenance]:
@@ -74,10 +71,5 @@ def _test_own_forecasts(arguments: Namespace) -> tuple[BacktestResults, Provenan
     named = {part: getattr(arguments, f"{part}_column") for part in ("var", "es", "pit")}
     columns = {part: name for part, name in named.items() if name is not None}
     holdings, (forecasts,) = read_with_forecasts(arguments, [columns])
-    position = Position.checked(holdings.returns, arguments.position, holdings.weights)
-    gains = position.returns(holdings.returns)
-    if position.weights is not None and gains.notna().any():
-        assets, calendar = position.given_assets(holdings.returns), Calendar(gains.dropna().index)
-        issue(*position.gap_findings(assets), *missing_rows(gains, calendar, assets))
-    result = hgmfam.backtest(gains, forecasts, p=arguments.p, horizon=arguments.horizon)
-    return result, holdings.source
+    options = arguments.p, arguments.horizon, arguments.position, holdings.weights
+    return backtest_position(holdings.returns, forecasts, *options), holdings.source

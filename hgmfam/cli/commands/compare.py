@@ -17,8 +17,8 @@ from hgmfam.cli.own_forecasts import read_with_forecasts, refuse_own_flags
 from hgmfam.cli.parsing import refuse_flags
 from hgmfam.cli.schedule import FEWEST_IN_A_FIT, rolling_options, shortage
 from hgmfam.evaluation.backtests.backtest import backtest
-from hgmfam.evaluation.comparison.compare import compare_forecasts, errors_named, level_assumed
-from hgmfam.findings import collected, issue
+from hgmfam.evaluation.comparison.compare import compare_forecasts, errors_named
+from hgmfam.findings import collected
 from hgmfam.risk.model.model import RiskModel
 
 _HISTORICAL = "Historical simulation"
@@ -64,11 +64,11 @@ def run(arguments: Namespace) -> CommandResult:
             settings = historical if name == _HISTORICAL else schedule
             with errors_named(name):
                 forecasts[name] = model(**models[name]).rolling(**settings)
+    forecasts.update(own)
     # With a proxy, each difference is from the same model without it, which shows the gain.
     benchmark = None if proxy is None else "RiskModel"
-    result = compare_forecasts(
-        gains, forecasts | own, p=arguments.p, loss=arguments.loss, benchmark=benchmark
-    )
+    p = arguments.p if "p" in arguments.given else None  # so that an assumed level is reported
+    result = compare_forecasts(gains, forecasts, p=p, loss=arguments.loss, benchmark=benchmark)
     return CommandResult(result, drawn((result.plot, 1)), holdings.source, hint=holdings.hint)
 
 
@@ -90,6 +90,4 @@ def _read(arguments: Namespace) -> tuple[Holdings, dict[str, pd.DataFrame]]:
             f"{len(es_columns)} for {len(var_columns)}. To rank the VaR alone, use --loss quantile."
         )
     holdings, frames = read_with_forecasts(arguments, models, **proxy)
-    if "p" not in arguments.given:
-        issue(level_assumed(var_columns, arguments.p))
     return holdings, {f"{name} (yours)": f for name, f in zip(var_columns, frames, strict=True)}

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from hgmfam._checks import check_level
@@ -9,7 +11,10 @@ from hgmfam._typing import Data
 from hgmfam.evaluation import alignment, metadata
 from hgmfam.evaluation.backtests.results import BacktestResults
 from hgmfam.evaluation.metadata import Forecasts
-from hgmfam.findings import collected, note
+from hgmfam.findings import collected, issue, note
+from hgmfam.inputs.history.calendar import Calendar, label_text
+from hgmfam.inputs.history.data_warnings import missing_rows
+from hgmfam.inputs.history.position import Position, Side, Weights
 from hgmfam.inputs.value_checks import FEWEST_VALUES
 
 
@@ -63,13 +68,34 @@ def backtest(
     """
     p = check_level(p, "p")
     forecasts = metadata.unpack(var, p, es, pit)
+    for name, given in (("es", es), ("pit", pit)):  # Beyond one day, some models have no ES.
+        if forecasts.source and given is None and not np.isfinite(forecasts.parts[name]).any():
+            del forecasts.parts[name]
+    return _test(returns, forecasts, p, horizon)
+
+
+def backtest_position(
+    returns: Data, var: Forecasts, p: float, horizon: int, side: Side, weights: Weights | None
+) -> BacktestResults:
+    """Test a user's own forecasts for a position, given the returns of its assets."""
+    position = Position.checked(returns, side, weights)
+    gains, found = position.returns(returns), []
+    if weights is not None and (days := gains.dropna().index).size:
+        found = position.gap_findings(assets := position.given_assets(returns))
+        for finding in missing_rows(gains, Calendar(days), assets):
+            message = (
+                f"Some holding has no return in the latest {len(finding.labels)} of the rows, so "
+                f"the backtest stops at {label_text(days[-1])}. Supply the missing values."
+            )
+            found.append(replace(finding, message=message))
+    return _test(gains, metadata.unpack(var, p)._replace(findings=issue(*found)), p, horizon)
+
+
+def _test(
+    returns: Data, forecasts: metadata.ForecastSet, p: float, horizon: int | None
+) -> BacktestResults:
     horizon = metadata.common_horizon({"var": forecasts}, horizon)
     source = metadata.common_source({"var": forecasts})
-    # Beyond one day, some models have no ES.
-    omitted = [name for name, given in (("es", es), ("pit", pit)) if source and given is None]
-    untested = [name for name in omitted if not np.isfinite(forecasts.parts[name]).any()]
-    for name in untested:
-        del forecasts.parts[name]
     with collected() as found:
         aligned = alignment.align_forecasts(returns, forecasts, p, horizon, source)
     data, rows, n_missing, period = aligned
@@ -82,10 +108,9 @@ def backtest(
             )
         if "pit" in data and data["pit"].count() < FEWEST_VALUES:
             data = data.drop(columns="pit")
-            untested.append("pit")
-    if untested:
+    if untested := [name for name in forecasts.metadata if name not in data]:
         message = f"Not tested, for lack of finite values: {' and '.join(untested)}."
         found.append(note("forecast_part_untested", message, untested))
-    description = source.description if source else forecasts.verified("description") or ""
+    model = source.description if source else forecasts.verified("description")
     findings = [*forecasts.findings, *found]
-    return BacktestResults(data, p, n_missing, findings, horizon, period, description)
+    return BacktestResults(data, p, n_missing, findings, horizon, period, model)

@@ -14,6 +14,8 @@ from hgmfam.inference.asymptotics import SMALLEST_PVALUE
 
 #: With this many exceptions expected, a limiting distribution replaces simulation.
 EXCEPTIONS_FOR_LIMIT = 2000
+#: With this many consecutive pairs of exceptions expected, chi-squared is accurate.
+PAIRS_FOR_LIMIT = 25
 _EXCEPTIONS_AT_ONCE = 400_000
 #: What a rejection is evidence about. "bunching" and "low ES" also give its direction.
 Subject: TypeAlias = Literal["count", "timing", "bunching", "low ES", "tail", "distribution"]
@@ -76,15 +78,3 @@ def independent_exceptions(days: int, p: float, generator: np.random.Generator) 
     expected = days * p
     positions = np.cumsum(generator.geometric(p, int(expected + 10 * expected**0.5) + 30)) - 1
     return positions[positions < days]
-
-
-def simulate_violations(days: int, p: float) -> tuple[Array, Array, Array]:
-    """
-    Simulate the cumulative violations, 1 - pit / p, of true forecasts.
-
-    Returns the number of exceptions in each sample, the sample that each exception belongs to,
-    and the violation of each exception.
-    """
-    generator = np.random.default_rng(days)
-    counts = generator.binomial(days, p, number_of_draws(days * p))
-    return counts, np.repeat(np.arange(counts.size), counts), generator.random(counts.sum())

@@ -10,7 +10,7 @@ import pandas as pd
 
 from hgmfam._typing import Panels
 from hgmfam.evaluation.backtests import table, verdict
-from hgmfam.evaluation.backtests.berkowitz import PIT_MARGIN
+from hgmfam.evaluation.backtests.transforms import PIT_MARGIN
 from hgmfam.evaluation.metadata import describe_forecast
 from hgmfam.findings import Finding, note
 from hgmfam.output.results import Result
@@ -37,12 +37,10 @@ class BacktestResults(Result):
         The verdict's p-value: the smallest of `adjusted_pvalues`.
     adjusted_pvalues : Series
         The p-values of the tests behind the verdict, adjusted by Holm's method.
-    findings : list of Finding
-        What is wrong; empty unless `rejected`. Each is also a str, equal to its message.
+    findings : list of str
+        What is wrong with the forecasts, in plain words; empty unless `rejected`.
     all_findings : list of Finding
-        Those, after the notes and warnings about the returns and the forecasts.
-    description : str
-        The model, if hgmfam made the forecasts.
+        The notes and warnings about the returns and the forecasts, and then `findings` as notes.
     exceptions : int
         The number of days on which the loss exceeded the VaR.
     hits : Series
@@ -79,46 +77,40 @@ class BacktestResults(Result):
         findings: list[Finding],
         horizon: int = 1,
         period: str = "day",
-        description: str = "",
+        model: str | None = None,
     ) -> None:
         self.data, self.p, self.nobs, self.n_missing = data, p, len(data), n_missing
-        self.period, self.description = period, description
-        self.horizon, self.n_panels = horizon, 3 if "pit" in data else 2
+        self.horizon, self.period, self.n_panels = horizon, period, 3 if "pit" in data else 2
         self.hits = (-data["returns"] > data["var"]).rename("exception")
         self.exceptions = int(self.hits.sum())
         tests = table.run_tests(data, p)
         self.tests = table.tabulate(data, p, horizon, tests)
         alone = list(self.tests.index[self.tests["result"] == "rejected"])
-        self.adjusted_pvalues, self.findings, self._verdict = verdict.judge(data, p, tests, alone)
+        self.adjusted_pvalues, faults, self._verdict = verdict.judge(data, p, tests, alone)
         self.pvalue = float(self.adjusted_pvalues.min())
         self.rejected = self.pvalue <= table.LEVEL
+        #: The model in words. The command adds its advice, which the JSON leaves out.
+        self._headline = [f"The forecasts: {model.rstrip('.')}."] if model else []
         self._notes = [*findings, *self._notes_on_tests()]
-        self.all_findings = [*self._notes, *self.findings]
-        self._headline = [f"The forecasts: {description.rstrip('.')}."] if description else []
+        self.findings = [fault.message for fault in faults]
+        self.all_findings = [*self._notes, *faults]
         self._bounds = {name for name, test in tests.items() if test.is_bound}
+        self._unit = f"{period}s" if horizon == 1 else "periods"
+        self._subject = f"{describe_forecast(p, horizon, period)} VaR"
 
     def __repr__(self) -> str:
         counts = f"{self.exceptions} exceptions in {self.nobs} {self._unit}"
         return f"<BacktestResults: {counts}; see summary()>"
 
-    @property
-    def _unit(self) -> str:
-        return f"{self.period}s" if self.horizon == 1 else "periods"
-
-    @property
-    def _subject(self) -> str:
-        return f"{describe_forecast(self.p, self.horizon, self.period)} VaR"
-
     def _summary(self) -> Summary:
         tested = f"{self.nobs} tested{' without overlap' if self.horizon > 1 else ''}"
         days = [tested, f"{self.n_missing} missing dropped", span(self.data.index)]
         count = f"{self.exceptions} ({self.hits.mean():.2%}), {self.p * self.nobs:.1f} expected"
-        opening = [
-            [f"{self._unit.capitalize()}:", ", ".join(filter(None, days))],
-            ["Exceptions:", count],
-        ]
-        rows = []
-        for name, statistic, pvalue, result in table.in_reading_order(self.tests).itertuples():
+        opening = [(f"{self._unit.capitalize()}:", ", ".join(filter(None, days)))]
+        opening.append(("Exceptions:", count))
+        # The tests come first, then the traffic lights, then the losses.
+        rows, names = [], sorted(self.tests.index, key=lambda n: ("loss" in n, "Traffic" in n))
+        for name, statistic, pvalue, result in self.tests.loc[names].itertuples():
             shown = f"{statistic:.0f}" if name.startswith("Traffic") else number(statistic)
             if is_bound := name in self._bounds:
                 pvalue = float(f"{pvalue:.2g}")
@@ -126,11 +118,9 @@ class BacktestResults(Result):
             rows.append([label, shown, probability(pvalue, is_bound), result.partition(":")[0]])
         header = ["", "statistic", "p-value", "at 5%"]
         tables = [Table(opening, labels=2), Table(rows, header, "Tests")]
-        title, answer = (
-            f"Backtest of the {self._subject}",
-            [*self._headline, *map(" ".join, opening)],
-        )
-        summary = Summary(title, tables, self._verdict, self._notes, self._headline, answer)
+        title, headline = f"Backtest of the {self._subject}", " ".join(self._headline)
+        answer = [headline, *map(" ".join, opening)]
+        summary = Summary(title, tables, self._verdict, self._notes, [headline], answer)
         summary.findings = self.all_findings  # the verdict states the faults, so no note does
         return summary
 
@@ -151,13 +141,11 @@ class BacktestResults(Result):
             yield note("backtest_has_little_power", message)
 
     def _fields(self) -> dict[str, Any]:
-        keys = ("p", "nobs", "n_missing", "exceptions", "tests", "horizon", "period", "description")
+        keys = ("p", "nobs", "n_missing", "exceptions", "tests", "horizon", "period")
+        keys_of_verdict = ("rejected", "pvalue", "adjusted_pvalues", "findings")
         return {
-            **{
-                key: getattr(self, key) for key in (*keys, "rejected", "pvalue", "adjusted_pvalues")
-            },
-            "notes": self._summary().notes,
-            "findings": [each.message for each in self.findings],
+            **{key: getattr(self, key) for key in (*keys, *keys_of_verdict)},
+            "notes": [*self._headline[:1], *self._summary().notes],
             "all_findings": [each.to_dict() for each in self.all_findings],
         }
 

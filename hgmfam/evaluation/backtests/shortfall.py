@@ -8,17 +8,8 @@ import numpy as np
 from scipy import sparse, special, stats
 
 from hgmfam._typing import Array
-from hgmfam.evaluation.backtests.pvalues import (
-    EXCEPTIONS_FOR_LIMIT,
-    TOO_FEW_EXCEPTIONS,
-    Subject,
-    TestResult,
-    batch_sizes,
-    chi_squared_test,
-    independent_exceptions,
-    monte_carlo_test,
-    number_of_draws,
-)
+from hgmfam.evaluation.backtests import pvalues
+from hgmfam.evaluation.backtests.pvalues import TestResult
 from hgmfam.inference.asymptotics import SMALLEST_PVALUE
 
 # Generalised Pareto shapes that bracket the tails of returns: lighter than the normal's, and
@@ -54,14 +45,15 @@ def mcneil_frey(loss: Array, var: Array, es: Array) -> TestResult:
     residuals = (loss - es)[loss > var]
     count = residuals.size
     if count < 2:
-        return TOO_FEW_EXCEPTIONS
+        return pvalues.TOO_FEW_EXCEPTIONS
     if np.ptp(residuals) <= 1e-12 * np.abs(residuals).max():
         return TestResult(reason="needs exceptions of different sizes")
     residuals = residuals / np.abs(residuals).max()
     generator, centred = np.random.default_rng(count), residuals - residuals.mean()
-    null = [_t_statistics(generator.choice(centred, (size, count))) for size in batch_sizes(count)]
-    result = monte_carlo_test(_t_statistics(residuals[None])[0], np.concatenate(null))
-    return result.about("low ES", _VAR_OR_ES)
+    resamples = (generator.choice(centred, (size, count)) for size in pvalues.batch_sizes(count))
+    null = np.concatenate([_t_statistics(batch) for batch in resamples])
+    statistic = _t_statistics(residuals[None])[0]
+    return pvalues.monte_carlo_test(statistic, null).about("low ES", _VAR_OR_ES)
 
 
 def _t_statistics(samples: Array) -> Array:
@@ -81,18 +73,18 @@ def es_alone(loss: Array, var: Array, es: Array, p: float, dispersion: float = 1
     to allow for clustering. The statistic is the sample ES of loss / es, if the ES is positive.
     """
     scales = [scale for scale in (es, es - var) if scale.min() > 0] or [np.ones(es.size)]
-    pvalues = []
+    candidates = []
     for scale in scales:
         terms = _es_terms((loss - es) / scale, p)
         if np.ptp(terms) <= 1e-12 * np.abs(terms).max():  # the largest losses are all equal
-            pvalues.append(float(terms[0] <= 0))
+            candidates.append(float(terms[0] <= 0))
             continue
         # Hall's (1992) transformation removes the skewness of the t statistic.
         t, skew = terms.mean() / terms.std(), stats.skew(terms)
         size = terms.size / dispersion
         z = np.sqrt(size) * (t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / (6 * size))
-        pvalues.append(float(special.ndtr(-z)))
-    return TestResult(_es_terms(loss / es, p).mean() if es.min() > 0 else np.nan, max(pvalues))
+        candidates.append(float(special.ndtr(-z)))
+    return TestResult(_es_terms(loss / es, p).mean() if es.min() > 0 else np.nan, max(candidates))
 
 
 def _es_terms(values: Array, p: float) -> Array:
@@ -111,23 +103,23 @@ def nolde_ziegel(loss: Array, var: Array, es: Array, p: float) -> TestResult:
     """
     hit = loss > var
     if hit.sum() < 2:
-        return TOO_FEW_EXCEPTIONS
+        return pvalues.TOO_FEW_EXCEPTIONS
     unit = max((es - var).max(), (loss - var).max())
     gap, excess = (es - var) / unit, (loss - var)[hit] / unit
     sums = [hit.sum(), gap[hit].sum(), excess.sum(), excess @ gap[hit], excess @ excess]
     (statistic,), (too_low,) = _calibration(np.array(sums)[:, None], gap, p)
     if np.isnan(statistic):
         return TestResult(reason="needs outcomes that vary")
-    subject: Subject = "low ES" if too_low else "tail"
+    subject: pvalues.Subject = "low ES" if too_low else "tail"
     meaning = _VAR_OR_ES if too_low else "The VaR and the ES together overstate the losses."
-    if loss.size * p >= EXCEPTIONS_FOR_LIMIT:
-        return chi_squared_test(statistic, 2).about(subject, meaning)
+    if loss.size * p >= pvalues.EXCEPTIONS_FOR_LIMIT:
+        return pvalues.chi_squared_test(statistic, 2).about(subject, meaning)
     hits, tails = _null_excesses(loss.size, p)
     candidates, counts, gaps = [], np.diff(hits.indptr), hits @ gap
     for sizes, squares in tails:
         simulated = np.array([counts, gaps, sizes @ gap, sizes @ gap**2, squares @ gap**2])
         null, sides = _calibration(simulated[:, counts >= 2], gap, p)
-        candidates.append(monte_carlo_test(statistic, null[sides == too_low]))
+        candidates.append(pvalues.monte_carlo_test(statistic, null[sides == too_low]))
     return max(candidates, key=lambda c: c.pvalue).about(subject, meaning)
 
 
@@ -153,8 +145,8 @@ def _null_excesses(
     days: int, p: float
 ) -> tuple[sparse.csr_array, list[tuple[sparse.csr_array, sparse.csr_array]]]:
     """Simulated exceptions, one row per sample, and for each tail their excesses and squares."""
-    generator, draws = np.random.default_rng(days), number_of_draws(days * p)
-    sample, day = np.divmod(independent_exceptions(draws * days, p, generator), days)
+    generator, draws = np.random.default_rng(days), pvalues.number_of_draws(days * p)
+    sample, day = np.divmod(pvalues.independent_exceptions(draws * days, p, generator), days)
     layout = day, np.searchsorted(sample, np.arange(draws + 1))
 
     def matrix(values: Array) -> sparse.csr_array:

@@ -6,14 +6,9 @@ import math
 
 import numpy as np
 import pandas as pd
-from arch.univariate.backtest import (
-    christoffersen_conditional_coverage,
-    christoffersen_independence,
-    kupiec_pof,
-    traffic_light,
-)
+from arch.univariate import backtest as arch
 
-from hgmfam.evaluation.backtests import berkowitz, coverage, durations, shortfall, violations
+from hgmfam.evaluation.backtests import coverage, shortfall, transforms
 from hgmfam.evaluation.backtests.pvalues import TestResult
 from hgmfam.evaluation.losses import fz0_loss, quantile_loss
 from hgmfam.inference.asymptotics import SMALLEST_PVALUE
@@ -29,7 +24,7 @@ def run_tests(data: pd.DataFrame, p: float) -> dict[str, TestResult]:
     loss, var = -data["returns"].to_numpy(), data["var"].to_numpy()
     tests = {
         "Dynamic quantile": coverage.dynamic_quantile(loss > var, var, p),
-        "Duration": durations.duration(loss > var),
+        "Duration": coverage.duration(loss > var),
     }
     if "es" in data:
         es = data["es"].to_numpy()
@@ -38,10 +33,10 @@ def run_tests(data: pd.DataFrame, p: float) -> dict[str, TestResult]:
         tests["Nolde-Ziegel"] = shortfall.nolde_ziegel(loss, var, es, p)
     if "pit" in data:
         pit = data["pit"].dropna().to_numpy()
-        tests["Du-Escanciano"] = violations.unconditional(pit, p)
-        tests["Du-Escanciano conditional"] = violations.conditional(pit, p)
-        tests["Berkowitz"] = berkowitz.whole_density(pit)
-        tests["Berkowitz tail"] = berkowitz.tail(pit, p)
+        tests["Du-Escanciano"] = transforms.du_escanciano(pit, p)
+        tests["Du-Escanciano conditional"] = transforms.du_escanciano_conditional(pit, p)
+        tests["Berkowitz"] = transforms.berkowitz(pit)
+        tests["Berkowitz tail"] = transforms.berkowitz_tail(pit, p)
     return tests
 
 
@@ -50,10 +45,11 @@ def tabulate(
 ) -> pd.DataFrame:
     """The table of arch's coverage tests, `tests`, the traffic lights and the mean losses."""
     returns, var = data["returns"].to_numpy(), data["var"].to_numpy()
+    joint = arch.christoffersen_conditional_coverage(returns, var, p)
     classic = {
-        "Kupiec": kupiec_pof(returns, var, p),
-        "Christoffersen independence": christoffersen_independence(returns, var),
-        "Christoffersen conditional coverage": christoffersen_conditional_coverage(returns, var, p),
+        "Kupiec": arch.kupiec_pof(returns, var, p),
+        "Christoffersen independence": arch.christoffersen_independence(returns, var),
+        "Christoffersen conditional coverage": joint,
     }
     from_arch = {k: TestResult(t.stat, max(t.pval, SMALLEST_PVALUE)) for k, t in classic.items()}
     rows = {name: _row(test) for name, test in (from_arch | tests).items()}
@@ -61,7 +57,7 @@ def tabulate(
     if horizon == 1 and len(data) >= _BASEL_DAYS:
         windows[f"Traffic light, last {_BASEL_DAYS} days"] = _BASEL_DAYS
     for name, window in windows.items():
-        light = traffic_light(returns, var, p, window)
+        light = arch.traffic_light(returns, var, p, window)
         rows[name] = light.exceptions, max(light.type1_error, SMALLEST_PVALUE), light.zone
     if "es" in data:
         fz0 = float(np.mean(fz0_loss(-returns, var, data["es"].to_numpy(), p)))
@@ -71,11 +67,6 @@ def tabulate(
     names = sorted(rows, key=lambda name: not name.startswith(_FIRST_ROWS))
     columns = ["statistic", "pvalue", "result"]
     return pd.DataFrame([rows[name] for name in names], pd.Index(names, name="test"), columns)
-
-
-def in_reading_order(table: pd.DataFrame) -> pd.DataFrame:
-    """The tests, then the traffic lights, then the losses."""
-    return table.loc[sorted(table.index, key=lambda name: ("loss" in name, "Traffic" in name))]
 
 
 def _row(test: TestResult) -> tuple[float, float, str]:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import pandas as pd
 
 from hgmfam._typing import Array
-from hgmfam.evaluation.backtests import coverage, durations, shortfall
+from hgmfam.evaluation.backtests import coverage, shortfall
 from hgmfam.evaluation.backtests.pvalues import TestResult
 from hgmfam.evaluation.backtests.table import LEVEL
 from hgmfam.findings import Finding, note
@@ -16,19 +15,9 @@ from hgmfam.inference.multiple_tests import holm
 from hgmfam.output.tables import percent
 
 
-class _TextFinding(str, Finding):
-    """A finding that is also its message, because ``findings`` was released as a list of str."""
-
-    def __new__(cls, code: str, severity: str, message: str, *_: Any, **__: Any) -> _TextFinding:
-        return super().__new__(cls, message)
-
-    def __getnewargs__(self) -> Any:  # for pickle and copy
-        return self.code, self.severity, self.message
-
-
 def judge(
     data: pd.DataFrame, p: float, tests: Mapping[str, TestResult], alone: list[str]
-) -> tuple[pd.Series, list[Any], str]:
+) -> tuple[pd.Series, list[Finding], str]:
     """
     Holm's adjusted p-values, the faults that they show, and the verdict as text.
 
@@ -42,9 +31,9 @@ def judge(
     rejecting = {name: family[name] for name in adjusted.index[adjusted <= LEVEL]}
     allowing = f"at 5%, allowing for {adjusted.size} tests"
     if rejecting:
-        faults = [_TextFinding(**vars(each)) for each in _faults(data, hits, p, family, rejecting)]
-        text = f"{' '.join(faults)} Rejected {allowing}, by: {', '.join(rejecting)}."
-        return adjusted, faults, text
+        faults = _faults(data, hits, p, family, rejecting)
+        text = " ".join(fault.message for fault in faults)
+        return adjusted, faults, f"{text} Rejected {allowing}, by: {', '.join(rejecting)}."
     if not alone:
         return adjusted, [], "No test rejects at 5%."
     text = f"The forecasts pass {allowing}. Chance can explain the low p-value of: "
@@ -67,7 +56,7 @@ def _faults(
         return any(test.subject == subject and test.pvalue <= level for test in family.values())
 
     subjects = {test.subject for test in rejecting.values()}
-    close = hits.sum() >= 2 and durations.short_durations_pvalue(hits) <= LEVEL / 2
+    close = hits.sum() >= 2 and coverage.short_durations_pvalue(hits) <= LEVEL / 2
     # Two tests look for this fault, so each has half the level.
     bunched = bool(subjects & {"timing", "bunching"}) and (shows("bunching", LEVEL / 2) or close)
     # Bunched exceptions carry less information, which the other faults must allow for.

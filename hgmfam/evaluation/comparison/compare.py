@@ -13,6 +13,7 @@ import pandas as pd
 from hgmfam._checks import check_choice, check_level, check_seed
 from hgmfam._typing import Data, Seed
 from hgmfam.evaluation import alignment, metadata
+from hgmfam.evaluation.backtests.coverage import binomial
 from hgmfam.evaluation.comparison.results import ForecastComparison
 from hgmfam.evaluation.losses import fz0_loss, quantile_loss
 from hgmfam.evaluation.metadata import Forecasts
@@ -22,6 +23,8 @@ from hgmfam.inputs.value_checks import FEWEST_VALUES
 
 Loss: TypeAlias = Literal["fz0", "quantile"]
 _DEFAULT_P = 0.025
+# The significance level of the checks that give a warning, which must be rare on good forecasts.
+_WARNING_LEVEL = 0.005
 
 
 def compare_forecasts(
@@ -90,34 +93,38 @@ def compare_forecasts(
             needed = _parts_for_loss(loss, forecast)
             aligned = alignment.align_forecasts(returns, needed, level, horizon, source)
             scored[name] = _daily_losses(aligned, loss, level)
-    findings, period = _merged(found), aligned.period
+    losses, hits, rows = _shared_days(scored, horizon, period := aligned.period)
+    separate = hits.iloc[alignment.non_overlapping(rows.to_numpy()[:, 0], horizon)]
+    findings = [*_merged(found), *_check_exceptions(hits.to_numpy().any(), len(separate), level)]
     unrecorded = [name for name, each in unpacked.items() if not each.metadata["var"].levels]
-    if p is None and level != _DEFAULT_P and unrecorded:
-        findings.append(level_assumed(unrecorded, level))
-    losses, hits, rows = _shared_days(scored, horizon, period)
+    if p is None and unrecorded and "no_forecast_exceeded" not in (f.code for f in findings):
+        findings.append(_level_assumed(separate[unrecorded], level))
     if (most := max(map(len, scored.values()))) > len(losses):
         message = f"Only the {len(losses)} {period}s that all forecasts share are used, of {most}."
         findings.append(note("only_shared_days_compared", message))
-    separate = hits.iloc[alignment.non_overlapping(rows.to_numpy()[:, 0], horizon)]
-    findings += _check_exceptions(bool(hits.to_numpy().any()), len(separate), level)
     findings = _merged({name: each.findings for name, each in unpacked.items()}) + issue(*findings)
     return ForecastComparison(
         losses, separate, level, horizon, loss, benchmark, alpha, generator, findings, period
     )
 
 
-def level_assumed(names: list[str], p: float) -> Finding:
-    """The warning that forecasts without a record are scored at a level that was not given."""
+def _level_assumed(hits: pd.DataFrame, p: float) -> Finding:
+    """Forecasts with these `hits` record no level, and are scored at one that was not given."""
     message = (
-        f"The forecasts {', '.join(map(repr, names))} do not record their level, and are taken to "
-        f"be for p = {p:g}, like the others. If that is right, pass {option('p', p)}."
+        f"The forecasts {', '.join(map(repr, hits))} do not record their level, and are taken to "
+        f"be for p = {p:g}. If that is right, pass {option('p', p)}; otherwise pass their level."
     )
-    return warning("forecast_level_assumed", message, names)
+    # If one of them suits the level, the others are more likely poor than made for another.
+    if max(binomial(hits[name].to_numpy(), p).pvalue for name in hits) <= _WARNING_LEVEL:
+        message += " The number of exceptions does not suit this one."
+    elif p == _DEFAULT_P:
+        return note("default_level_used", message, hits)
+    return warning("forecast_level_assumed", message, hits)
 
 
 def _check_exceptions(has_any: bool, periods: int, p: float) -> Iterator[Finding]:
     # In a short sample, true forecasts often have no exception.
-    if not has_any and (1 - p) ** periods < 0.005:
+    if not has_any and (1 - p) ** periods < _WARNING_LEVEL:
         message = "No forecast has an exception, so all are too high, and the lowest one wins."
         yield warning("no_forecast_exceeded", f"{message} Check their level, horizon and units.")
     elif p * periods < 10:

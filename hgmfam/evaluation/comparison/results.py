@@ -78,14 +78,16 @@ class ForecastComparison(Result):
         self.best = means.idxmin()
         self.benchmark = self.best if benchmark is None else benchmark
         lags = loss_differences.hac_lags(self.nobs, horizon)
-        bootstrap = None
-        if horizon > 1:
+        if horizon == 1:
+            mcs_pvalues = loss_differences.confidence_set_pvalues(losses, lags, generator)
+        else:
             bootstrap = loss_differences.StudentizedBootstrap(losses, lags, generator)
+            mcs_pvalues = bootstrap.confidence_set_pvalues()
 
         def test(a: str, b: str) -> tuple[float, float, float]:
             difference = (losses[a] - losses[b]).to_numpy()
             error, t, pvalue = loss_differences.diebold_mariano(difference, lags)
-            if bootstrap is not None and not np.isnan(pvalue):
+            if horizon > 1 and not np.isnan(pvalue):
                 pvalue = max(pvalue, bootstrap.pvalue(map(list(names).index, (a, b))))
             return error, t, pvalue
 
@@ -93,13 +95,9 @@ class ForecastComparison(Result):
         for a, b in itertools.combinations(names, 2):
             self.pairwise.loc[a, b] = self.pairwise.loc[b, a] = test(a, b)[2]
         tests = [(np.nan,) * 3 if n == self.benchmark else test(n, self.benchmark) for n in names]
-        table = pd.DataFrame(tests, names, ["std_error", "dm_statistic", "dm_pvalue"])
-        table.insert(0, "loss", means)
-        table.insert(1, "difference", means - means[self.benchmark])
-        if bootstrap is None:
-            table["mcs_pvalue"] = loss_differences.confidence_set_pvalues(losses, lags, generator)
-        else:
-            table["mcs_pvalue"] = bootstrap.confidence_set_pvalues()
+        table = pd.DataFrame({"loss": means, "difference": means - means[self.benchmark]})
+        table[["std_error", "dm_statistic", "dm_pvalue"]] = np.array(tests)
+        table["mcs_pvalue"] = mcs_pvalues
         table["in_mcs"] = table["mcs_pvalue"] > alpha
         table["exceptions"] = hits.sum()
         table["coverage_pvalue"] = [coverage.binomial(hits[n].to_numpy(), p).pvalue for n in names]
@@ -111,13 +109,11 @@ class ForecastComparison(Result):
 
     def _summary(self) -> Summary:
         days = [f"{self.nobs} shared", span(self.losses.index)]
-        counted = (
-            f" in the {self._n_periods} periods that do not overlap" if self.horizon > 1 else ""
-        )
-        opening = [
-            [f"{self.period.capitalize()}s:", ", ".join(filter(None, days))],
-            ["Exceptions:", f"{self.p * self._n_periods:.1f} expected{counted}"],
-        ]
+        expected = f"{self.p * self._n_periods:.1f} expected"
+        if self.horizon > 1:
+            expected += f" in the {self._n_periods} periods that do not overlap"
+        opening = [(f"{self.period.capitalize()}s:", ", ".join(filter(None, days)))]
+        opening.append(("Exceptions:", expected))
         rows = []
         for row in self.table.itertuples():
             difference = "-" if row.Index == self.benchmark else number(row.difference)

@@ -10,7 +10,7 @@ that ``attrs`` can still be compared, pickled and written to Parquet.
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,22 +20,18 @@ from hgmfam._typing import Array
 _SAMPLE_SIZE = 32
 
 
-class Match(NamedTuple):
-    """The original columns that some values are, or are a multiple of."""
-
-    #: Empty if none matches. There are several if the columns themselves are proportional.
-    columns: list[Hashable]
-    is_unchanged: bool
-
-
 def fingerprints(forecasts: pd.DataFrame | pd.Series) -> tuple[tuple[Any, ...], ...]:
     """For each column, its name, a sample of its values and a sample of their ratios."""
     columns = {name: column.to_numpy(float) for name, column in pd.DataFrame(forecasts).items()}
     return tuple((name, _sample(v), _sample(_ratios(v))) for name, v in columns.items())
 
 
-def identify(values: Array, recorded: Sequence[Sequence[Any]]) -> Match:
-    """Find which of the `recorded` columns `values` came from. A range of its rows is enough."""
+def identify(values: Array, recorded: Sequence[Sequence[Any]]) -> tuple[list[Hashable], bool]:
+    """
+    The `recorded` columns that `values` are a multiple of, and whether they are unchanged.
+
+    A range of the rows is enough. Several columns match if they are themselves proportional.
+    """
     equal = {name: np.isin(sample, values).sum() for name, sample, _ in recorded}
     ratios = _ratios(values)
     proportional = {
@@ -44,8 +40,8 @@ def identify(values: Array, recorded: Sequence[Sequence[Any]]) -> Match:
     }
     for counts, is_unchanged in ((equal, True), (proportional, False)):
         if most := max(counts.values(), default=0):
-            return Match([name for name, count in counts.items() if count == most], is_unchanged)
-    return Match([], False)
+            return [name for name, count in counts.items() if count == most], is_unchanged
+    return [], False
 
 
 def _sample(values: Array) -> tuple[float, ...]:

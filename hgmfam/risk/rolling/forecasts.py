@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from hgmfam._checks import check_level
@@ -143,5 +144,7 @@ def summed_ahead(daily: pd.Series, horizon: int) -> pd.Series:
     """The sum of `horizon` returns from each day on; NaN where that runs past the data."""
     if horizon == 1:
         return daily.copy()
-    ahead = pd.api.indexers.FixedForwardWindowIndexer(window_size=horizon)
-    return daily.dropna().rolling(ahead, min_periods=horizon).sum()
+    present = daily.dropna()
+    padded = np.append(present, np.full(horizon, np.nan))
+    sums = np.convolve(padded, np.ones(horizon), "valid")[: present.size]
+    return pd.Series(sums, present.index, name=daily.name)

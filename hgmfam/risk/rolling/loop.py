@@ -96,7 +96,7 @@ class RollingArrays(NamedTuple):
             if lacking := int(np.isnan(self.risk[:, 0]).any(axis=1).sum()):
                 message += f"There is no forecast for {history.calendar.periods(lacking)}. "
             message += remedy("failed_refits lists them. ", "")
-            message += f"Check the returns there, or use a longer {remedy('window', '--window')}."
+            message += "Check the returns there. If they are right, give each fit more of them."
             yield warning("refits_failed", message, labels[self.failures], ConvergenceWarning)
         for code, latest in {finding.code: finding for _, finding in self.by_day}.items():
             days = labels[[day for day, finding in self.by_day if finding.code == code]]

@@ -9,14 +9,7 @@ import statsmodels.api as sm
 from scipy import optimize, stats
 
 from hgmfam import backtest
-from hgmfam.evaluation.backtests import (
-    berkowitz,
-    coverage,
-    durations,
-    pvalues,
-    shortfall,
-    violations,
-)
+from hgmfam.evaluation.backtests import coverage, pvalues, shortfall, transforms
 
 
 @pytest.fixture(scope="module")
@@ -89,13 +82,13 @@ def test_duration_is_the_censored_weibull_ratio(pit):
     free = loglike(stats.weibull_min(*stats.weibull_min.fit(waits, floc=0)))
     memoryless = loglike(stats.expon(scale=(np.diff(days).sum() + sum(ends)) / (days.size - 1)))
     ratio = 2 * (free - memoryless)
-    assert durations.duration(pit < 0.1).statistic == pytest.approx(ratio, abs=1e-5)
+    assert coverage.duration(pit < 0.1).statistic == pytest.approx(ratio, abs=1e-5)
 
 
 def test_the_duration_pvalue_is_that_of_every_placement():
     every = np.array(list(itertools.combinations(range(20), 4)))
-    ratios = durations.fit_weibull(every, 20)[0]
-    result = durations.duration(np.isin(np.arange(20), [3, 4, 5, 18]))
+    ratios = coverage.fit_weibull(every, 20)[0]
+    result = coverage.duration(np.isin(np.arange(20), [3, 4, 5, 18]))
     assert result.pvalue == pytest.approx(np.mean(ratios >= result.statistic - 1e-9), abs=0.015)
 
 
@@ -110,8 +103,8 @@ def test_du_escanciano(pit):
     centred = np.maximum(0.1 - pit, 0) / 0.1 - 0.05
     covariances = np.array([np.mean(centred[j:] * centred[: pit.size - j]) for j in range(5)])
     box_pierce = pit.size * np.sum((covariances[1:] / covariances[0]) ** 2)
-    assert violations.conditional(pit, 0.1).statistic == pytest.approx(box_pierce)
-    assert violations.unconditional(pit, 0.1).statistic == pytest.approx(centred.mean() + 0.05)
+    assert transforms.du_escanciano_conditional(pit, 0.1).statistic == pytest.approx(box_pierce)
+    assert transforms.du_escanciano(pit, 0.1).statistic == pytest.approx(centred.mean() + 0.05)
 
 
 def test_berkowitz(pit):
@@ -130,7 +123,7 @@ def test_berkowitz(pit):
         return normal(z[z < cut], mean, scale) + above
 
     ratios = [2 * (maximised(f, x) - f(*x)) for f, x in ((whole, [0, 1, 0]), (tail, [0, 1]))]
-    ours = [berkowitz.whole_density(pit).statistic, berkowitz.tail(pit, 0.1).statistic]
+    ours = [transforms.berkowitz(pit).statistic, transforms.berkowitz_tail(pit, 0.1).statistic]
     assert ours == pytest.approx(ratios, abs=1e-6)
 
 
@@ -160,13 +153,13 @@ def test_the_pvalues_hold_where_exceptions_are_rare():
     pits = generator.random((400, 250))
     for pit, loss in zip(pits, law.isf(pits), strict=True):
         tests = [
-            durations.duration(pit < 0.01),
+            coverage.duration(pit < 0.01),
             shortfall.mcneil_frey(loss, var, es),
             shortfall.nolde_ziegel(loss, var, es, 0.01),
-            violations.unconditional(pit, 0.01),
-            violations.conditional(pit, 0.01),
-            berkowitz.whole_density(pit[:40]),
-            berkowitz.tail(pit, 0.01),
+            transforms.du_escanciano(pit, 0.01),
+            transforms.du_escanciano_conditional(pit, 0.01),
+            transforms.berkowitz(pit[:40]),
+            transforms.berkowitz_tail(pit, 0.01),
         ]
         rejected.append([test.pvalue <= 0.05 for test in tests])
     rates = np.mean(rejected, axis=0)

@@ -1,4 +1,4 @@
-"""Berkowitz's likelihood-ratio tests on the normal scores of the probability transforms."""
+"""Tests of the probability transforms: Berkowitz's, and Du and Escanciano's."""
 
 from __future__ import annotations
 
@@ -8,31 +8,25 @@ import numpy as np
 from scipy import special, stats
 
 from hgmfam._typing import Array
-from hgmfam.evaluation.backtests.pvalues import (
-    EXCEPTIONS_FOR_LIMIT,
-    TOO_FEW_EXCEPTIONS,
-    TestResult,
-    chi_squared_test,
-    monte_carlo_test,
-    number_of_draws,
-    simulate_violations,
-)
+from hgmfam.evaluation.backtests import pvalues
+from hgmfam.evaluation.backtests.pvalues import TestResult
 
 _DAYS_FOR_LIMIT = 200
+_LAGS = 4
 #: Transforms are kept this far from 0 and 1, whose scores are infinite.
 PIT_MARGIN = 1e-16
 
 
-def whole_density(pit: Array) -> TestResult:
-    """Test independent standard normal scores against a Gaussian AR(1)."""
+def berkowitz(pit: Array) -> TestResult:
+    """Test independent standard normal scores of `pit` against a Gaussian AR(1)."""
     scores = _scores(pit)
     if np.ptp(scores) < 1e-6:
         return TestResult(reason="needs transforms that vary")
     (statistic,) = _autoregression_ratios(scores[None])
     if pit.size >= _DAYS_FOR_LIMIT:
-        result = chi_squared_test(statistic, 3)
+        result = pvalues.chi_squared_test(statistic, 3)
     else:
-        result = monte_carlo_test(statistic, _null_autoregressions(pit.size))
+        result = pvalues.monte_carlo_test(statistic, _null_autoregressions(pit.size))
     misfit = "The forecast distribution as a whole does not fit the returns"
     return result.about("distribution", f"{misfit}: above all, {_largest_departure(scores)}.")
 
@@ -49,19 +43,19 @@ def _largest_departure(scores: Array) -> str:
     return max(contributions, key=contributions.__getitem__)
 
 
-def tail(pit: Array, p: float) -> TestResult:
+def berkowitz_tail(pit: Array, p: float) -> TestResult:
     """Test whether the scores beyond the VaR are standard normal, by a censored likelihood."""
     scores = _scores(pit[pit < p])
     if scores.size < 2:
-        return TOO_FEW_EXCEPTIONS
+        return pvalues.TOO_FEW_EXCEPTIONS
     if scores.size == pit.size:
         return TestResult(reason="needs a return that is not an exception")
     sums = np.array([[scores.size], [scores.sum()], [scores @ scores]])
     (statistic,) = _censored_ratios(sums, pit.size, p)
     meaning = "The forecast tail has the wrong shape."
-    if pit.size * p >= EXCEPTIONS_FOR_LIMIT:
-        return chi_squared_test(statistic, 2).about("tail", meaning)
-    return monte_carlo_test(statistic, _null_tails(pit.size, p)).about("tail", meaning)
+    if pit.size * p >= pvalues.EXCEPTIONS_FOR_LIMIT:
+        return pvalues.chi_squared_test(statistic, 2).about("tail", meaning)
+    return pvalues.monte_carlo_test(statistic, _null_tails(pit.size, p)).about("tail", meaning)
 
 
 def _scores(pit: Array) -> Array:
@@ -120,13 +114,79 @@ def _censored_ratios(sums: Array, days: int, p: float) -> Array:
 
 @lru_cache(maxsize=16)
 def _null_autoregressions(days: int) -> Array:
-    scores = np.random.default_rng(days).standard_normal((number_of_draws(days / 4), days))
+    scores = np.random.default_rng(days).standard_normal((pvalues.number_of_draws(days / 4), days))
     return _autoregression_ratios(scores)
 
 
 @lru_cache(maxsize=16)
 def _null_tails(days: int, p: float) -> Array:
-    counts, sample, violations = simulate_violations(days, p)
+    counts, sample, violations = _simulate_violations(days, p)
     scores = _scores(p * (1 - violations))
     sums = np.array([counts, *(np.bincount(sample, v, counts.size) for v in (scores, scores**2))])
     return _censored_ratios(sums[:, (counts >= 2) & (counts < days)], days, p)
+
+
+def du_escanciano(pit: Array, p: float) -> TestResult:
+    """The mean cumulative violation, max(p - pit, 0) / p, tested against p / 2 on both sides."""
+    days, mean = pit.size, float(np.maximum(1 - pit / p, 0).mean())
+    if days * p >= pvalues.EXCEPTIONS_FOR_LIMIT:
+        result = pvalues.chi_squared_test(days * (mean - p / 2) ** 2 / (p * (1 / 3 - p / 4)), 1)
+    else:
+        result = pvalues.monte_carlo_test(abs(mean - p / 2), _null_distances(days, p))
+    meaning = f"The forecast tail is too {'thin' if mean > p / 2 else 'heavy'}."
+    return result._replace(statistic=mean, meaning=meaning)
+
+
+def du_escanciano_conditional(pit: Array, p: float) -> TestResult:
+    """Box and Pierce's statistic of four autocorrelations, given the number of violations."""
+    hit_days = np.flatnonzero(pit < p)
+    if hit_days.size < 2:
+        return pvalues.TOO_FEW_EXCEPTIONS
+    (statistic,) = _portmanteau(hit_days[None], 1 - pit[hit_days][None] / p, pit.size, p)
+    meaning = "Losses in the tail are bunched."
+    if min(hit_days.size, pit.size * p) ** 2 >= 4 * pvalues.PAIRS_FOR_LIMIT * pit.size:
+        return pvalues.chi_squared_test(statistic, _LAGS).about("timing", meaning)
+    null = _null_portmanteau(pit.size, hit_days.size, p)
+    return pvalues.monte_carlo_test(statistic, null).about("timing", meaning)
+
+
+def _portmanteau(hit_days: Array, sizes: Array, days: int, p: float) -> Array:
+    """The statistic of each row, computed from the days and sizes of its violations alone."""
+    centre, total = p / 2, sizes.sum(axis=1)
+    products = np.zeros((_LAGS + 1, len(hit_days)))
+    for apart in range(1, _LAGS + 1):
+        lags = hit_days[:, apart:] - hit_days[:, :-apart]
+        row, first = np.nonzero(lags <= _LAGS)
+        np.add.at(products, (lags[row, first], row), sizes[row, first] * sizes[row, first + apart])
+    products[0] = np.einsum("ij,ij->i", sizes, sizes)
+    for lag in range(_LAGS + 1):
+        # A violation within `lag` days of either end of the sample enters only one product.
+        ends = (sizes[:, :_LAGS] * (hit_days[:, :_LAGS] < lag)).sum(axis=1)
+        ends += (sizes[:, -_LAGS:] * (hit_days[:, -_LAGS:] >= days - lag)).sum(axis=1)
+        products[lag] = (products[lag] - centre * (2 * total - ends)) / (days - lag) + centre**2
+    return days * ((products[1:] / np.maximum(products[0], 1e-100)) ** 2).sum(axis=0)
+
+
+@lru_cache(maxsize=16)
+def _null_distances(days: int, p: float) -> Array:
+    counts, sample, sizes = _simulate_violations(days, p)
+    return np.abs(np.bincount(sample, sizes, counts.size) / days - p / 2)
+
+
+@lru_cache(maxsize=128)
+def _null_portmanteau(days: int, count: int, p: float) -> Array:
+    generator = np.random.default_rng([count, days])
+    batches = pvalues.random_exception_days(days, count, generator)
+    return np.concatenate([_portmanteau(b, generator.random(b.shape), days, p) for b in batches])
+
+
+def _simulate_violations(days: int, p: float) -> tuple[Array, Array, Array]:
+    """
+    Simulate the cumulative violations, 1 - pit / p, of true forecasts.
+
+    Returns the number of exceptions in each sample, the sample that each exception belongs to,
+    and the violation of each exception.
+    """
+    generator = np.random.default_rng(days)
+    counts = generator.binomial(days, p, pvalues.number_of_draws(days * p))
+    return counts, np.repeat(np.arange(counts.size), counts), generator.random(counts.sum())
