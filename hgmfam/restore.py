@@ -55,21 +55,18 @@ def load(path: FilePath) -> HGMResults | MultivariateHGMResults | RiskResults:
 def _rebuild_univariate(document: dict[str, Any]) -> HGMResults:
     """The result that a saved document describes. Nothing is refitted, and no formula is run."""
     from hgmfam.models.design_matrix import Terms
-    from hgmfam.models.generalized import model as wider
-    from hgmfam.models.paper import base, likelihood, mindist
+    from hgmfam.models.generalized.model import GenHGMLikelihood, GenHGMLikelihoodResults
+    from hgmfam.models.paper.likelihood import HGMLikelihood, HGMLikelihoodResults
+    from hgmfam.models.paper.mindist import HGMMinDist, HGMMinDistResults
     from hgmfam.models.saved_sample import decode_sample
 
-    classes: dict[str, tuple[Any, Any, Any]] = {
-        "HGMMinDist": (mindist.HGMMinDist, mindist.HGMMinDistResults, base.PaperFit),
-        "HGMLikelihood": (likelihood.HGMLikelihood, likelihood.HGMLikelihoodResults, base.PaperFit),
-        "GenHGMLikelihood": (
-            wider.GenHGMLikelihood,
-            wider.GenHGMLikelihoodResults,
-            wider.GeneralizedFit,
-        ),
+    classes: dict[str, tuple[Any, Any]] = {
+        "HGMMinDist": (HGMMinDist, HGMMinDistResults),
+        "HGMLikelihood": (HGMLikelihood, HGMLikelihoodResults),
+        "GenHGMLikelihood": (GenHGMLikelihood, GenHGMLikelihoodResults),
     }
-    model_class, results_class, fit_class = classes[document["model"]]
+    model_class, results_class = classes[document["model"]]
     model = model_class(decode_sample(document["sample"]), **document["options"])
     if (formula := document["formula"]) is not None:
         model.formula, model.terms = formula, Terms(formula, None, None)
-    return results_class(model, fit_class.from_plain(document["fit"]), document.get("kept"))
+    return results_class._from_saved(model, document["fit"], document.get("kept"))

@@ -144,7 +144,7 @@ class hgm_gen(scipy_conventions.PowerTailFamily):
         fixed = scipy_conventions.fixed_parameters(["c"], args, kwds, extra=["c_max"])
         c = check_number("fc", fixed["c"], 1.5, ends="[)") if "c" in fixed else None
         c_max = check_number("c_max", kwds.pop("c_max", DEFAULT_C_MAX), 1.5, LARGEST_C_MAX, "(]")
-        values = scipy_conventions.finite_values(data)
+        values = scipy_conventions.finite_values(data, fewest=3)
         if c is not None and c - 1.5 > LARGEST_B:
             return super().fit(values, c, **kwds)
         return fitting.fit_sample(values, c, fixed.get("loc"), fixed.get("scale"), c_max)

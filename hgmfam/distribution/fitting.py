@@ -12,7 +12,10 @@ from hgmfam.distribution import likelihood
 from hgmfam.distribution.location_scale import mean_and_sd, median_and_iqr_scale
 from hgmfam.distribution.newton import Quadratic, maximize
 from hgmfam.exceptions import ConvergenceWarning, UpperBoundWarning
-from hgmfam.findings import Finding, issue, remedy, warning
+from hgmfam.findings import Finding, issue, note, remedy, warning
+
+# The likelihood ratio of a normal sample exceeds this in less than 1% of samples.
+_CRITICAL_RATIO = 6.635
 
 
 def risk_remedy() -> str:
@@ -24,17 +27,26 @@ def risk_remedy() -> str:
 
 
 def bound_findings(
-    c: Array | float, c_max: float, labels: Iterable[Hashable] = ("c",)
+    c: float, c_max: float, is_needed: bool = True, labels: Iterable[Hashable] = ("c",)
 ) -> list[Finding]:
-    """A warning if some estimate of c stopped at its upper bound."""
-    if not np.any(np.asarray(c) >= c_max):
-        return []
+    """A finding if c stopped at its upper bound. See `unless_by_chance` for `is_needed`."""
     message = (
         f"The estimate of c stopped at c_max = {c_max:g}, so the fitted VaR and ES may be far off. "
         "The test of normality still holds. For large c the family is close to Student's t with 2 "
         f"degrees of freedom, whatever the tails of the data. {risk_remedy()}"
     )
-    return [warning("c_at_upper_bound", message, labels, UpperBoundWarning)]
+    found = warning("c_at_upper_bound", message, labels, UpperBoundWarning)
+    return [unless_by_chance(found, is_needed)] if c >= c_max else []
+
+
+def unless_by_chance(on_bound: Finding, is_needed: bool) -> Finding:
+    """The warning of a shape on its bound if a 1% test shows it `is_needed`, or else a note."""
+    message = (
+        f"The estimate of {on_bound.labels[0]} stopped at its bound. That can happen by chance in "
+        "a short normal sample, but it makes the VaR and ES unreliable. Use a longer sample."
+    )
+    by_chance = note("bound_reached_by_chance", message, on_bound.labels)
+    return on_bound if is_needed else by_chance
 
 
 def convergence_findings(converged: Array | bool, labels: Iterable[Hashable] = ()) -> list[Finding]:
@@ -52,8 +64,6 @@ def fit_sample(
 ) -> tuple[float, float, float]:
     """Maximise the likelihood over whichever of c, loc and scale are None."""
     ordered = np.sort(values)
-    if ordered.size < 3:
-        raise ValueError(f"data must have at least 3 values; got {ordered.size}.")
     if c == 1.5 and (scale is not None or ordered[0] < ordered[-1]):
         return _fit_normal(ordered, loc, scale)
     median, spread = map(float, median_and_iqr_scale(ordered))
@@ -62,9 +72,10 @@ def fit_sample(
         if spread == 0:
             raise ValueError("data has an interquartile range of zero. Remove the tied values.")
     if c is None and loc is None and scale is None:
-        estimates = likelihood.fit(ordered[None], c_max)
-        issue(*bound_findings(estimates.c, c_max), *convergence_findings(estimates.converged))
-        return float(estimates.c[0]), float(estimates.loc[0]), float(estimates.scale[0])
+        loc, scale, c, statistic, converged = likelihood.fit(ordered[None], c_max).first()
+        issue(*bound_findings(c, c_max, statistic > _CRITICAL_RATIO))
+        issue(*convergence_findings(converged))
+        return c, loc, scale
 
     origin, unit = median if loc is None else loc, spread if scale is None else scale
     fixed = np.array([loc is not None, scale is not None, False])
@@ -86,10 +97,11 @@ def fit_sample(
     shift, log_scale, tau = maxima.params[best]
     if c is None and tau <= likelihood.SMALLEST_TAU:
         return _fit_normal(ordered, loc, scale)
-    shape = float(likelihood.shape_from_tau(tau, c_max)) if c is None else c
-    issue(*bound_findings(shape if c is None else 1.5, c_max))
+    if c is None:
+        c = float(likelihood.shape_from_tau(tau, c_max))
+        issue(*bound_findings(c, c_max))
     issue(*convergence_findings(maxima.converged[best]))
-    return shape, float(origin + unit * shift), unit * math.exp(log_scale)
+    return c, float(origin + unit * shift), unit * math.exp(log_scale)
 
 
 def _fit_normal(

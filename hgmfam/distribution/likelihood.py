@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,23 +41,26 @@ class Estimates(NamedTuple):
     statistic: Array
     converged: Array
 
+    def first(self) -> list[Any]:
+        """The values for the first sample, as Python numbers."""
+        return [values[0].item() for values in self]
+
 
 def log_density_terms(z: Array, tau: Array, free_shape: bool = True) -> Terms:
     """The standard log density and its derivatives, with one tau for each row of `z`."""
     square = z * z
     x = 0.5 * square
-    f = search_surfaces().density.derivatives(x, tau, free_shape)
+    f, f_x, f_xx, *in_tau = search_surfaces().density.derivatives(x, tau, free_shape)
     normal = np.exp(-kernels.LOG_SQRT_2PI - np.minimum(x, 700.0))
-    density = normal + f.value
+    density = normal + f
     inverse = 1 / density
-    slope = (f.x - normal) * inverse
-    curvature = (f.xx + normal) * inverse - slope * slope
+    slope = (f_x - normal) * inverse
+    curvature = (f_xx + normal) * inverse - slope * slope
     in_z = (np.log(density), z * slope, slope + square * curvature)
-    if f.tau is None or f.x_tau is None or f.tau_tau is None:
+    if not free_shape:
         return Terms(*in_z)
-    score = f.tau * inverse
-    cross = z * (f.x_tau * inverse - slope * score)
-    return Terms(*in_z, score, cross, f.tau_tau * inverse - score * score)
+    score, x_tau, tau_tau = (derivative * inverse for derivative in in_tau)
+    return Terms(*in_z, score, z * (x_tau - slope * score), tau_tau - score * score)
 
 
 def loglikelihood(points: Array, weights: Array, sample_of: Array) -> Objective:
@@ -149,13 +152,9 @@ def profile(ordered: Array, b: Array) -> Estimates:
     rough = maximize(loglikelihood(points, weights, sample_of), starts, tolerance=1e-4)
     best = maximize(loglikelihood(data, np.ones(ordered.size), sample_of), rough.params)
     gain = best.value - _normal_loglikelihood(ordered[None], data, sd)
-    return Estimates(
-        np.where(b > 0, median + spread * best.params[:, 0], mean),
-        np.where(b > 0, spread * np.exp(best.params[:, 1]), sd),
-        1.5 + b,
-        np.where(b > 0, 2 * gain, 0.0),
-        best.converged,
-    )
+    loc = np.where(b > 0, median + spread * best.params[:, 0], mean)
+    scale = np.where(b > 0, spread * np.exp(best.params[:, 1]), sd)
+    return Estimates(loc, scale, 1.5 + b, np.where(b > 0, 2 * gain, 0.0), best.converged)
 
 
 def _normal_loglikelihood(ordered: Array, data: Array, sd: Array) -> Array:

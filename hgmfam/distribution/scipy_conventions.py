@@ -78,11 +78,13 @@ def fixed_parameters(
     return fixed
 
 
-def finite_values(data: ArrayLike) -> Array:
+def finite_values(data: ArrayLike, fewest: int) -> Array:
     """The observations as one flat float array, without those that are masked."""
     if np.iscomplexobj(data):
         raise TypeError("data must be real; got complex numbers.")
     values: Array = np.ma.asarray(data, dtype=float).compressed()
     if not np.isfinite(values).all():
         raise ValueError("data contains non-finite values. Drop them first.")
+    if values.size < fewest:
+        raise ValueError(f"data must have at least {fewest} values; got {values.size}.")
     return values

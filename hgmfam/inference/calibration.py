@@ -109,7 +109,10 @@ def null_law(test: str, nobs: int, settings: Settings) -> NullDistribution:
     columns = np.column_stack([limit, *(rows[size] for size in sizes)])
     row = np.array([np.interp(nobs**-0.5, positions, column) for column in columns])
     if test == "genlr" and len(sizes) > 2 and nobs > sizes[0]:
-        row[1:] += _extrapolated_increase(rows, sizes[2], sizes[0], nobs)
+        # From n = 400 on, the root quantiles are linear in n**-0.25.
+        earlier, last, precise = sizes[2], sizes[0], (LEVELS <= 0.2) & (LEVELS >= 0.01)
+        increase = np.mean((rows[last] - rows[earlier])[1:][precise])
+        row[1:] += increase * (last**-0.25 - nobs**-0.25) / (earlier**-0.25 - last**-0.25)
 
     share, roots, resolution = row[0], row[1:], _EXCEEDANCES / replications
     keep = (LEVELS < share) & (LEVELS >= resolution) & (roots > 0)  # noqa: SIM300
@@ -117,14 +120,3 @@ def null_law(test: str, nobs: int, settings: Settings) -> NullDistribution:
     return NullDistribution(
         np.concatenate([[0.0], roots[keep]]), -special.ndtri(levels), resolution
     )
-
-
-def _extrapolated_increase(rows: dict[int, Array], earlier: int, last: int, nobs: int) -> float:
-    """
-    The increase in the root quantiles from the table's last row to `nobs`.
-
-    From n = 400 on, they are linear in ``n**-0.25``.
-    """
-    precise = (LEVELS <= 0.2) & (LEVELS >= 0.01)
-    increase = np.mean((rows[last] - rows[earlier])[1:][precise])
-    return float(increase * (last**-0.25 - nobs**-0.25) / (earlier**-0.25 - last**-0.25))

@@ -73,16 +73,14 @@ def empirical_cdf(ordered: Array, loc: Array, scale: Array, z: Array) -> Array:
 def cdf_terms(z: Array, tau: Array, in_shape: bool = True) -> Terms:
     """The standard cdf and its derivatives, for one tau = log(c - 1/2) in each row of `z`."""
     square = z * z
-    f = search_surfaces().survival.derivatives(0.5 * square, tau, in_shape)
+    f, f_x, f_xx, *in_tau = search_surfaces().survival.derivatives(0.5 * square, tau, in_shape)
     normal = normal_density(z)
-    in_z = (
-        special.ndtr(z) - z * f.value,
-        normal - f.value - square * f.x,
-        -z * (normal + 3 * f.x + square * f.xx),
-    )
-    if f.tau is None or f.x_tau is None or f.tau_tau is None:
-        return Terms(*in_z)
-    return Terms(*in_z, -z * f.tau, -f.tau - square * f.x_tau, -z * f.tau_tau)
+    cdf, density = special.ndtr(z) - z * f, normal - f - square * f_x
+    slope = -z * (normal + 3 * f_x + square * f_xx)
+    if not in_shape:
+        return Terms(cdf, density, slope)
+    f_tau, f_x_tau, f_tau_tau = in_tau
+    return Terms(cdf, density, slope, -z * f_tau, -f_tau - square * f_x_tau, -z * f_tau_tau)
 
 
 @lru_cache(maxsize=16)

@@ -6,7 +6,7 @@ import numpy as np
 
 from hgmfam._typing import Array
 from hgmfam.distribution import kernels, likelihood
-from hgmfam.distribution.generalized.search.symmetric import likelihood_ratio
+from hgmfam.distribution.generalized.likelihood import likelihood_ratio
 from hgmfam.distribution.likelihood import Estimates
 from hgmfam.inference import joint_distance
 from hgmfam.inference.asymptotics import STANDARDIZATIONS, constants_for
@@ -20,6 +20,9 @@ LABELS: dict[str, str] = {
     **{name: f"HGM {name}" for name in STANDARDIZATIONS},
     "lr": "HGM likelihood ratio",
     "genlr": "GenHGM likelihood ratio",
+    "jb": "Jarque-Bera",
+    "ad": "Anderson-Darling",
+    "sw": "Shapiro-Wilk",
 }
 
 

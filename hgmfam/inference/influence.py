@@ -94,11 +94,6 @@ def likelihood_influence(z: Array, c: float, c_max: float) -> tuple[Array, float
     return influence @ (z.size * inverse * [1, 1, c - 0.5]), inverse[2, 2] * (c - 0.5) ** 2
 
 
-def default_lags(nobs: int) -> int:
-    """The default HAC lag length, 1.3 sqrt(n). It is long because volatility is persistent."""
-    return int(1.3 * math.sqrt(nobs))
-
-
 def covariance(influence: Array, lags: int = 0) -> Array:
     """The covariance of the mean influence, with Newey-West's weights over `lags` lags."""
     sums = influence - influence.mean(axis=0)

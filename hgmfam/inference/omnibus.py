@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 from scipy import special, stats
@@ -17,13 +16,11 @@ SHAPIRO_LARGEST_NOBS = 5000
 # D'Agostino and Stephens (1986) approximate log p piecewise by quadratics in the adjusted
 # statistic; in the first two pieces, log(1 - p). These are the breakpoints and the coefficients.
 _AD_STARTS = np.array([0.2, 0.34, 0.6])
-_AD_PIECES = np.array(
-    [
-        [-13.436, 101.14, -223.73],
-        [-8.318, 42.796, -59.938],
-        [0.9177, -4.279, -1.38],
-        [1.2937, -5.709, 0.0186],
-    ]
+_AD_PIECES = (
+    (-13.436, 101.14, -223.73),
+    (-8.318, 42.796, -59.938),
+    (0.9177, -4.279, -1.38),
+    (1.2937, -5.709, 0.0186),
 )
 _AD_FITTED_TO = 13.0
 
@@ -59,7 +56,7 @@ def anderson_darling(ordered: Array) -> tuple[Array, Array]:
     statistic = (-n - total) * (1 + 0.75 / n + 2.25 / n**2)
 
     piece = np.searchsorted(_AD_STARTS, statistic, "right")
-    constant, slope, quadratic = _AD_PIECES[piece].T
+    constant, slope, quadratic = np.array(_AD_PIECES)[piece].T
     # The last quadratic eventually increases, so beyond its fitted range it is continued as a
     # straight line.
     tail = np.exp(constant + statistic * (slope + quadratic * np.minimum(statistic, _AD_FITTED_TO)))
@@ -84,11 +81,6 @@ def kurtosis(ordered: Array) -> tuple[Array, Array]:
     return excess, np.where(excess > -1, np.maximum(special.ndtr(-score), SMALLEST_PVALUE), 1.0)
 
 
-OMNIBUS_TESTS: dict[str, Callable[[Array], tuple[Array, Array]]] = {
-    "jb": jarque_bera,
-    "ad": anderson_darling,
-    "sw": shapiro_wilk,
-}
-OMNIBUS_LABELS = {"jb": "Jarque-Bera", "ad": "Anderson-Darling", "sw": "Shapiro-Wilk"}
+OMNIBUS_TESTS = {"jb": jarque_bera, "ad": anderson_darling, "sw": shapiro_wilk}
 # The studies also offer the strongest simple test against heavy tails alone.
 CLASSICAL_TESTS = {**OMNIBUS_TESTS, "kurtosis": kurtosis}

@@ -131,26 +131,15 @@ def prepare_returns(
 
 
 def _from_residuals(residuals: Residuals, missing: str, argument: str) -> Sample:
-    present = residuals.series.notna().to_numpy()
-    sample = _observed(residuals.series, None, missing, argument)
-    fitted, spread = (
-        None if a is None else a[present] for a in (residuals.fitted, residuals.spread)
-    )
-    errors = sample.values if spread is None else spread * sample.values
-    return replace(
-        sample,
-        source=residuals.source,
-        coefficients=residuals.coefficients,
-        findings=list(residuals.findings),
-        n_estimated=residuals.n_estimated,
-        has_intercept=residuals.has_intercept,
-        has_scale=residuals.has_scale,
-        log_jacobian=0.0 if spread is None else -float(np.log(spread).sum()),
-        endog=None if fitted is None else fitted + errors,
-        fitted=fitted,
-        spread=spread,
-        exog=None if residuals.exog is None else residuals.exog[present],
-    )
+    observed = _observed(residuals.series, None, missing, argument)
+    present = residuals.rows(residuals.series.notna().to_numpy())
+    shared = {name: value for name, value in vars(present).items() if name in vars(observed)}
+    sample = replace(observed, **shared | {"findings": list(residuals.findings)})
+    errors = sample.values
+    if sample.spread is not None:
+        errors, sample.log_jacobian = sample.spread * errors, -float(np.log(sample.spread).sum())
+    sample.endog = None if sample.fitted is None else sample.fitted + errors
+    return sample
 
 
 def _observed(data: DataOrModel, exog: Data | None, missing: str, argument: str) -> Sample:

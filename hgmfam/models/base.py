@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, Literal, TypeAlias, TypeVar
 
@@ -13,10 +13,10 @@ from statsmodels.base.model import Model
 
 from hgmfam._checks import check_choice, check_count, check_numbers
 from hgmfam._typing import Array, Data
-from hgmfam.inference.influence import default_lags
 from hgmfam.inputs.sample import OBSERVED, Sample
 from hgmfam.models.design_matrix import Terms, Variables, evaluate_formula, new_regressors
 from hgmfam.models.saved_sample import without_rows
+from hgmfam.normality.runs import Method
 
 CovType: TypeAlias = Literal["iid", "HAC"]
 _Model = TypeVar("_Model", bound="HGMModel")
@@ -29,29 +29,23 @@ class HGMModel(Model):
     saved_as: str
     #: The data that are fitted; None after a result's ``remove_data``.
     endog: Any
+    #: The test of normality, which for the paper's family is also the estimator.
+    method: Method
+    #: The keyword arguments that recreate this model.
+    options: dict[str, Any]
 
-    def __init__(
-        self,
-        sample: Sample,
-        parameters: Sequence[str],
-        endog: Array | None = None,
-        exog: pd.DataFrame | None = None,
-    ) -> None:
+    def __init__(self, sample: Sample, names: list[str], exog: pd.DataFrame | None = None) -> None:
         #: The checked sample. It has no rows after a result's ``remove_data``.
         self.sample = sample
         self.terms: Terms | None = None
-        constant = {} if exog is None else {"hasconst": sample.has_intercept}
-        if sample.values.size:
-            super().__init__(sample.series(endog).rename(sample.label), exog, **constant)
+        endog = sample.series(None if exog is None else sample.endog).rename(sample.label)
+        if exog is None or endog.empty:
+            super().__init__(endog)
         else:
-            super().__init__(sample.series().rename(sample.label))
+            super().__init__(endog, exog, hasconst=sample.has_intercept)
+        if endog.empty:
             self.endog = None
-        self.data.param_names = list(parameters)
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """The keyword arguments that recreate this model."""
-        raise NotImplementedError
+        self.data.param_names = names
 
     @classmethod
     def from_formula(
@@ -160,8 +154,8 @@ def require_data(sample: Sample) -> Sample:
 def check_lags(cov_type: CovType, cov_kwds: Mapping[str, int] | None, nobs: int) -> int:
     """Check the covariance options of a fit, and return the number of HAC lags."""
     check_choice("cov_type", cov_type, ("iid", "HAC"))
-    if cov_kwds is None:
-        return default_lags(nobs) if cov_type == "HAC" else 0
+    if cov_kwds is None:  # the default is long because volatility is persistent
+        return int(1.3 * np.sqrt(nobs)) if cov_type == "HAC" else 0
     if cov_type != "HAC" or not isinstance(cov_kwds, Mapping) or set(cov_kwds) != {"maxlags"}:
         raise ValueError(
             f"cov_kwds must be {{'maxlags': n}}, with cov_type='HAC'; got {cov_kwds!r} "

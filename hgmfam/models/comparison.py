@@ -17,15 +17,14 @@ from hgmfam.distribution.family import hgm
 from hgmfam.distribution.fitting import bound_findings, convergence_findings
 from hgmfam.distribution.generalized import likelihood as generalized_likelihood
 from hgmfam.distribution.generalized.family import genhgm
-from hgmfam.distribution.likelihood import standardize
+from hgmfam.distribution.likelihood import DEFAULT_C_MAX, standardize
 from hgmfam.distribution.location_scale import mean_and_sd, median_and_iqr_scale
 from hgmfam.findings import Finding, issue, warning
-from hgmfam.inference.criterion import Settings
-from hgmfam.inference.estimators import estimate
 from hgmfam.inference.information_criteria import information_criteria
 from hgmfam.inference.risk import empirical_risk
 from hgmfam.inputs.sample import OBSERVED, Sample, prepare
 from hgmfam.models.summary_tables import criteria_findings
+from hgmfam.normality.runs import Method
 from hgmfam.output.results import Result
 from hgmfam.output.tables import Summary, Table, percent
 
@@ -98,13 +97,12 @@ class DistributionComparison(Result):
         two_sided = self.tail_probabilities["two_sided"].to_numpy().reshape(len(self.quantiles), -1)
         distances = self.tail_probabilities.loc["Empirical"].index
         tails = pd.DataFrame(two_sided, self.quantiles.index, [f"z = {z:g}" for z in distances])
+        tails_title = "Probability of a value over z IQR scales from the median"
         tables = [
             Table.from_frame(self.params, "Parameters"),
             Table(scores, ["model", "log score", "KS", "CvM", "tail CvM", "AIC", "BIC"], "Fit"),
             Table.from_frame(self.quantiles.rename(columns=percent), "Lower quantiles"),
-            Table.from_frame(
-                tails, "Probability of a value over z IQR scales from the median", "{:.5f}".format
-            ),
+            Table.from_frame(tails, tails_title, "{:.5f}".format),
         ]
         sample = self._sample
         what = "values" if sample.source == OBSERVED else sample.source
@@ -190,10 +188,11 @@ def compare_distributions(
         )
         problems["Student t"] = [warning("student_df_at_lower_bound", message)]
     for name, test in (("HGM robust", "robust"), ("HGM likelihood", "lr")):
-        found = estimate(test, ordered[None], Settings())
-        problems[name] = bound_findings(found.c, Settings().c_max)
-        problems[name] += convergence_findings(found.converged)
-        fits[name] = hgm(float(found.c[0]), loc=float(found.loc[0]), scale=float(found.scale[0]))
+        loc, scale, c, statistic, converged = Method(test).estimate(ordered[None]).first()
+        is_needed = bool(Method(test).rejects_clearly(statistic, ordered.size))
+        problems[name] = bound_findings(c, DEFAULT_C_MAX, is_needed)
+        problems[name] += convergence_findings(converged)
+        fits[name] = hgm(c, loc=loc, scale=scale)
     if generalized:
         for name, mixing in ((_SKEW_T, 1.0), ("GenHGM", None)):
             best = generalized_likelihood.fit(ordered, mixing=mixing)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from abc import abstractmethod
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -19,6 +20,7 @@ from hgmfam.distribution.location_scale import mean_and_sd
 from hgmfam.findings import Finding, issue, warning
 from hgmfam.inference.calibration import Calibration
 from hgmfam.inference.information_criteria import information_criteria
+from hgmfam.inference.omnibus import OMNIBUS_TESTS
 from hgmfam.inference.risk import empirical_risk, standard_risk
 from hgmfam.inputs.containers import like
 from hgmfam.inputs.fitted.residuals import Residuals
@@ -30,16 +32,15 @@ from hgmfam.models.saved_sample import encode_sample, without_rows
 from hgmfam.normality.result import (
     NormalityTestResult,
     describe_test,
-    omnibus_results,
+    omnibus_result,
     shapiro_findings,
 )
 from hgmfam.normality.verdicts import exceedance_findings
 from hgmfam.output.results import result_dict
 from hgmfam.output.saved_files import decode_findings, encode_findings, write_saved
-from hgmfam.output.tables import Summary, Table, number
+from hgmfam.output.tables import Summary, Table, number, percent
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from scipy.stats.distributions import rv_frozen
 
@@ -62,11 +63,16 @@ class HGMResults(ParameterResults):
     converged: bool
     #: "iid" or "HAC".
     cov_type: str
-    # What the table of risk calls the fitted distribution.
+    # The scipy family of the fitted distribution, and its shapes.
+    _family: stats.rv_continuous
+    _shapes: Array
+    # The title of the summary, and the names of the distribution in its table of risk and in plots.
+    _title: str
     _column_heading: str
+    _legend: str
 
     def __init__(
-        self, model: HGMModel, params: ArrayLike, sample: Sample, stored: dict[str, Any] | None
+        self, model: HGMModel, params: ArrayLike, sample: Sample, count: int, stored: dict | None
     ) -> None:
         super().__init__(model, pd.Series(params, index=model.data.param_names))
         # The results that `remove_data` computed before discarding the sample, as plain data. It is
@@ -76,6 +82,7 @@ class HGMResults(ParameterResults):
         self.sample = sample
         #: The number of values used.
         self.nobs: int = self._stored.get("nobs", sample.values.size)
+        self.df_resid = self.nobs - count
         #: The number of rows dropped as missing.
         self.n_missing = sample.dropped
         #: The coefficients, where the sample is a regression's residuals.
@@ -99,20 +106,15 @@ class HGMResults(ParameterResults):
     @cached_property
     def dist(self) -> rv_frozen:
         """The fitted distribution of the sample, as a frozen `hgm` or `genhgm`."""
-        return self._distribution()
+        return self._family(*self._shapes.tolist(), loc=self.loc, scale=self.scale)
 
     @cached_property
     def llf(self) -> float:
         """The log-likelihood at the estimates; for residuals, that of the dependent variable."""
         if self._stored:
             return float(np.array(self._stored["llf"], dtype=float))
-        logs = self._standard_logpdf((self.sample.values - self.loc) / self.scale)
-        return float(logs.sum() - self.nobs * np.log(self.scale) + self.sample.log_jacobian)
-
-    @property
-    def df_resid(self) -> int:
-        """The number of observations minus the total number of estimated parameters."""
-        return self.nobs - self._parameter_count()
+        logs = self._family.logpdf(self.sample.values, *self._shapes, self.loc, self.scale)
+        return float(logs.sum() + self.sample.log_jacobian)
 
     @property
     def pvalue(self) -> float:
@@ -153,14 +155,15 @@ class HGMResults(ParameterResults):
         NormalityTestResult
             The statistic, p-value and critical values.
         """
-        raise NotImplementedError
+        ordered = self.sample.ordered
+        return self.model.method.result(self.statistic, self.c, self.nobs, calibration, ordered)
 
     def quantile(self, q: ArrayLike) -> Numbers:
         """The signed value with probability `q` below it, for q in [0, 1]."""
         levels = check_numbers("q", q)
         if not np.all((levels >= 0) & (levels <= 1)):
             raise ValueError(f"q must be a probability in [0, 1]; got {q!r}. For 1%, pass 0.01.")
-        issue(*self._fit_findings())
+        issue(*self._fit_findings(for_risk=True))
         return like(q, self.dist.ppf(levels))
 
     def tail_probability(
@@ -184,19 +187,19 @@ class HGMResults(ParameterResults):
         values = check_numbers("x", x)
         check_choice("tail", tail, ("nearer", "lower", "upper"))
         is_lower = values < self.loc if tail == "nearer" else tail == "lower"
-        issue(*self._fit_findings())
+        issue(*self._fit_findings(for_risk=True))
         return like(x, np.where(is_lower, self.dist.cdf(values), self.dist.sf(values)))
 
     def value_at_risk(self, p: ArrayLike = 0.01) -> Numbers:
         """The loss that is exceeded with probability `p`, in the units of the sample."""
         standard = self._standard_risk(check_tail_probability(p))[0]
-        issue(*self._fit_findings())
+        issue(*self._fit_findings(for_risk=True))
         return like(p, self.scale * standard - self.loc)
 
     def expected_shortfall(self, p: ArrayLike = 0.025) -> Numbers:
         """The mean loss beyond the VaR at tail probability `p`, in closed form."""
         standard = self._standard_risk(check_tail_probability(p))[1]
-        found = self._fit_findings()
+        found = self._fit_findings(for_risk=True)
         if np.isinf(standard).any() and not any("nu" in finding.labels for finding in found):
             message = "The ES is infinite: the distribution has no mean. Use the VaR."
             found.append(warning("es_infinite", message, ["nu"]))
@@ -226,12 +229,13 @@ class HGMResults(ParameterResults):
         levels, alpha = check_tail_probability(p).ravel(), check_level(alpha)
         if not levels.size:
             raise ValueError("p must hold at least one tail probability; got none.")
-        issue(*self._fit_findings())
+        issue(*self._fit_findings(for_risk=True))
         return self._risk_table(levels, alpha)
 
     def _risk_table(self, levels: Array, alpha: float) -> pd.DataFrame:
         if self._stored and alpha == _DEFAULT_ALPHA and set(levels) <= set(RISK_LEVELS):
             table = pd.DataFrame(self._stored["risk"], dtype=float).set_index("p").loc[levels]
+            table = table.fillna(dict.fromkeys(table.filter(regex="^es"), np.inf))  # saved as null
             return table.astype({"exceedances": int, "gaussian_exceedances": int})
         ordered = self._data.ordered
         risk, lower, upper = self._risk_limits(levels, critical_z(alpha))
@@ -264,8 +268,11 @@ class HGMResults(ParameterResults):
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
         if self._stored and alpha == _DEFAULT_ALPHA:
-            plain = {**self._stored["summary"], "answer": self._answer()}
-            summary = Summary.from_plain(plain, decode_findings(self._stored))
+            answer = self._answer(self._risk_table(np.array([0.01]), alpha), alpha)
+            plain = {**self._stored["summary"], "answer": answer}
+            # A file from an earlier release has only text, in which no warning can be recognised.
+            warnings = [] if "findings" in self._stored else self._fit_findings()
+            summary = Summary.from_plain(plain, decode_findings(self._stored) + warnings)
         else:
             summary = self._summary(check_level(alpha))
         return summary.brief() if brief else summary
@@ -289,20 +296,23 @@ class HGMResults(ParameterResults):
             *shapiro_findings(self.nobs, tests[-1].pvalue),
         ]
         verdict = self._verdict(tests, alpha)
-        return Summary(self._title(), parts, verdict, findings, answer=self._answer())
+        return Summary(self._title, parts, verdict, findings, answer=self._answer(risk, alpha))
 
-    def _answer(self) -> list[str]:
+    def _answer(self, risk: pd.DataFrame, alpha: float) -> list[str]:
         """The estimates and the main risk figures, for a brief summary."""
         estimates = ", ".join(f"{name} {number(value)}" for name, value in self.params.items())
-        var, es = self.scale * self._standard_risk(np.array([0.01]))[:, 0] - self.loc
-        return [
-            f"{self.sample.label}, {self.nobs} values: {estimates}.",
-            f"The fitted 1% VaR is {number(var)}, and the 1% ES {number(es)}.",
-        ]
+        var, low, high, es = map(number, risk.loc[0.01, ["var", "var_lower", "var_upper", "es"]])
+        interval = f"{percent(1 - alpha)} interval {low} to {high}"
+        answer = [f"{self.sample.label}, {self.nobs} values: {estimates}."]
+        if self.model.method.test not in ("robust", "moments"):  # their risk figures are too low
+            answer.append(f"The fitted 1% VaR is {var} ({interval}), and the 1% ES {es}.")
+        return answer
 
     def _tests(self) -> list[NormalityTestResult]:
         """The model's own tests, then the three classical ones."""
-        return [self.boundary_test("finite"), *omnibus_results(self.model.sample.ordered)]
+        kinds: list[Calibration] = ["finite"] if self._criteria() else ["asymptotic", "finite"]
+        classical = (omnibus_result(test, self.model.sample.ordered) for test in OMNIBUS_TESTS)
+        return [*map(self.boundary_test, kinds), *classical]
 
     def plot(self, axes: Panels | None = None) -> Figure:
         """
@@ -322,11 +332,14 @@ class HGMResults(ParameterResults):
 
         data, label = self._data.ordered, self.sample.label
         figure, (density, tail, qq, profile) = plotting.panels(axes, 2, 2)
-        fits = {"Gaussian": stats.norm(*mean_and_sd(data)), self._legend(): self.dist}
+        fits = {"Gaussian": stats.norm(*mean_and_sd(data)), self._legend: self.dist}
         plotting.plot_density(data, fits, ax=density, label=label)
         plotting.plot_tail(data, fits, ax=tail)
         plotting.plot_qq(data, fits, ax=qq)
-        self._plot_profile(profile)
+        name, values, gains = self._profile_curve()
+        estimate, ends = self.params[name], self.conf_int().loc[name].to_numpy()
+        what = "likelihood" if self._criteria() else "criterion"
+        plotting.plot_profile(values, gains, estimate, ends, ax=profile, name=what, label=name)
         return figure
 
     def plot_diagnostics(self, axes: Panels | None = None) -> Figure:
@@ -376,10 +389,9 @@ class HGMResults(ParameterResults):
             Leave the sample out of the file, as after `remove_data`. This result keeps it.
         """
         if remove_data:
-            copy_without_data = copy.copy(self)
-            copy_without_data.remove_data()
-            copy_without_data.save(path)
-            return
+            without_data = copy.copy(self)
+            without_data.remove_data()
+            return without_data.save(path)
         document = {
             "model": self.model.saved_as,
             "options": self.model.options,
@@ -413,61 +425,49 @@ class HGMResults(ParameterResults):
         count = self.sample.parameter_count(shapes=0, scale=False)
         return Residuals(self.resid, self.sample.source, self.params, [], count, has_intercept=True)
 
-    # Each model implements the methods below.
-
-    def _distribution(self) -> rv_frozen:
-        raise NotImplementedError
-
-    def _legend(self) -> str:
-        raise NotImplementedError
-
-    def _standard_logpdf(self, z: Array) -> Array:
-        raise NotImplementedError
-
-    def _standard_risk(self, p: Array) -> Array:
-        """The VaR and the ES for a location of 0 and a scale of 1, stacked."""
-        raise NotImplementedError
-
-    def _risk_limits(self, p: Array, critical: float) -> tuple[Array, Array, Array]:
-        """The stacked VaR and ES, with their lower and upper limits."""
-        raise NotImplementedError
-
-    def _confidence_limits(self, critical: float) -> Array:
-        raise NotImplementedError
-
-    def _parameter_count(self) -> int:
-        raise NotImplementedError
-
-    def _fit_findings(self) -> list[Finding]:
-        """The warnings about the estimates, which the fit and each risk figure give."""
-        raise NotImplementedError
-
-    def _notes(self, tests: Sequence[NormalityTestResult], alpha: float) -> Iterable[Finding]:
-        raise NotImplementedError
-
-    def _title(self) -> str:
-        raise NotImplementedError
-
-    def _estimates_table(self, alpha: float) -> Table:
-        raise NotImplementedError
-
-    def _verdict(self, tests: Sequence[NormalityTestResult], alpha: float) -> str | list[str]:
-        raise NotImplementedError
-
     def _criteria(self) -> dict[str, float]:
         """The AIC and BIC, if the fit maximises a likelihood."""
         return {}
-
-    def _plot_profile(self, ax: Axes) -> None:
-        raise NotImplementedError
 
     def _extra_statistics(self) -> dict[str, Any]:
         """The entries of `to_dict` that only this model has."""
         return {}
 
+    @abstractmethod
+    def _standard_risk(self, p: Array) -> Array:
+        """The VaR and the ES for a location of 0 and a scale of 1, stacked."""
+
+    @abstractmethod
+    def _risk_limits(self, p: Array, critical: float) -> tuple[Array, Array, Array]:
+        """The stacked VaR and ES, with their lower and upper limits."""
+
+    @abstractmethod
+    def _confidence_limits(self, critical: float) -> Array:
+        """The two ends of each parameter's interval."""
+
+    @abstractmethod
+    def _fit_findings(self, for_risk: bool = False) -> list[Finding]:
+        """The findings on the estimates. A risk figure warns of a bound reached by chance too."""
+
+    @abstractmethod
+    def _notes(self, tests: Sequence[NormalityTestResult], alpha: float) -> Iterable[Finding]:
+        """The model's own notes for the summary."""
+
+    @abstractmethod
+    def _estimates_table(self, alpha: float) -> Table:
+        """The summary's table of estimates."""
+
+    @abstractmethod
+    def _verdict(self, tests: Sequence[NormalityTestResult], alpha: float) -> str | list[str]:
+        """The summary's verdict."""
+
+    @abstractmethod
+    def _profile_curve(self) -> tuple[str, Array, Array]:
+        """The name of the shape to plot, values around its estimate, and the profile at those."""
+
+    @abstractmethod
     def _fit_data(self) -> dict[str, Any]:
-        """The data from which `load` rebuilds this result, given its model."""
-        raise NotImplementedError
+        """The data from which the subclass's ``_from_saved`` rebuilds this result."""
 
 
 class LikelihoodResults(HGMResults):
@@ -484,7 +484,7 @@ class LikelihoodResults(HGMResults):
         return self._criteria()["bic"]
 
     def _criteria(self) -> dict[str, float]:
-        return information_criteria(self.llf, self._parameter_count(), self.nobs)
+        return information_criteria(self.llf, self.nobs - self.df_resid, self.nobs)
 
 
 def critical_z(alpha: float) -> float:

@@ -41,13 +41,10 @@ def estimates_title(cov_type: str, lags: int, hint: str) -> str:
 
 def normality_table(tests: Iterable[NormalityTestResult]) -> Table:
     """A row for each test, with the critical values of those that have them."""
-    rows = []
+    rows, kinds = [], {"asymptotic": ", asymptotic", "finite": ", finite-sample", None: ""}
     for test in tests:
-        kind = {"asymptotic": ", asymptotic", "finite": ", finite-sample"}.get(
-            str(test.calibration)
-        )
         critical = [f"{value:.3f}" for value in (test.critical_values or {}).values()]
-        name = test.name + (kind or "")
+        name = test.name + kinds[test.calibration]
         rows.append([name, number(test.statistic), shown_pvalue(test), *(critical or [""] * 3)])
     header = ["", "statistic", "p-value", *map(percent, REPORTED_LEVELS)]
     return Table(rows, header, "Tests of normality, with critical values")

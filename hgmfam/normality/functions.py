@@ -8,22 +8,14 @@ import pandas as pd
 
 from hgmfam._typing import DataOrModel
 from hgmfam.distribution.likelihood import DEFAULT_C_MAX
-from hgmfam.findings import collected
+from hgmfam.findings import collected, issue
 from hgmfam.inference.asymptotics import Standardize
 from hgmfam.inference.calibration import Calibration
 from hgmfam.inference.criterion import Settings
 from hgmfam.inference.estimators import LABELS
-from hgmfam.normality.estimator_options import Method
-from hgmfam.normality.result import NormalityTestResult, check_calibration
-from hgmfam.normality.runs import (
-    classical_result,
-    default_result,
-    missing_result,
-    run_classical_test,
-    run_hgm_test,
-    sorted_sample,
-)
-from hgmfam.normality.series_table import NanPolicy
+from hgmfam.inference.omnibus import OMNIBUS_TESTS
+from hgmfam.normality.result import NormalityTestResult, omnibus_result, shapiro_findings
+from hgmfam.normality.runs import Method, NanPolicy, default_result, run_test, sorted_sample
 
 
 def hgm_test(
@@ -72,8 +64,9 @@ def hgm_test(
     >>> hgm_test(x, calibration="finite").pvalue < 0.05
     array([ True,  True])
     """
-    method = Method.minimum_distance(standardize, loc, scale, tail_weight, nodes, c_max)
-    return run_hgm_test(x, method, calibration, axis, nan_policy)
+    settings = Settings.checked(tail_weight, nodes, c_max)
+    method = Method.minimum_distance(standardize, loc, scale, settings)
+    return run_test(x, method, axis, nan_policy, calibration)
 
 
 def hgm_lr_test(
@@ -112,7 +105,7 @@ def hgm_lr_test(
     >>> result.pvalue, result.pvalue_is_bound
     (0.0001, True)
     """
-    return run_hgm_test(x, Method.likelihood(c_max), calibration, axis, nan_policy)
+    return run_test(x, Method("lr", Settings.checked(c_max=c_max)), axis, nan_policy, calibration)
 
 
 def genhgm_lr_test(
@@ -142,7 +135,7 @@ def genhgm_lr_test(
     >>> genhgm_lr_test(np.random.default_rng(0).logistic(size=1000)).pvalue < 0.01
     True
     """
-    return run_hgm_test(x, Method("genlr", Settings()), "finite", axis, nan_policy)
+    return run_test(x, Method("genlr"), axis, nan_policy)
 
 
 def jarque_bera(
@@ -172,7 +165,7 @@ def jarque_bera(
     >>> jarque_bera([0.3, -0.1, 0.8, -0.6, 0.2, -1.1, 0.5, 0.0, -0.4, 6.0])
     Jarque-Bera: statistic = 15.2955, pvalue = 0.0004771
     """
-    return run_classical_test(x, "jb", axis, nan_policy)
+    return run_test(x, Method("jb"), axis, nan_policy)
 
 
 def anderson_darling(
@@ -203,7 +196,7 @@ def anderson_darling(
     >>> anderson_darling([0.3, -0.1, 0.8, -0.6, 0.2, -1.1, 0.5, 0.0, -0.4, 6.0]).pvalue < 0.01
     True
     """
-    return run_classical_test(x, "ad", axis, nan_policy)
+    return run_test(x, Method("ad"), axis, nan_policy)
 
 
 def shapiro_wilk(
@@ -225,7 +218,8 @@ def shapiro_wilk(
     Returns
     -------
     NormalityTestResult
-        W, which falls below 1 as the data leave the normal, and Royston's p-value.
+        W, which falls below 1 as the data leave the normal, and Royston's p-value. Beyond 5,000
+        values that p-value is extrapolated and too high, which a note in ``findings`` says.
 
     Examples
     --------
@@ -233,7 +227,7 @@ def shapiro_wilk(
     >>> shapiro_wilk([0.3, -0.1, 0.8, -0.6, 0.2, -1.1, 0.5, 0.0, -0.4, 6.0]).pvalue < 0.01
     True
     """
-    return run_classical_test(x, "sw", axis, nan_policy)
+    return run_test(x, Method("sw"), axis, nan_policy)
 
 
 def normality_tests(
@@ -270,17 +264,16 @@ def normality_tests(
     >>> list(normality_tests(hgm.rvs(1.75, size=500, random_state=0)).index)
     ['HGM robust', 'HGM likelihood ratio', 'Jarque-Bera', 'Anderson-Darling', 'Shapiro-Wilk']
     """
-    tests = {"robust": check_calibration("robust", calibration), "lr": "finite"}
+    tests = {"robust": Method("robust").calibration(calibration), "lr": "finite"}
     if generalized:
         tests["genlr"] = "finite"
+    labels = pd.Index([LABELS[test] for test in (*tests, *OMNIBUS_TESTS)], name="test")
+    table = pd.DataFrame(index=labels, columns=["statistic", "pvalue"], dtype=float)
     with collected() as findings:
-        ordered = sorted_sample(x, tests, nan_policy)
-        results = [
-            missing_result(LABELS[test]) if ordered is None else default_result(test, ordered, kind)
-            for test, kind in tests.items()
-        ]
-        results += [classical_result(test, ordered) for test in ("jb", "ad", "sw")]
-    index = pd.Index([result.name for result in results], name="test")
-    table = pd.DataFrame(map(tuple, results), index=index, columns=["statistic", "pvalue"])
+        if (ordered := sorted_sample(x, tests, nan_policy)) is not None:
+            results = [default_result(test, ordered, kind) for test, kind in tests.items()]
+            results += [omnibus_result(test, ordered) for test in OMNIBUS_TESTS]
+            table[:] = [tuple(result) for result in results]
+            issue(*shapiro_findings(ordered.size, results[-1].pvalue))
     table.attrs["findings"] = [finding.to_dict() for finding in findings]
     return table

@@ -11,16 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from hgmfam._checks import check_choice, check_level
-from hgmfam._json import to_json_data
+from hgmfam._checks import check_level
 from hgmfam._typing import Array
 from hgmfam.distribution.location_scale import mean_and_sd
 from hgmfam.findings import Finding, note
-from hgmfam.inference.asymptotics import SMALLEST_PVALUE, limit_critical_value, limit_pvalue
-from hgmfam.inference.calibration import CALIBRATIONS, null_law
-from hgmfam.inference.criterion import Settings
-from hgmfam.inference.estimators import LABELS, LIKELIHOOD_RATIOS
-from hgmfam.inference.omnibus import OMNIBUS_LABELS, OMNIBUS_TESTS, SHAPIRO_LARGEST_NOBS
+from hgmfam.inference.asymptotics import SMALLEST_PVALUE
+from hgmfam.inference.estimators import LABELS
+from hgmfam.inference.omnibus import OMNIBUS_TESTS, SHAPIRO_LARGEST_NOBS
 from hgmfam.normality.verdicts import NamedPValue, normality_verdict, pvalue_phrase, shape_of
 from hgmfam.output.results import result_dict
 from hgmfam.output.tables import percent
@@ -118,9 +115,9 @@ class NormalityTestResult(Generic[_Values]):
         >>> list(jarque_bera([0.3, -0.1, 0.8, -0.6, 0.2, -1.1, 0.5, 0.0, -0.4, 6.0]).to_dict())
         ['format_version', 'notes', 'findings', 'statistic', 'pvalue', 'name', 'pvalue_is_bound']
         """
+        fields = describe_test(self)
         if not np.ndim(self.statistic):
-            return result_dict(describe_test(self), self.findings)
-        fields = {key: value for key, value in asdict(self).items() if value is not None}
+            return result_dict(fields, self.findings)
         columns = {key: np.asarray(value) for key, value in fields.items() if np.ndim(value)}
         shared = {key: value for key, value in fields.items() if key not in columns}
         records = pd.DataFrame({"label": list(pd.Series(self.pvalue).index), **columns})
@@ -186,84 +183,19 @@ class SymmetryTestResult(NormalityTestResult):
 
 
 def describe_test(result: NormalityTestResult) -> dict[str, Any]:
-    """A test's result as plain data, without the fields that it lacks."""
-    return to_json_data({key: value for key, value in asdict(result).items() if value is not None})
-
-
-def check_calibration(test: str, calibration: str | None) -> str:
-    """Check and return the calibration. None selects the test's default."""
-    if calibration is None:
-        return "finite" if test in LIKELIHOOD_RATIOS else "asymptotic"
-    check_choice("calibration", calibration, CALIBRATIONS)
-    if calibration == "asymptotic" and test in LIKELIHOOD_RATIOS:
-        raise ValueError(
-            "The likelihood-ratio test has no asymptotic p-value: its null distribution is not "
-            "the usual chi-squared mixture. Use calibration='finite'."
-        )
-    return calibration
-
-
-def pvalues(
-    test: str, statistic: Array, nobs: int, settings: Settings, calibration: str
-) -> tuple[Array, Array]:
-    """The p-values of HGM statistics, and which of them are only bounds."""
-    if calibration == "asymptotic":
-        pvalue = limit_pvalue(statistic)
-        return pvalue, pvalue <= SMALLEST_PVALUE
-    null = null_law(test, nobs, settings)
-    pvalue = null.pvalue(statistic)
-    return pvalue, pvalue <= null.resolution
-
-
-def critical_value(
-    test: str, alpha: float, nobs: int, settings: Settings, calibration: str
-) -> float:
-    """The value above which an HGM statistic rejects at level `alpha`."""
-    if calibration == "asymptotic":
-        return limit_critical_value(alpha)
-    return null_law(test, nobs, settings).critical_value(alpha)
-
-
-def boundary_result(
-    test: str,
-    statistic: float,
-    c: float,
-    nobs: int,
-    settings: Settings,
-    calibration: str,
-    ordered: Array | None = None,
-) -> NormalityTestResult:
-    """The result of an HGM test of one series."""
-    pvalue, is_bound = pvalues(test, np.asarray(statistic), nobs, settings, calibration)
-    critical = {a: critical_value(test, a, nobs, settings, calibration) for a in REPORTED_LEVELS}
-    return NormalityTestResult(
-        float(statistic),
-        float(pvalue),
-        LABELS[test],
-        bool(is_bound),
-        calibration,
-        None if np.isnan(c) else float(c),
-        critical,
-        ordered,
-    )
+    """A test's result as a dict, without the fields that it lacks."""
+    return {key: value for key, value in asdict(result).items() if value is not None}
 
 
 def omnibus_result(test: str, ordered: Array) -> NormalityTestResult:
     """One of the three classical tests, on a sorted sample."""
-    (statistic,), (pvalue,) = OMNIBUS_TESTS[test](ordered[None])
-    is_bound = bool(pvalue <= SMALLEST_PVALUE)
-    return NormalityTestResult(
-        float(statistic), float(pvalue), OMNIBUS_LABELS[test], is_bound, _ordered=ordered
-    )
-
-
-def omnibus_results(ordered: Array) -> list[NormalityTestResult]:
-    """Jarque-Bera, Anderson-Darling and Shapiro-Wilk, on a sorted sample."""
-    return [omnibus_result(test, ordered) for test in ("jb", "ad", "sw")]
+    statistic, pvalue = (float(values[0]) for values in OMNIBUS_TESTS[test](ordered[None]))
+    is_bound = pvalue <= SMALLEST_PVALUE
+    return NormalityTestResult(statistic, pvalue, LABELS[test], is_bound, _ordered=ordered)
 
 
 def shapiro_findings(nobs: int, pvalue: float) -> list[Finding]:
-    """A note if the Shapiro-Wilk p-value is extrapolated and its error could matter."""
+    """A note if the Shapiro-Wilk p-value is extrapolated, unless it is tiny."""
     message = (
         f"The Shapiro-Wilk p-value is extrapolated beyond {SHAPIRO_LARGEST_NOBS} observations; "
         "prefer the other tests."

@@ -2,33 +2,110 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Collection
-from dataclasses import replace
+from collections.abc import Collection, Hashable, Iterator
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
+import pandas as pd
 
+from hgmfam._checks import check_choice, check_count, check_number
 from hgmfam._typing import Array, DataOrModel
 from hgmfam.distribution.fitting import bound_findings, convergence_findings
-from hgmfam.findings import collected, issue, warning
-from hgmfam.inference.asymptotics import SMALLEST_PVALUE
+from hgmfam.distribution.likelihood import Estimates
+from hgmfam.findings import collected, issue
+from hgmfam.inference import asymptotics
+from hgmfam.inference.calibration import CALIBRATIONS, null_law
 from hgmfam.inference.criterion import Settings
-from hgmfam.inference.estimators import LABELS
-from hgmfam.inference.omnibus import OMNIBUS_LABELS, OMNIBUS_TESTS
-from hgmfam.inputs.containers import to_column
+from hgmfam.inference.estimators import LABELS, LIKELIHOOD_RATIOS, estimate
+from hgmfam.inference.omnibus import OMNIBUS_TESTS
+from hgmfam.inference.standardizations import PLUG_INS, Fixed, Standardization
+from hgmfam.inputs.containers import to_column, to_labelled
 from hgmfam.inputs.fitted.dispatch import is_fitted_model, residuals_of
 from hgmfam.inputs.sample import prepare
-from hgmfam.inputs.value_checks import check_known_scale
-from hgmfam.normality.estimator_options import Method
-from hgmfam.normality.result import (
-    NormalityTestResult,
-    boundary_result,
-    check_calibration,
-    omnibus_result,
-    pvalues,
-    shapiro_findings,
-)
-from hgmfam.normality.series_table import NanPolicy, SeriesTable, propagates
+from hgmfam.inputs.value_checks import check_known_scale, check_values
+from hgmfam.normality.result import REPORTED_LEVELS, NormalityTestResult, shapiro_findings
+
+NanPolicy: TypeAlias = Literal["omit", "propagate", "raise"]
+
+
+@dataclass(frozen=True)
+class Method:
+    """A test's name and settings, and its standardisation if that is done before fitting c."""
+
+    test: str
+    settings: Settings = Settings()  # noqa: RUF009 - it is frozen
+    plug_in: Standardization | None = None
+
+    @classmethod
+    def minimum_distance(
+        cls, standardize: str, loc: float | None, scale: float | None, settings: Settings
+    ) -> Method:
+        """Check the options of `HGMMinDist` or `hgm_test`."""
+        check_choice("standardize", standardize, asymptotics.STANDARDIZATIONS)
+        plug_in = PLUG_INS.get(standardize)
+        if standardize == "fixed":
+            plug_in = Fixed(
+                0.0 if loc is None else check_number("loc", loc),
+                1.0 if scale is None else check_number("scale", scale, 0),
+            )
+        elif loc is not None or scale is not None:
+            raise ValueError(
+                f"loc and scale are for standardize='fixed' only; got standardize={standardize!r}, "
+                "which estimates them. Omit them, or pass standardize='fixed'."
+            )
+        return cls(standardize, settings, plug_in)
+
+    def estimate(self, ordered: Array) -> Estimates:
+        """Fit each sorted row."""
+        return estimate(self.test, ordered, self.settings, self.plug_in)
+
+    def calibration(self, choice: str | None) -> str:
+        """Check and return the user's choice of calibration. None selects the test's default."""
+        if choice is None:
+            return "finite" if self.test in LIKELIHOOD_RATIOS else "asymptotic"
+        check_choice("calibration", choice, CALIBRATIONS)
+        if choice == "asymptotic" and self.test in LIKELIHOOD_RATIOS:
+            raise ValueError(
+                "The likelihood-ratio test has no asymptotic p-value: its null distribution is not "
+                "the usual chi-squared mixture. Use calibration='finite'."
+            )
+        return choice
+
+    def pvalues(self, statistic: Array, nobs: int, calibration: str | None) -> tuple[Array, float]:
+        """The p-values of the statistics, and the smallest that the calibration can resolve."""
+        if self.calibration(calibration) == "asymptotic":
+            return asymptotics.limit_pvalue(statistic), asymptotics.SMALLEST_PVALUE
+        null = null_law(self.test, nobs, self.settings)
+        return null.pvalue(statistic), null.resolution
+
+    def rejects_clearly(self, statistic: Array | float, nobs: int) -> Array:
+        """Whether normality is rejected at 1%. The paper's settings spare a simulation."""
+        return null_law(self.test, nobs, Settings()).pvalue(statistic) <= 0.01
+
+    def result(
+        self, statistic: float, c: float, nobs: int, calibration: str | None, ordered: Array
+    ) -> NormalityTestResult:
+        """The result for one sample. `ordered` is empty after ``remove_data``."""
+        kind, critical_value = self.calibration(calibration), asymptotics.limit_critical_value
+        if kind == "finite":
+            critical_value = null_law(self.test, nobs, self.settings).critical_value
+        critical = {level: critical_value(level) for level in REPORTED_LEVELS}
+        pvalue, smallest = self.pvalues(np.asarray(statistic), nobs, kind)
+        outcome = float(statistic), float(pvalue), LABELS[self.test], bool(pvalue <= smallest)
+        shape = None if np.isnan(c) else float(c)
+        return NormalityTestResult(*outcome, kind, shape, critical, ordered)
+
+
+def _propagates(missing: int, nan_policy: NanPolicy) -> bool:
+    """Whether missing values make the result NaN. Raise if `nan_policy` forbids them."""
+    check_choice("nan_policy", nan_policy, ("omit", "propagate", "raise"))
+    if missing and nan_policy == "raise":
+        raise ValueError(
+            f"x contains nan values, {missing} in all, and nan_policy='raise'. Remove them, or "
+            "pass nan_policy='omit'."
+        )
+    return bool(missing) and nan_policy == "propagate"
 
 
 def _values(x: DataOrModel, tests: Collection[str]) -> DataOrModel:
@@ -39,86 +116,107 @@ def sorted_sample(x: DataOrModel, tests: Collection[str], nan_policy: NanPolicy)
     """One checked, sorted series, or None if missing values should make the result NaN."""
     x = _values(x, tests)
     missing = int(np.isnan(to_column(x, "x").values).sum())
-    return None if propagates(missing, nan_policy) else prepare(x, tests).ordered
+    return None if _propagates(missing, nan_policy) else prepare(x, tests).ordered
 
 
-def run_hgm_test(
-    x: DataOrModel, method: Method, calibration: str, axis: int, nan_policy: NanPolicy
+def default_result(test: str, ordered: Array, calibration: str | None) -> NormalityTestResult:
+    """An HGM test with the paper's settings, on a sorted sample."""
+    _, _, c, statistic, converged = Method(test).estimate(ordered[None]).first()
+    # The test is still valid when c is at its upper bound, so warn only if the optimiser failed.
+    issue(*convergence_findings(converged))
+    return Method(test).result(statistic, c, ordered.size, calibration, ordered)
+
+
+def run_test(
+    x: DataOrModel, method: Method, axis: int, nan_policy: NanPolicy, calibration: str | None = None
 ) -> NormalityTestResult:
-    """An HGM test of each series in `x`."""
-    test, settings = method.test, method.settings
-    calibration = check_calibration(test, calibration)
+    """An HGM test or a classical test of each series in `x`."""
+    test, c_max, is_classical = method.test, method.settings.c_max, method.test in OMNIBUS_TESTS
+    calibration = None if is_classical else method.calibration(calibration)
     with collected() as findings:
-        table = SeriesTable(_values(x, [test]), axis)
+        table = _SeriesTable(_values(x, [test]), axis)
         count, group = len(table.series), None
         statistic, pvalue, c = np.full((3, count), np.nan)
-        is_bound, converged = np.zeros(count, dtype=bool), np.ones(count, dtype=bool)
+        (is_bound, stopped), converged = np.zeros((2, count), bool), np.ones(count, bool)
         for at, group in table.groups(test, nan_policy):
-            check_known_scale(group, method.plug_in)
-            _, _, c[at], statistic[at], converged[at] = method.estimate(group)
-            nobs = group.shape[1]
-            pvalue[at], is_bound[at] = pvalues(test, statistic[at], nobs, settings, calibration)
-        # In a short normal sample c can reach its bound by chance, which does not harm the test.
-        if (stopped := (c >= settings.c_max) & (pvalue <= 0.01)).any():
-            issue(*bound_findings(c, settings.c_max, table.labels_of(stopped) or ["c"]))
-        issue(*convergence_findings(converged, table.labels_of(~converged)))
-    if not table.is_vector:
-        result = table.result(statistic, pvalue, LABELS[test], is_bound)
-        shapes = None if test == "genlr" else table.labelled(c, "c")
-        result = replace(result, calibration=calibration, c=shapes)
-    elif group is not None:
-        result = boundary_result(test, statistic[0], c[0], nobs, settings, calibration, group[0])
-    else:
-        result = missing_result(LABELS[test], calibration)
-    return result.with_findings(findings)
-
-
-def missing_result(name: str, calibration: str | None = None) -> NormalityTestResult:
-    """The NaN result for a series with missing values under ``nan_policy="propagate"``."""
-    return NormalityTestResult(math.nan, math.nan, name, calibration=calibration)
-
-
-def run_classical_test(
-    x: DataOrModel, test: str, axis: int, nan_policy: NanPolicy
-) -> NormalityTestResult:
-    """The Jarque-Bera, Anderson-Darling or Shapiro-Wilk test of each series in `x`."""
-    with collected() as findings:
-        table = SeriesTable(_values(x, [test]), axis)
-        groups = list(table.groups(test, nan_policy))
-        # A single column gives floats, although the HGM tests treat it as a table.
-        if len(table.series) == 1 and table.axis == 0:
-            result = classical_result(test, groups[0][1][0] if groups else None)
-        else:
-            statistic, pvalue = np.full((2, len(table.series)), np.nan)
-            for at, group in groups:
+            nobs, smallest = group.shape[1], asymptotics.SMALLEST_PVALUE
+            if is_classical:
                 statistic[at], pvalue[at] = OMNIBUS_TESTS[test](group)
-                _warn_if_extrapolated(test, group.shape[1], pvalue[at].max())
-            result = table.result(
-                statistic, pvalue, OMNIBUS_LABELS[test], pvalue <= SMALLEST_PVALUE
-            )
+            else:
+                check_known_scale(group, method.plug_in)
+                _, _, c[at], statistic[at], converged[at] = method.estimate(group)
+                pvalue[at], smallest = method.pvalues(statistic[at], nobs, calibration)
+            is_bound[at] = pvalue[at] <= smallest
+            # In a short normal sample c can reach its bound by chance, which does no harm here.
+            if (at_max := at[c[at] >= c_max]).size:
+                stopped[at_max] = method.rejects_clearly(statistic[at_max], nobs)
+            if test == "sw":
+                issue(*shapiro_findings(nobs, pvalue[at].max()))
+        if stopped.any():
+            issue(*bound_findings(c_max, c_max, labels=table.labels_of(stopped) or ["c"]))
+        issue(*convergence_findings(converged, table.labels_of(~converged)))
+    # A single column gives floats in a classical test, although the HGM tests treat it as a table.
+    if not (table.is_vector or (is_classical and count == 1 and table.axis == 0)):
+        numbers = table.labelled(statistic, "statistic"), table.labelled(pvalue, "pvalue")
+        bounds = table.labelled(is_bound, "pvalue_is_bound")
+        shapes = None if is_classical or test == "genlr" else table.labelled(c, "c")
+        result = NormalityTestResult(*numbers, LABELS[test], bounds, calibration, shapes)
+    elif is_classical or group is None:
+        outcome = float(statistic[0]), float(pvalue[0]), LABELS[test], bool(is_bound[0])
+        ordered = None if group is None else group[0]
+        result = NormalityTestResult(*outcome, calibration, _ordered=ordered)
+    else:
+        result = method.result(statistic[0], c[0], nobs, calibration, group[0])
     return result.with_findings(findings)
 
 
-def classical_result(test: str, ordered: Array | None) -> NormalityTestResult:
-    """A classical test of one sorted sample, or the NaN result if `ordered` is None."""
-    if ordered is None:
-        return missing_result(OMNIBUS_LABELS[test])
-    result = omnibus_result(test, ordered)
-    _warn_if_extrapolated(test, ordered.size, result.pvalue)
-    return result
+class _SeriesTable:
+    """The series in `x`, each of which runs along `axis`."""
 
+    def __init__(self, x: DataOrModel, axis: int) -> None:
+        values, rows, columns = to_labelled(x, "x")
+        self.is_vector = values.ndim == 1
+        self.axis = check_count("axis", axis, -values.ndim, values.ndim - 1) % values.ndim
+        #: One row for each series.
+        self.series = np.atleast_2d(values if self.axis else values.T)
+        self.labels = rows if self.axis else columns
+        if not len(self.series):
+            raise ValueError(f"x must hold at least one series; got shape {values.shape}.")
 
-def _warn_if_extrapolated(test: str, nobs: int, pvalue: float) -> None:
-    """A summary only notes this, but a user who asked for the test itself is warned."""
-    for finding in shapiro_findings(nobs, pvalue) if test == "sw" else ():
-        issue(warning("shapiro_sample_too_long", finding.message))
+    def groups(self, test: str, nan_policy: NanPolicy) -> Iterator[tuple[Array, Array]]:
+        """
+        Yield the positions and sorted values of the series of each length, checked for `test`.
 
+        A series is left out if its missing values are to make its result NaN.
+        """
+        ordered = np.array(self.series, order="C")
+        ordered.sort(axis=1)
+        sizes = np.full(len(ordered), ordered.shape[1])
+        for i in np.flatnonzero(np.isnan(ordered[:, -1:])):
+            sizes[i] = ordered[i].searchsorted(np.nan)
+        lengths = set(sizes.tolist())
+        if _propagates(int(ordered.size - sizes.sum()), nan_policy):
+            lengths &= {ordered.shape[1]}
+        for nobs in sorted(lengths):
+            at = np.flatnonzero(sizes == nobs)
+            rows = slice(None) if at.size == sizes.size else at  # a slice makes no copy
+            group, labels = ordered[rows, :nobs], self.labels_of(at)
+            names = [self._name(label) for label in labels] or ["x"]
+            check_values(group, self.series[rows], names, [test], labels)
+            yield at, group
 
-def default_result(test: str, ordered: Array, calibration: str) -> NormalityTestResult:
-    """An HGM test with the paper's settings, on a sorted sample."""
-    method = Method(test, Settings())
-    found = method.estimate(ordered[None])
-    # The test is still valid when c is at its upper bound, so warn only if the optimiser failed.
-    issue(*convergence_findings(found.converged))
-    statistic, c = found.statistic[0], found.c[0]
-    return boundary_result(test, statistic, c, ordered.size, method.settings, calibration, ordered)
+    def labels_of(self, rows: Array) -> list[Hashable]:
+        """The labels of some series for a finding, or their positions in an unlabelled table."""
+        if self.labels is not None:
+            return self.labels[rows].tolist()
+        return [] if self.is_vector else np.arange(len(self.series))[rows].tolist()
+
+    def labelled(self, numbers: Array, title: str) -> Array | pd.Series:
+        """One number for each series, as a Series if the input had labels."""
+        return numbers if self.labels is None else pd.Series(numbers, self.labels, name=title)
+
+    def _name(self, label: Hashable) -> str:
+        """How a message refers to a series."""
+        if self.labels is None:
+            return f"{'Row' if self.axis else 'Column'} {label} of x"
+        return f"The series {label!r}"

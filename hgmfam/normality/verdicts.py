@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 from scipy import stats
 
 from hgmfam._typing import Array
+from hgmfam.distribution.generalized.likelihood import NU_RANGE
 from hgmfam.findings import Finding, note
-from hgmfam.inference.shape_tests import (
-    both_tails_pvalue,
-    kurtosis_pvalue,
-    one_tail_pvalues,
-    symmetry,
-)
+from hgmfam.inference import shape_tests
 from hgmfam.output.tables import percent, probability
 
 # In a short sample the test of symmetry has little power, so any p-value below this is treated as a
@@ -60,12 +57,14 @@ def shape_of(ordered: Array, alpha: float = 0.05) -> SampleShape:
     Skewness alone raises the kurtosis. So if the sample may be skewed, each tail is tested
     separately.
     """
-    statistic, pvalue = symmetry(ordered)
-    tails = kurtosis_pvalue if pvalue > max(alpha, _POSSIBLY_SKEWED_BELOW) else both_tails_pvalue
+    statistic, pvalue = shape_tests.symmetry(ordered)
+    is_symmetric = pvalue > max(alpha, _POSSIBLY_SKEWED_BELOW)
+    tails = shape_tests.kurtosis_pvalue if is_symmetric else shape_tests.both_tails_pvalue
     side = "" if pvalue > alpha else "right" if statistic > 0 else "left"
     if tails(ordered) <= alpha:
         return SampleShape(True, side, pvalue)
-    tail_pvalue, heavy_side = min(zip(one_tail_pvalues(ordered), ("left", "right"), strict=True))
+    left, right = shape_tests.one_tail_pvalues(ordered)
+    tail_pvalue, heavy_side = min((left, "left"), (right, "right"))
     if 2 * tail_pvalue <= alpha:  # Bonferroni's correction for testing two tails
         return SampleShape(True, side, pvalue, heavy_side)
     return SampleShape(False, side, pvalue)
@@ -141,3 +140,65 @@ def exceedance_findings(
         f"The {percent(p)} VaR is too {direction}: it has {count} {noun}, against {shown} expected."
     )
     return [note("var_exceedances", message, [p])]
+
+
+def whether_heavy(tests: Sequence[NamedPValue], shape: SampleShape, alpha: float) -> str:
+    """What the likelihood ratio and the classical tests say of the tails."""
+    ratio, *omnibus = tests
+    evidence = f"at {percent(alpha)} (finite-sample {pvalue_phrase(ratio)})"
+    if ratio.pvalue <= alpha and shape.heavy_tails:
+        which = f", at least the {shape.heavy_side} one" if shape.heavy_side else ""
+        return f"Yes{which}: normality is rejected {evidence}."
+    if ratio.pvalue <= alpha:
+        cause = "skewness alone" if shape.skewed_to else "something other than the tails"
+        return f"Unclear. Normality is rejected {evidence}, but {cause} may be the cause."
+    if ratio.pvalue_is_bound:
+        return (
+            f"Unclear: {pvalue_phrase(ratio)}, but smaller p-values cannot be computed, so there "
+            f"is no verdict at {percent(alpha)}."
+        )
+    if others := ", ".join(test.name for test in omnibus if test.pvalue <= alpha):
+        return f"Unclear: normality is not rejected {evidence}, but it is rejected by {others}."
+    return f"No evidence: normality is not rejected {evidence}."
+
+
+def how_heavy(nu: float, limits: Iterable[float] | None, ordered: Array, alpha: float) -> str:
+    """The tail index in words, beside Hill's estimate. A fixed nu has no `limits`."""
+    (low, high), (hill, count) = NU_RANGE, shape_tests.hill_estimate(ordered)
+    hill_text = f"Hill's estimate, from the {count} most extreme values, is {hill:.3g}"
+    if limits is None:
+        return f"The tail index nu is fixed at {nu:g}. {hill_text}."
+    if math.isnan(nu) or tuple(limits) == (low, high):
+        return (
+            f"The tail index nu is not identified: any value from {low:g} to {high:g} fits. "
+            f"{hill_text}, but it is finite even for the normal."
+        )
+    bottom, top = limits
+    lower = f"{bottom:.3g}" + (" or less" if bottom == low else "")
+    upper = f"{top:.3g}" + (" or more" if top == high else "")
+    variance = "finite" if bottom > 2 else "infinite" if top <= 2 else "in doubt"
+    return (
+        f"The tail index nu is {nu:.3g} ({percent(1 - alpha)} profile interval "
+        f"{lower} to {upper}), so the variance is {variance}. {hill_text}."
+    )
+
+
+def whether_skewed(
+    test: NamedPValue, side: str, held: float | None, shape: SampleShape, alpha: float
+) -> str:
+    """What the likelihood ratio says of the skew, which is to `side` unless it is `held`."""
+    evidence = f"at {percent(alpha)} (likelihood ratio {pvalue_phrase(test)})"
+    fixed = "" if held is None else f" This fit holds skew at {held:g}."
+    if test.pvalue > alpha:
+        answer = f"No evidence: symmetry is not rejected {evidence}."
+        if shape.skewed_to:
+            answer += f" But a distribution-free test finds it {shape.skewness}."
+        return answer + fixed
+    # The skew parameter can also fit other features, such as one of two equal modes, so a
+    # distribution-free test must confirm it.
+    if shape.skewed_to != side:
+        return (
+            f"Perhaps, to the {side}: skew = 0 is rejected {evidence}, but a "
+            f"distribution-free test does not confirm it.{fixed}"
+        )
+    return f"Yes, to the {side}: symmetry is rejected {evidence}.{fixed}"

@@ -33,22 +33,15 @@ Alternative: TypeAlias = float | str | Frozen | OneSample
 Alternatives: TypeAlias = Alternative | Sequence[Alternative] | Mapping[str, Alternative] | Array
 
 
-def _normal(generator: np.random.Generator, shape: Shape) -> Array:
+def _named(name: str, generator: np.random.Generator, shape: Shape) -> Array:
+    if name == "laplace":
+        return generator.laplace(0, math.sqrt(0.5), shape)
+    if name == "chi2_3":
+        return (generator.chisquare(3, shape) - 3) / math.sqrt(6)
+    if name == "contaminated":  # 95% N(0, 1) and 5% N(0, 9), scaled to unit variance
+        scale = np.where(generator.random(shape) < 0.05, 3.0, 1.0) / math.sqrt(1.4)
+        return scale * generator.standard_normal(shape)
     return generator.standard_normal(shape)
-
-
-def _laplace(generator: np.random.Generator, shape: Shape) -> Array:
-    return generator.laplace(0, math.sqrt(0.5), shape)
-
-
-def _contaminated(generator: np.random.Generator, shape: Shape) -> Array:
-    """Draw from a mixture of 95% N(0, 1) and 5% N(0, 9), scaled to unit variance."""
-    scale = np.where(generator.random(shape) < 0.05, 3.0, 1.0) / math.sqrt(1.4)
-    return scale * generator.standard_normal(shape)
-
-
-def _chi_squared(generator: np.random.Generator, shape: Shape) -> Array:
-    return (generator.chisquare(3, shape) - 3) / math.sqrt(6)
 
 
 def _student(df: float, generator: np.random.Generator, shape: Shape) -> Array:
@@ -67,12 +60,7 @@ def _one_at_a_time(function: OneSample, generator: np.random.Generator, shape: S
     return np.array([function(generator, shape[1]) for _ in range(shape[0])], dtype=float)
 
 
-_NAMED: dict[str, Sampler] = {
-    "normal": _normal,
-    "laplace": _laplace,
-    "contaminated": _contaminated,
-    "chi2_3": _chi_squared,
-}
+_NAMES = ("normal", "laplace", "contaminated", "chi2_3")
 _ALIASES = {"gaussian": "normal", "contaminated_normal": "contaminated", "chi2": "chi2_3"}
 
 
@@ -99,11 +87,10 @@ def _named_sampler(name: str) -> Sampler:
     if match and match[1] == "hgm":
         return partial(_hgm, check_number(f"The c of {name!r}", float(match[2]), 1.5, ends="[)"))
     if match:
-        return partial(
-            _student, check_number(f"The degrees of freedom of {name!r}", float(match[2]), 2)
-        )
-    examples = [*_NAMED, "t3", "t5", "t10", "hgm(1.75)", "genhgm(0.5, 4, 0)"]
-    return _NAMED[check_choice("An alternative's name", _ALIASES.get(key, key), examples)]
+        df = check_number(f"The degrees of freedom of {name!r}", float(match[2]), 2)
+        return partial(_student, df)
+    examples = [*_NAMES, "t3", "t5", "t10", "hgm(1.75)", "genhgm(0.5, 4, 0)"]
+    return partial(_named, check_choice("An alternative's name", _ALIASES.get(key, key), examples))
 
 
 def _label_and_sampler(alternative: Any) -> tuple[str, Sampler]:
@@ -149,7 +136,6 @@ def resolve(alternatives: Alternatives) -> dict[str, Sampler]:
         except (TypeError, ValueError, AttributeError) as error:
             raise ValueError(f"{rule}; it raised {error!r}.") from error
         if trial.shape != (2, 30) or not np.isfinite(trial).all():
-            raise ValueError(
-                f"{rule}; for nobs = 30 it gave {np.array2string(trial[0], threshold=5)}."
-            )
+            shown = np.array2string(trial[0], threshold=5)
+            raise ValueError(f"{rule}; for nobs = 30 it gave {shown}.")
     return samplers

@@ -8,28 +8,36 @@ and any joblib back end.
 
 from __future__ import annotations
 
+import itertools
 import math
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from joblib import delayed
 
+from hgmfam._checks import check_count, check_jobs, check_seed
 from hgmfam._parallel import run_tasks
-from hgmfam._typing import Array
+from hgmfam._typing import Array, Seed
 from hgmfam.inference.calibration import null_law
 from hgmfam.inference.criterion import Settings
-from hgmfam.inference.estimators import batch_size, estimate
+from hgmfam.inference.estimators import batch_size
 from hgmfam.inference.omnibus import CLASSICAL_TESTS
 from hgmfam.inputs.value_checks import refuse_unusable
-from hgmfam.normality.result import pvalues
+from hgmfam.normality.runs import Method
 from hgmfam.simulation.alternatives import Sampler, resolve
 
 # The paper counts an estimate this close to 3/2 as on the boundary.
 BOUNDARY = 1.5001
 _BATCHES_PER_TASK = 8
+_RATES = ["alternative", "test", "nobs", "alpha", "rejection_rate", "mcse", "boundary_rate"]
+_MEANS = ["mean_c", "mean_c_mcse", "mean_statistic", "mean_statistic_mcse"]
+#: A function of an alternative's label and a batch of its samples.
+OfBatch = Callable[[str, Array], Array]
 
 
 class Rule(NamedTuple):
@@ -41,61 +49,59 @@ class Rule(NamedTuple):
     critical: Mapping[int, Sequence[float]] | None = None
 
 
-class Job(NamedTuple):
-    """The number, size, distribution and seed of the samples that one task draws."""
+class Run(NamedTuple):
+    """The number of samples for each alternative and size, their seed, and the workers."""
 
-    label: str
-    sampler: Sampler
-    nobs: int
-    samples: int
-    seed: np.random.SeedSequence
+    replications: int
+    entropy: int
+    n_jobs: int
+    progress: bool | None
 
-    def batches(self) -> Iterator[Array]:
-        """Yield batches of samples. Each row of a batch is one sample, sorted."""
-        generator, size = np.random.default_rng(self.seed), batch_size(self.nobs)
-        for start in range(0, self.samples, size):
-            samples = self.sampler(generator, (min(size, self.samples - start), self.nobs))
-            samples.sort(axis=1)
-            yield samples
+    @classmethod
+    def checked(cls, replications: int, seed: Seed, n_jobs: int, progress: bool | None) -> Run:
+        """Check a user's arguments. Passing the `entropy` as `seed` reproduces the study."""
+        count, generator = check_count("replications", replications), check_seed(seed)
+        entropy = seed if isinstance(seed, int | np.integer) else generator.integers(2**53)
+        return cls(count, int(entropy), check_jobs(n_jobs), progress)
 
 
-def task_size(nobs: int) -> int:
-    """The number of samples in a task."""
-    return _BATCHES_PER_TASK * batch_size(nobs)
+def batches(label: str, sampler: Sampler, nobs: int, run: Run, task: int) -> Iterator[Array]:
+    """Yield the samples of one task, in batches. Each row of a batch is one sample, sorted."""
+    seed = np.random.SeedSequence(run.entropy, spawn_key=(zlib.crc32(label.encode()), nobs, task))
+    generator, size = np.random.default_rng(seed), batch_size(nobs)
+    for start in range(0, run.replications, size)[task * _BATCHES_PER_TASK :][:_BATCHES_PER_TASK]:
+        samples = sampler(generator, (min(size, run.replications - start), nobs))
+        samples.sort(axis=1)
+        yield samples
 
 
-def jobs(label: str, sampler: Sampler, nobs: int, replications: int, entropy: int) -> Iterator[Job]:
-    """Split one alternative and sample size into tasks, seeded independently of the others."""
-    size = task_size(nobs)
-    for start in range(0, replications, size):
-        key = (zlib.crc32(label.encode()), nobs, start // size)
-        seed = np.random.SeedSequence(entropy, spawn_key=key)
-        yield Job(label, sampler, nobs, min(size, replications - start), seed)
+def _map_batches(
+    function: OfBatch, samplers: Mapping[str, Sampler], sizes: Sequence[int], run: Run, title: str
+) -> Iterator[tuple[str, int, list[Array]]]:
+    """For each task, yield its alternative, its sample size and `function` of each batch."""
+    tasks = [
+        delayed(_task)(function, label, sampler, nobs, run, task)
+        for (label, sampler), nobs in itertools.product(samplers.items(), sizes)
+        for task in range(math.ceil(run.replications / (_BATCHES_PER_TASK * batch_size(nobs))))
+    ]
+    return run_tasks(tasks, len(tasks), run.n_jobs, run.progress, title)
 
 
-def null_statistics(
-    label: str,
-    statistics: Callable[[Array], Array],
-    sizes: Sequence[int],
-    replications: int,
-    run: tuple[int, int, bool | None],
-) -> dict[int, Array]:
+def _task(function: OfBatch, label: str, sampler: Sampler, nobs: int, run: Run, task: int) -> tuple:
+    return label, nobs, [function(label, rows) for rows in batches(label, sampler, nobs, run, task)]
+
+
+def null_statistics(label: str, statistics: OfBatch, sizes: Sequence[int], run: Run) -> dict:
     """
-    Apply `statistics` to batches of sorted normal samples, and join the results by sample size.
+    For each sample size, `statistics` of normal samples. The last axis indexes the samples.
 
-    The last axis of its result indexes the samples. `run` is the entropy, n_jobs and progress.
+    Each `label` gives different samples.
     """
-    (entropy, n_jobs, progress), normal = run, resolve("normal")["normal"]
-    work = [job for nobs in sizes for job in jobs(label, normal, nobs, replications, entropy)]
-    tasks = (delayed(_apply)(statistics, job) for job in work)
+    normal = resolve({label: "normal"})
     parts: dict[int, list[Array]] = {nobs: [] for nobs in sizes}
-    for nobs, part in run_tasks(tasks, len(work), n_jobs, progress, label.capitalize()):
+    for _, nobs, part in _map_batches(statistics, normal, sizes, run, label.capitalize()):
         parts[nobs] += part
     return {nobs: np.concatenate(found, axis=-1) for nobs, found in parts.items()}
-
-
-def _apply(statistics: Callable[[Array], Array], job: Job) -> tuple[int, list[Array]]:
-    return job.nobs, [statistics(ordered) for ordered in job.batches()]
 
 
 def oriented_statistic(test: str, statistic: Array) -> Array:
@@ -103,93 +109,57 @@ def oriented_statistic(test: str, statistic: Array) -> Array:
     return -statistic if test == "sw" else statistic
 
 
-def _totals(job: Job, rules: Sequence[Rule], alphas: Array) -> tuple[str, int, Array]:
+def _totals(rules: Sequence[Rule], alphas: Array, label: str, ordered: Array) -> Array:
     """
-    Run one task and return its totals, with one row for each rule.
+    The totals for one batch, with a row for each rule.
 
     The columns are the number of estimates on the boundary, the sum and the sum of squares of
     c - 3/2, the same two sums for the statistic, and the number of rejections at each level.
     """
-    settings, totals = Settings(), np.zeros((len(rules), 5 + alphas.size))
-    tests = dict.fromkeys(rule.test for rule in rules)
-    for ordered in job.batches():
-        names = [f"A sample from {job.label!r}"] * len(ordered)
-        if np.isnan(ordered[:, -1]).any():
-            raise ValueError(f"{names[0]} contains NaN. Make the alternative return numbers.")
-        refuse_unusable(ordered, names, tests)
-        classical = {
-            test: CLASSICAL_TESTS[test](ordered) for test in tests if test in CLASSICAL_TESTS
-        }
-        fits = {test: estimate(test, ordered, settings) for test in tests if test not in classical}
-        for total, rule in zip(totals, rules, strict=True):
-            if rule.test in classical:
-                statistic, pvalue = classical[rule.test]
-                total[:3] = np.nan
-            else:
-                statistic, b = fits[rule.test].statistic, fits[rule.test].c - 1.5
-                pvalue, _ = pvalues(rule.test, statistic, job.nobs, settings, rule.calibration)
-                # The wider family has no c. It is on the boundary when its statistic is zero.
-                on_boundary = np.where(np.isnan(b), statistic == 0, b <= BOUNDARY - 1.5)
-                total[:3] += on_boundary.sum(), b.sum(), np.sum(b * b)
-            total[3:5] += statistic.sum(), np.sum(statistic * statistic)
-            if rule.critical is None:
-                total[5:] += (pvalue[:, None] <= alphas).sum(axis=0)
-            else:
-                rejected = (
-                    oriented_statistic(rule.test, statistic)[:, None] > rule.critical[job.nobs]
-                )
-                total[5:] += rejected.sum(axis=0)
-    return job.label, job.nobs, totals
+    tests, nobs = dict.fromkeys(rule.test for rule in rules), ordered.shape[1]
+    names = [f"A sample from {label!r}"] * len(ordered)
+    if np.isnan(ordered[:, -1]).any():
+        raise ValueError(f"{names[0]} contains NaN. Make the alternative return numbers.")
+    refuse_unusable(ordered, names, tests)
+    fits = {test: Method(test).estimate(ordered) for test in tests if test not in CLASSICAL_TESTS}
+    totals = np.full((len(rules), 5 + alphas.size), np.nan)
+    for total, (_, test, calibration, critical) in zip(totals, rules, strict=True):
+        if test in CLASSICAL_TESTS:
+            statistic, pvalue = CLASSICAL_TESTS[test](ordered)
+        else:
+            statistic, b = fits[test].statistic, fits[test].c - 1.5
+            pvalue, _ = Method(test).pvalues(statistic, nobs, calibration)
+            # The wider family has no c. It is on the boundary when its statistic is zero.
+            on_boundary = np.where(np.isnan(b), statistic == 0, b <= BOUNDARY - 1.5)
+            total[:3] = on_boundary.sum(), b.sum(), np.sum(b * b)
+        total[3:5] = statistic.sum(), np.sum(statistic * statistic)
+        if critical is None:
+            total[5:] = (pvalue[:, None] <= alphas).sum(axis=0)
+        else:
+            total[5:] = (oriented_statistic(test, statistic)[:, None] > critical[nobs]).sum(axis=0)
+    return totals
 
 
 def simulate(
-    samplers: Mapping[str, Sampler],
-    sizes: Sequence[int],
-    rules: Sequence[Rule],
-    alphas: Array,
-    replications: int,
-    entropy: int,
-    n_jobs: int,
-    progress: bool | None,
+    samplers: dict[str, Sampler], sizes: Sequence[int], rules: list[Rule], alphas: Array, run: Run
 ) -> pd.DataFrame:
     """Run a study and return one row for each alternative, test, sample size and level."""
     for rule in rules:
         # Raise before simulating if a level is too small for the table of null quantiles.
         if rule.calibration == "finite":
             null_law(rule.test, sizes[0], Settings()).critical_value(alphas.min())
-    cells = [(label, nobs) for label in samplers for nobs in sizes]
-    tasks = (
-        delayed(_totals)(job, rules, alphas)
-        for label, nobs in cells
-        for job in jobs(label, samplers[label], nobs, replications, entropy)
-    )
-    count = sum(math.ceil(replications / task_size(nobs)) for _, nobs in cells)
-    totals = {cell: np.zeros((len(rules), 5 + alphas.size)) for cell in cells}
-    for label, nobs, part in run_tasks(tasks, count, n_jobs, progress, "Simulating"):
-        totals[label, nobs] += part
+    totals: dict[tuple[str, int], Any] = defaultdict(float)
+    count = partial(_totals, rules, alphas)
+    for label, nobs, parts in _map_batches(count, samplers, sizes, run, "Simulating"):
+        totals[label, nobs] += sum(parts)
 
     def mcse(mean: float, mean_square: float) -> float:
-        return float(np.sqrt(np.maximum(mean_square - mean * mean, 0) / replications))
+        return float(np.sqrt(np.maximum(mean_square - mean * mean, 0) / run.replications))
 
     rows = []
-    for label in samplers:
-        for position, rule in enumerate(rules):
-            for nobs in sizes:
-                boundary, b, b2, mean, square, *rates = totals[label, nobs][position] / replications
-                rows += [
-                    {
-                        "alternative": label,
-                        "test": rule.label,
-                        "nobs": nobs,
-                        "alpha": alpha,
-                        "rejection_rate": rate,
-                        "mcse": mcse(rate, rate),
-                        "boundary_rate": boundary,
-                        "mean_c": 1.5 + b,
-                        "mean_c_mcse": mcse(b, b2),
-                        "mean_statistic": mean,
-                        "mean_statistic_mcse": mcse(mean, square),
-                    }
-                    for alpha, rate in zip(alphas, rates, strict=True)
-                ]
-    return pd.DataFrame(rows)
+    for label, (position, rule), nobs in itertools.product(samplers, enumerate(rules), sizes):
+        boundary, b, b2, mean, square, *rates = totals[label, nobs][position] / run.replications
+        means = 1.5 + b, mcse(b, b2), mean, mcse(mean, square)
+        for alpha, rate in zip(alphas, rates, strict=True):
+            rows.append([label, rule.label, nobs, alpha, rate, mcse(rate, rate), boundary, *means])
+    return pd.DataFrame(rows, columns=_RATES + _MEANS)

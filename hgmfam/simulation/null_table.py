@@ -42,21 +42,15 @@ def main(argv: Sequence[str] | None = None) -> None:
     shipped = Path(calibration.__file__).with_name(calibration.TABLE_FILE)
     parser.add_argument("--output", default=shipped, help="default: the package's own table")
     parser.add_argument("--jobs", type=int, default=-1, help="default: all cores")
-    parser.add_argument(
-        "--tests", nargs="+", choices=HGM_TESTS, default=HGM_TESTS, help="default: all"
-    )
+    parser.add_argument("--tests", nargs="+", choices=HGM_TESTS, help="default: all")
     arguments = parser.parse_args(argv)
-    chosen = [test for test in HGM_TESTS if test in arguments.tests]
-    lines = [old for old in shipped.read_text().splitlines()[1:] if _test_of(old) not in chosen]
+    chosen = dict.fromkeys(arguments.tests or HGM_TESTS)
+    lines = [row for row in shipped.read_text().splitlines()[1:] if row.split(",")[0] not in chosen]
     tasks = [delayed(line)(test, nobs) for test in chosen for nobs in sizes(test)]
     lines += run_tasks(tasks, len(tasks), arguments.jobs, True, "Simulating")
-    lines.sort(key=lambda row: HGM_TESTS.index(_test_of(row)))
+    lines.sort(key=lambda row: HGM_TESTS.index(row.split(",")[0]))
     header = ",".join(["test", "nobs", "positive", *(f"{p:g}" for p in calibration.LEVELS)])
     write_whole(arguments.output, "\n".join([header, *lines, ""]))
-
-
-def _test_of(row: str) -> str:
-    return row.partition(",")[0]
 
 
 if __name__ == "__main__":

@@ -69,15 +69,11 @@ class StudyResults(Result):
         return [note("study_precision", precision), note("study_critical_values", size)]
 
     def _summary(self) -> Summary:
-        tables = [self._size_table()] if self.kind == "size" else self._power_tables()
-        shown = self.table[self.table["alpha"] == self._main_level()]
-        rates = shown.groupby("test", sort=False)["rejection_rate"].agg(["min", "max"])
-        answer = [
-            f"At {percent(self._main_level())}, {test} rejects {low:.1%}"
-            + ("" if low == high else f" to {high:.1%}")
-            + " of samples."
-            for test, low, high in rates.itertuples()
-        ]
+        levels, level, answer = self.table["alpha"].unique(), self._main_level(), []
+        tables = [self._size_table()] if self.kind == "size" else map(self._power_table, levels)
+        for test, rates in self._at(level).groupby("test", sort=False)["rejection_rate"]:
+            span = " to ".join(f"{rate:.1%}" for rate in sorted({rates.min(), rates.max()}))
+            answer.append(f"At {percent(level)}, {test} rejects {span} of samples.")
         title = f"{self.kind.capitalize()} study: rejection rates"
         return Summary(title, tables, notes=self.findings, answer=answer)
 
@@ -87,6 +83,9 @@ class StudyResults(Result):
     def _main_level(self) -> float:
         return min(self.table["alpha"].unique().tolist(), key=lambda level: abs(level - 0.05))
 
+    def _at(self, alpha: float) -> pd.DataFrame:
+        return self.table[self.table["alpha"] == alpha]
+
     def _size_table(self) -> Table:
         rows = []
         for (test, nobs), cell in self.table.groupby(["test", "nobs"], sort=False):
@@ -94,24 +93,14 @@ class StudyResults(Result):
             rates = (f"{rate:.4f}" for rate in cell["rejection_rate"])
             rows.append([test, nobs, *rates, *map(number, extras)])
         levels = map(percent, self.table["alpha"].unique())
-        return Table(
-            rows, ["test", "n", *levels, "boundary", "mean c", "mean stat"], "Normal samples"
-        )
+        header = ["test", "n", *levels, "boundary", "mean c", "mean stat"]
+        return Table(rows, header, "Normal samples")
 
-    def _power_tables(self) -> list[Table]:
-        sizes = [f"n={nobs}" for nobs in self.table["nobs"].unique()]
-        return [
-            Table(
-                (
-                    [*key, *(f"{rate:.3f}" for rate in curve["rejection_rate"])]
-                    for key, curve in level.groupby(["alternative", "test"], sort=False)
-                ),
-                ["alternative", "test", *sizes],
-                f"At the {percent(alpha)} level",
-                labels=2,
-            )
-            for alpha, level in self.table.groupby("alpha", sort=False)
-        ]
+    def _power_table(self, alpha: float) -> Table:
+        curves = self._at(alpha).groupby(["alternative", "test"], sort=False)
+        rows = ([*key, *map("{:.3f}".format, rates)] for key, rates in curves["rejection_rate"])
+        header = ["alternative", "test", *(f"n={nobs}" for nobs in self.table["nobs"].unique())]
+        return Table(rows, header, f"At the {percent(alpha)} level", labels=2)
 
     def to_latex(self) -> str:
         """The summary as LaTeX, for a document that loads booktabs."""
@@ -139,7 +128,7 @@ class StudyResults(Result):
         alpha = self._main_level() if alpha is None else alpha
         if alpha not in levels:
             raise ValueError(f"alpha must be one of the study's levels {levels}; got {alpha!r}.")
-        groups = self.table[self.table["alpha"] == alpha].groupby("alternative", sort=False)
+        groups = self._at(alpha).groupby("alternative", sort=False)
         columns = len(groups) if axes is not None else min(len(groups), 3)
         figure, panels = plotting.panels(axes, math.ceil(len(groups) / columns), columns)
         for (label, cell), ax in zip(groups, panels, strict=False):

@@ -3,26 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from hgmfam._checks import (
-    check_choice,
-    check_count,
-    check_jobs,
-    check_level,
-    check_number,
-    check_seed,
-)
+from hgmfam._checks import check_choice, check_count, check_level, check_number
 from hgmfam._typing import Array, Seed
 from hgmfam.inference.calibration import CALIBRATIONS, Calibration
 from hgmfam.inference.estimators import HGM_TESTS, LIKELIHOOD_RATIOS
 from hgmfam.inference.omnibus import CLASSICAL_TESTS
 from hgmfam.inputs.value_checks import FEWEST_VALUES
-from hgmfam.simulation import monte_carlo
 from hgmfam.simulation.alternatives import Alternatives, resolve
+from hgmfam.simulation.monte_carlo import Rule, Run, null_statistics, oriented_statistic, simulate
 from hgmfam.simulation.results import StudyResults
 
 TestName: TypeAlias = Literal[
@@ -78,19 +72,10 @@ def size_study(
     >>> bool(study.table["rejection_rate"].item() > 0.08)  # the asymptotic test over-rejects
     True
     """
-    study = power_study(
-        "normal",
-        nobs,
-        tests=tests,
-        replications=replications,
-        alpha=alpha,
-        calibration=calibration,
-        seed=seed,
-        n_jobs=n_jobs,
-        progress=progress,
-    )
-    study.kind = "size"
-    return study
+    design: dict[str, Any] = {"tests": tests, "replications": replications, "alpha": alpha}
+    workers: dict[str, Any] = {"seed": seed, "n_jobs": n_jobs, "progress": progress}
+    study = power_study("normal", nobs, **design, calibration=calibration, **workers)
+    return replace(study, kind="size")
 
 
 def power_study(
@@ -140,37 +125,25 @@ def power_study(
     sizes = _checked_list("nobs", nobs, lambda n: check_count("nobs", n, FEWEST_VALUES))
     names = _checked_list("tests", tests, lambda test: check_choice("tests", test, TESTS))
     alphas = np.array(_checked_list("alpha", alpha, check_level))
-    replications, n_jobs = check_count("replications", replications), check_jobs(n_jobs)
     check_choice("calibration", calibration, CALIBRATIONS)
-    samplers = resolve(alternatives)
-    entropy = entropy_of(seed)
+    samplers, run = resolve(alternatives), Run.checked(replications, seed, n_jobs, progress)
 
-    calibration = "finite" if size_adjusted else calibration
+    adjusted = bool(size_adjusted)
+    calibration = "finite" if adjusted else calibration
     classical = [test for test in names if test in CLASSICAL_TESTS]
     critical: dict[str, dict[int, Any]] = {}
-    if size_adjusted and classical:
-        draws = min(max(10 * replications, 10_000), 100_000)
+    if adjusted and classical:
+        draws = min(max(10 * run.replications, 10_000), 100_000)
         check_number("With size adjustment, alpha", float(alphas.min()), 20 / draws, ends="[)")
-        statistics, run = partial(_classical_statistics, classical), (entropy, n_jobs, progress)
-        null = monte_carlo.null_statistics("size adjustment", statistics, sizes, draws, run)
+        statistics = partial(_classical_statistics, classical)
+        null_run = run._replace(replications=draws)
+        null = null_statistics("size adjustment", statistics, sizes, null_run)
         for i, test in enumerate(classical):
             critical[test] = {nobs: np.quantile(null[nobs][i], 1 - alphas) for nobs in sizes}
-    rules = [
-        monte_carlo.Rule(test, test, "asymptotic", critical.get(test))
-        if test in classical
-        else monte_carlo.Rule(test, test, "finite" if test in LIKELIHOOD_RATIOS else calibration)
-        for test in names
-    ]
-    table = monte_carlo.simulate(
-        samplers, sizes, rules, alphas, replications, entropy, n_jobs, progress
-    )
-    return StudyResults(table, "power", replications, entropy, calibration, bool(size_adjusted))
-
-
-def entropy_of(seed: Seed) -> int:
-    """Return the integer that seeds a study. Passing it as `seed` reproduces the study."""
-    generator = check_seed(seed)
-    return int(seed) if isinstance(seed, int | np.integer) else int(generator.integers(2**53))
+    kinds = dict.fromkeys(classical, "asymptotic") | dict.fromkeys(LIKELIHOOD_RATIOS, "finite")
+    rules = [Rule(test, test, kinds.get(test, calibration), critical.get(test)) for test in names]
+    table = simulate(samplers, sizes, rules, alphas, run)
+    return StudyResults(table, "power", run.replications, run.entropy, calibration, adjusted)
 
 
 def _checked_list(name: str, value: object, check: Callable[[Any], Any]) -> list[Any]:
@@ -181,6 +154,5 @@ def _checked_list(name: str, value: object, check: Callable[[Any], Any]) -> list
     return items
 
 
-def _classical_statistics(tests: list[str], ordered: Array) -> Array:
-    statistics = (CLASSICAL_TESTS[test](ordered)[0] for test in tests)
-    return np.array(list(map(monte_carlo.oriented_statistic, tests, statistics)))
+def _classical_statistics(tests: list[str], _label: str, ordered: Array) -> Array:
+    return np.array([oriented_statistic(test, CLASSICAL_TESTS[test](ordered)[0]) for test in tests])

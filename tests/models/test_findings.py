@@ -52,6 +52,44 @@ def test_an_estimate_on_a_bound_warns_in_every_risk_figure_and_lasts(model, code
     assert each.to_dict() == res.to_dict()
     assert str(each.summary(brief=True)) == str(res.summary(brief=True))
     assert given[0].message in each.summary(brief=True).notes
+    with collected(silent=True):
+        pd.testing.assert_frame_equal(each.risk_table(), res.risk_table())
+
+    # Earlier releases saved only the text of a warning.
+    document = json.loads((tmp_path / "bare.json").read_text())
+    del document["sample"]["findings"], document["kept"]["findings"]
+    (tmp_path / "old.json").write_text(json.dumps(document))
+    assert codes(load(tmp_path / "old.json").summary(brief=True).findings) == [code]
+
+
+def test_c_on_its_bound_by_chance_warns_only_with_the_risk_figures():
+    samples = np.random.default_rng(2).standard_normal((500, 30))
+    ratio = hgmfam.hgm_lr_test(samples, axis=1)
+    stopped = samples[ratio.c == 8]
+    assert len(stopped) > 0.01 * len(samples)
+    assert sum(bool(warned(HGMLikelihood(x).fit)[1]) for x in stopped) <= 0.01 * len(samples)
+    x = stopped[ratio.statistic[ratio.c == 8].argmin()]
+    res = HGMLikelihood(x).fit()
+    assert "bound_reached_by_chance" in [finding.code for finding in res.findings]
+    assert codes(res.findings) == warned(hgmfam.hgm.fit, x)[1] == []
+    var, given = warned(res.value_at_risk, 0.01)
+    assert codes(given) == ["c_at_upper_bound"] and var > 1.3 * 2.326 * x.std()
+
+
+def test_skew_on_its_bound_by_chance_warns_only_with_the_risk_figures():
+    fits = (warned(GenHGMLikelihood(x).fit) for x in NORMAL.reshape(-1, 20))
+    res, given = next(fit for fit in fits if fit[0].status["skew"] == "on a bound")
+    assert given == codes(res.findings) == []
+    assert codes(warned(res.value_at_risk)[1]) == ["skew_at_bound"]
+
+
+def test_a_brief_summary_gives_no_risk_figure_that_is_known_to_be_too_low():
+    for standardize in ("robust", "moments"):
+        res = HGMMinDist(NORMAL, standardize=standardize).fit()
+        assert "VaR" not in str(res.summary(brief=True))
+    res = HGMLikelihood(NORMAL).fit()
+    for figure in res.risk_table(0.01).iloc[0][["var", "var_lower", "var_upper", "es"]]:
+        assert f"{figure:.4f}" in str(res.summary(brief=True))
 
 
 def test_a_comparison_names_each_fit_that_stopped_on_a_bound():
@@ -141,3 +179,10 @@ def test_short_normal_samples_seldom_get_a_warning():
         hgmfam.hgm_test(samples)
         hgmfam.hgm_lr_test(samples)
     assert sum(len(finding.labels) for finding in found) <= 10
+
+
+def test_the_joint_test_seldom_warns_although_its_asymptotic_pvalue_is_too_small():
+    samples = np.random.default_rng(3).standard_normal((30, 500))
+    result, given = warned(hgmfam.hgm_test, samples, standardize="joint")
+    assert np.mean((result.c == 8) & (result.pvalue <= 0.01)) > 0.02
+    assert sum(len(finding.labels) for finding in given) <= 8  # 1%, plus sampling error

@@ -37,9 +37,12 @@ def test_anderson_darling_stays_finite_and_monotone():
     assert pvalues[-1] > 0
 
 
-def test_shapiro_wilk_warns_where_its_pvalue_is_extrapolated():
-    with pytest.warns(hgmfam.ReliabilityWarning, match="5000"):
-        shapiro_wilk(np.random.default_rng(0).standard_normal(6000))
+@pytest.mark.filterwarnings("error")
+def test_shapiro_wilk_notes_where_its_pvalue_is_extrapolated():
+    x = np.random.default_rng(0).standard_normal(6000)
+    assert [each.code for each in shapiro_wilk(x).findings] == ["shapiro_extrapolated"]
+    assert hgmfam.normality_tests(x).attrs["findings"] == shapiro_wilk(x).to_dict()["findings"]
+    assert shapiro_wilk(x[:5000]).findings == []
 
 
 @pytest.mark.parametrize("test", [hgm_test, hgm_lr_test])

@@ -26,8 +26,8 @@ def test_the_types_of_the_options_list_what_is_accepted():
 @pytest.mark.filterwarnings("ignore::hgmfam.exceptions.UpperBoundWarning")
 def test_a_study_counts_what_the_public_tests_decide():
     table = power_study("t5", 40, tests=TESTS, replications=60, seed=3).table.set_index("test")
-    (job,) = monte_carlo.jobs("t5", alternatives.resolve("t5")["t5"], 40, 60, 3)
-    (samples,) = job.batches()
+    design = monte_carlo.Run(replications=60, entropy=3, n_jobs=1, progress=False)
+    (samples,) = monte_carlo.batches("t5", alternatives.resolve("t5")["t5"], 40, design, task=0)
     public = {"jb": hgmfam.jarque_bera, "ad": hgmfam.anderson_darling, "sw": hgmfam.shapiro_wilk}
     public |= {"lr": hgmfam.hgm_lr_test, "genlr": hgmfam.genhgm_lr_test}
     kurtosis = stats.kurtosistest(samples, axis=1, alternative="greater").pvalue

@@ -97,9 +97,6 @@ def _mixture_quadrature(z: Array, b: Array, radius: Array) -> Values:
     density *= 0.5 * sine_squared / radius
     survival = 0.5 * (sine_squared / (1 + cosine) + cosine * deficit)
     # The rule misses the mass near a precision of 1, a normal term that matters only for small b.
-    small_b = b < 1
-    return Values(
-        density + small_b * normal_density(z),
-        survival + small_b * special.ndtr(-z),
-        0.5 * cosine * (1 - deficit),
-    )
+    density += (b < 1) * normal_density(z)
+    survival += (b < 1) * special.ndtr(-z)
+    return Values(density, survival, 0.5 * cosine * (1 - deficit))

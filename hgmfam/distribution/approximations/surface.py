@@ -26,17 +26,6 @@ _LARGEST_TAU = math.log1p(LARGEST_B)
 _V_SCALE = 20.0
 
 
-class Derivatives(NamedTuple):
-    """The function F and its partial derivatives. Those in tau may be None."""
-
-    value: Array
-    x: Array
-    xx: Array
-    tau: Array | None = None
-    x_tau: Array | None = None
-    tau_tau: Array | None = None
-
-
 class Surface:
     """One tabulated F. `table` is indexed by Chebyshev order, power of v, and piece."""
 
@@ -83,8 +72,12 @@ class Surface:
         d_x = (1.5 * pair[0] + slope * v * self._pieces) * power * v / -_V_SCALE
         return pair[0] * power, d_x, pair[1] * power
 
-    def derivatives(self, x: Array, tau: Array, free_shape: bool) -> Derivatives:
-        """F and its derivatives at a matrix of points, with one shape for each row."""
+    def derivatives(self, x: Array, tau: Array, free_shape: bool) -> list[Array]:
+        """
+        F and its first two derivatives in x, at a matrix of points with one shape for each row.
+
+        If `free_shape`, the derivatives in tau, in x and tau, and twice in tau follow.
+        """
         v, piece, offset = self._locate(x)
         piece += (np.arange(len(x)) * self._table.shape[1])[:, None]
         v_pieces = v * self._pieces
@@ -106,19 +99,17 @@ class Surface:
         basis = self._basis(tau)
         f, slope, curvature = horner(b * basis, 2)
         slope *= v_pieces
-        d_x = (
+        in_x = [
             f * power,
             (1.5 * f + slope) * power * rate,
             (3.75 * f + 5 * slope + 2 * curvature * v_pieces * v_pieces) * power * rate * rate,
-        )
+        ]
         if not free_shape:
-            return Derivatives(*d_x)
+            return in_x
         first = basis @ self._differentiate
         f, slope = horner((1 + b) * basis + b * first, 1)
         (second,) = horner((1 + b) * (basis + 2 * first) + b * first @ self._differentiate, 0)
-        return Derivatives(
-            *d_x, f * power, (1.5 * f + slope * v_pieces) * power * rate, second * power
-        )
+        return [*in_x, f * power, (1.5 * f + slope * v_pieces) * power * rate, second * power]
 
 
 class Surfaces(NamedTuple):

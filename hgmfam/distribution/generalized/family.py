@@ -17,8 +17,6 @@ from hgmfam.distribution.generalized.sampling import draw
 from hgmfam.distribution.sampling import RandomSource, Size
 from hgmfam.findings import issue
 
-_MIN_NOBS = 5
-
 
 class genhgm_gen(scipy_conventions.PowerTailFamily):
     r"""
@@ -128,9 +126,7 @@ class genhgm_gen(scipy_conventions.PowerTailFamily):
         if isinstance(data, stats.CensoredData) or "optimizer" in kwds or method == "mm":
             return super().fit(data, *args, method=method, **kwds)
         fixed = scipy_conventions.fixed_parameters(("mixing", "nu", "skew"), args, kwds, extra=())
-        values = scipy_conventions.finite_values(data)
-        if values.size < _MIN_NOBS:
-            raise ValueError(f"data must have at least {_MIN_NOBS} values; got {values.size}.")
+        values = scipy_conventions.finite_values(data, fewest=5)
         searched = dict(fixed)
         if "nu" in fixed:
             nu = check_number("fnu", fixed["nu"], beta_mixing.SMALLEST_NU, ends="[)")

@@ -21,17 +21,23 @@ from hgmfam.distribution.generalized import kernels
 from hgmfam.distribution.generalized.search import constraints, preliminary
 from hgmfam.distribution.generalized.search.constraints import LARGEST_SKEW, Fixed
 from hgmfam.distribution.generalized.search.log_density import NU_RANGE
-from hgmfam.distribution.generalized.search.objective import loglikelihood
-from hgmfam.distribution.generalized.search.samples import Samples
-from hgmfam.distribution.generalized.search.starts import local_maxima
+from hgmfam.distribution.generalized.search.objective import Samples, loglikelihood
+from hgmfam.distribution.generalized.search.starts import local_maxima, starting_points
 from hgmfam.distribution.generalized.search.trust_region import maximize
+from hgmfam.distribution.kernels import LOG_SQRT_2PI
+from hgmfam.distribution.likelihood import Estimates
+from hgmfam.distribution.location_scale import mean_and_sd, median_and_iqr_scale
 from hgmfam.findings import Finding, warning
 
-__all__ = ["LARGEST_SKEW", "NU_RANGE", "Fit", "fit"]
+__all__ = ["LARGEST_SKEW", "NU_RANGE", "Fit", "fit", "likelihood_ratio"]
 
 _TOLERANCE = 1e-9
 # A smaller gain in log-likelihood over the normal is within the interpolation error.
 _MIN_GAIN = 1e-7
+_RATIO_TOLERANCE = 1e-6
+# A large sample with so small a gain has a nearly quadratic log density, which its condensed
+# form sums to within 1e-4. All other maxima are refined on the full data.
+_LARGE_SAMPLE, _SMALL_GAIN = 1000, 6.0
 
 
 class Fit(NamedTuple):
@@ -70,31 +76,19 @@ class Fit(NamedTuple):
 
 
 def fit(
-    endog: Array,
-    exog: Array | None = None,
-    *,
-    loc: float | None = None,
-    scale: float | None = None,
-    mixing: float | None = None,
-    nu: float | None = None,
-    skew: float | None = None,
-    start: Fit | None = None,
+    endog: Array, exog: Array | None = None, *, start: Fit | None = None, **held: float | None
 ) -> Fit:
     """
-    Maximise the likelihood over the coefficients and the parameters that are None.
+    Maximise the likelihood over the coefficients and those of `Fixed` that are not `held`.
 
-    `endog` must be finite. `exog` must have full rank, and no constant is added to it. If
-    `start` is given, only a local search from that fit is made. A likelihood with no maximum
-    raises ValueError.
+    `endog` must be finite. `exog` must have full rank, and no constant is added to it; `loc`
+    cannot then be held. If `start` is given, only a local search from that fit is made. A
+    likelihood with no maximum raises ValueError.
     """
-    fixed = Fixed(loc, scale, mixing, nu, skew).checked()
+    fixed = Fixed(**held).checked()
     endog = np.asarray(endog, dtype=float)
     if exog is None:
         constraints.refuse_ties(np.sort(endog)[None], fixed)
-    elif loc is not None:
-        raise ValueError(
-            f"loc cannot be held in a regression; got {loc!r}. Subtract it from endog."
-        )
     else:
         exog = np.asarray(exog, dtype=float)
         constraints.refuse_exact_fit(exog.shape[1], endog.size, fixed)
@@ -224,15 +218,55 @@ class _Problem:
         self._refuse_exact_fit(best.coefficients)
         unidentified = ("nu",) if best.mixing == 0 and self.fixed.nu is None else ()
         bounds = {"mixing": (0, 1), "nu": NU_RANGE, "skew": (-LARGEST_SKEW, LARGEST_SKEW)}
-        on_bound = tuple(
-            name
-            for name, ends in bounds.items()
-            if getattr(self.fixed, name) is None
-            and getattr(best, name) in ends
-            and name not in unidentified
-        )
+        free = [n for n in bounds if getattr(self.fixed, n) is None and n not in unidentified]
+        on_bound = tuple(name for name in free if getattr(best, name) in bounds[name])
         residuals = self.residuals(best.coefficients)
         if np.abs(residuals).max() / 1e100 < best.scale:  # beyond, z**2 may overflow
             exact = kernels.logpdf(residuals / best.scale, best.mixing, best.nu, best.skew).sum()
             best = best._replace(loglikelihood=float(exact) - residuals.size * math.log(best.scale))
         return best._replace(on_bound=on_bound, unidentified=unidentified)
+
+
+def likelihood_ratio(ordered: Array) -> Estimates:
+    """
+    The likelihood ratio against the normal of each sorted row, with a free nu and no skew.
+
+    The wider family has no c, so it is NaN.
+    """
+    count, nobs = ordered.shape
+    fixed = Fixed(skew=0.0)
+    constraints.refuse_ties(ordered, fixed)
+    median, spread = median_and_iqr_scale(ordered)
+    mean, sd = mean_and_sd(ordered)
+    result = Estimates(mean, sd, np.full(count, np.nan), np.zeros(count), np.ones(count, bool))
+    normal = -nobs * (LOG_SQRT_2PI + 0.5 + np.log(sd) - np.log(spread))
+    samples = Samples.standardized(ordered, median, spread)
+    condensed = samples.condensed(3 if nobs >= _LARGE_SAMPLE else 1)
+    bounds = fixed.search_bounds(nobs)
+    sample_of, starts = starting_points(samples, condensed, normal, fixed)
+    if not sample_of.size:
+        return result
+
+    maxima = maximize(loglikelihood(condensed, sample_of), starts, bounds, _RATIO_TOLERANCE)
+    gain = maxima.value - normal[sample_of]
+    best_gain = np.zeros(count)
+    np.maximum.at(best_gain, sample_of, gain)
+    refine = gain > 0.99 * best_gain[sample_of] - 0.5
+    if nobs >= _LARGE_SAMPLE:
+        # A fit with a small scale, as on a cluster, is far from quadratic even if its gain is
+        # small.
+        refine &= (best_gain[sample_of] > _SMALL_GAIN) | (maxima.params[:, 1] < -0.2)
+    if condensed is not samples and refine.any():
+        full = loglikelihood(samples, sample_of[refine])
+        finished = maximize(full, maxima.params[refine], bounds, _RATIO_TOLERANCE)
+        for kept, found in zip(maxima, finished, strict=True):
+            kept[refine] = found
+
+    statistic = 2 * (maxima.value - normal[sample_of]) * (maxima.params[:, 2] > bounds.low[0])
+    np.maximum.at(result.statistic, sample_of, statistic)
+    best = (statistic > 0) & (statistic == result.statistic[sample_of])
+    rows = sample_of[best]
+    result.loc[rows] = median[rows] + spread[rows] * maxima.params[best, 0]
+    result.scale[rows] = spread[rows] * np.exp(maxima.params[best, 1])
+    result.converged[sample_of[~maxima.converged]] = False
+    return result

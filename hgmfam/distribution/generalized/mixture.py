@@ -39,9 +39,18 @@ def _erfc_of_root(t: Array) -> Array:
     return special.erfcx(np.sqrt(t))
 
 
-def log_density(abs_z: Array, mixing: Shape, nu: Shape) -> Array:
-    """The log density."""
-    return _log_density_term(0.5, abs_z, mixing, nu)
+def log_density(abs_z: Array, mixing: Shape, nu: Shape, power: float = 0.5) -> Array:
+    """The log of ``E[W**power * phi(abs_z * sqrt(W))]``: by default, of the density."""
+    logs = _log_expectation(_exponential, power, abs_z, mixing, nu)
+    logs += elementwise(beta_mixing.log_moment, power, mixing, nu) - beta_mixing.LOG_2PI / 2
+    return logs
+
+
+def log_tail(abs_z: Array, mixing: Shape, nu: Shape, power: float = 0.0) -> Array:
+    """The log of ``E[W**power * Phi(-abs_z * sqrt(W))]``: by default, of the tail probability."""
+    logs = _log_expectation(_erfc_of_root, power, abs_z, mixing, nu)
+    logs += elementwise(beta_mixing.log_moment, power, mixing, nu) - math.log(2)
+    return logs
 
 
 @lru_cache(maxsize=16)
@@ -61,36 +70,17 @@ def tabulated_log_density(mixing: float, nu: float) -> Callable[[Array], Array]:
     return lambda abs_z: _log_expectation(_exponential, 0.5, abs_z, mixing, nu, table) + constant
 
 
-def log_tail(abs_z: Array, mixing: Shape, nu: Shape) -> Array:
-    """The log of the probability above `abs_z`."""
-    return _log_tail_term(0.0, abs_z, mixing, nu)
-
-
 def upper_moment(order: int, abs_z: Array, mixing: Shape, nu: Shape) -> Array:
     """``E[Z**order; Z > abs_z]`` for ``order < nu``, from the normal's integration by parts."""
     abs_z = np.minimum(abs_z, np.finfo(float).max)
     total, factor = np.zeros(abs_z.size), 1.0
     for power in range(order - 1, -1, -2):
-        logs = _log_density_term((power - order) / 2, abs_z, mixing, nu)
+        logs = log_density(abs_z, mixing, nu, (power - order) / 2)
         total += factor * np.exp(logs + special.xlogy(power, abs_z))
         factor *= power
     if order % 2 == 0:
-        total += factor * np.exp(_log_tail_term(-order / 2, abs_z, mixing, nu))
+        total += factor * np.exp(log_tail(abs_z, mixing, nu, -order / 2))
     return total
-
-
-def _log_density_term(power: float, abs_z: Array, mixing: Shape, nu: Shape) -> Array:
-    """The log of ``E[W**power * phi(abs_z * sqrt(W))]``."""
-    logs = _log_expectation(_exponential, power, abs_z, mixing, nu)
-    logs += elementwise(beta_mixing.log_moment, power, mixing, nu) - beta_mixing.LOG_2PI / 2
-    return logs
-
-
-def _log_tail_term(power: float, abs_z: Array, mixing: Shape, nu: Shape) -> Array:
-    """The log of ``E[W**power * Phi(-abs_z * sqrt(W))]``."""
-    logs = _log_expectation(_erfc_of_root, power, abs_z, mixing, nu)
-    logs += elementwise(beta_mixing.log_moment, power, mixing, nu) - math.log(2)
-    return logs
 
 
 def _log_expectation(

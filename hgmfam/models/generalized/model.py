@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +15,8 @@ from hgmfam.distribution.generalized.likelihood import NU_RANGE
 from hgmfam.findings import issue
 from hgmfam.inputs.sample import Missing, Sample, prepare
 from hgmfam.models.base import CovType, HGMModel, check_lags, require_data
-from hgmfam.models.generalized.results import (
-    JOINT,
-    PARAMETERS,
-    GeneralizedFit,
-    GenHGMLikelihoodResults,
-    is_regression,
-)
+from hgmfam.models.generalized.results import JOINT, PARAMETERS, GenHGMLikelihoodResults
+from hgmfam.normality.runs import Method
 
 __all__ = ["GenHGMLikelihood", "GenHGMLikelihoodResults"]
 
@@ -74,22 +68,18 @@ class GenHGMLikelihood(HGMModel):
     ) -> None:
         self.nu = None if nu is None else check_number("nu", nu, *NU_RANGE, "[]")
         self.skew = None if skew is None else check_number("skew", skew, -1, 1)
+        self.options = {"nu": self.nu, "skew": self.skew}
+        self.method = Method("lr" if self.nu == 2 else "genlr")
         # `load` passes a Sample, which was checked when the model was first fitted.
-        if isinstance(endog, Sample):
-            sample = endog
+        if not isinstance(endog, Sample):
+            endog = prepare(endog, ["genlr"], exog, missing, "endog")
+            endog = endog if exog is None else _as_regression(endog)
+        if endog.source == JOINT:
+            names = [str(name) for name in pd.DataFrame(endog.exog)]
+            design = pd.DataFrame(endog.exog).set_axis(names, axis=1)
+            super().__init__(endog, [*names, *PARAMETERS], design)
         else:
-            sample = prepare(endog, ["genlr"], exog, missing, "endog")
-            sample = sample if exog is None else _as_regression(sample)
-        if is_regression(sample):
-            names = [str(name) for name in pd.DataFrame(sample.exog)]
-            design = pd.DataFrame(sample.exog).set_axis(names, axis=1)
-            super().__init__(sample, [*names, *PARAMETERS], sample.endog, design)
-        else:
-            super().__init__(sample, ["loc", *PARAMETERS])
-
-    @property
-    def options(self) -> dict[str, Any]:
-        return {"nu": self.nu, "skew": self.skew}
+            super().__init__(endog, ["loc", *PARAMETERS])
 
     def fit(
         self, cov_type: CovType = "iid", cov_kwds: Mapping[str, int] | None = None
@@ -119,16 +109,16 @@ class GenHGMLikelihood(HGMModel):
         """
         sample = require_data(self.sample)
         lags = check_lags(cov_type, cov_kwds, sample.values.size)
-        found = likelihood.fit(self.endog, self.exog, nu=self.nu, skew=self.skew)
-        res = GenHGMLikelihoodResults(self, GeneralizedFit(found, cov_type, lags))
+        found = likelihood.fit(self.endog, self.exog, **self.options)
+        res = GenHGMLikelihoodResults(self, found, cov_type, lags)
         # Outliers often take nu to its bound in a regression. That spoils only the risk figures,
         # which give the warning themselves.
-        deferred = "nu_at_lower_bound" if is_regression(sample) else None
+        deferred = "nu_at_lower_bound" if sample.source == JOINT else None
         issue(*(finding for finding in res._fit_findings() if finding.code != deferred))
         return res
 
     def _location_terms(self, params: Array) -> tuple[Array | None, float]:
-        if is_regression(self.sample):
+        if self.sample.source == JOINT:
             return params[: -len(PARAMETERS)], 0.0
         return super()._location_terms(params)
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,70 +15,30 @@ from scipy import special
 
 from hgmfam._checks import check_numbers
 from hgmfam._typing import Array, Numbers
-from hgmfam.distribution.generalized import kernels, tails
+from hgmfam.distribution.fitting import unless_by_chance
+from hgmfam.distribution.generalized import kernels
 from hgmfam.distribution.generalized.family import genhgm
 from hgmfam.distribution.generalized.likelihood import Fit
 from hgmfam.distribution.likelihood import standardize
-from hgmfam.findings import Finding, option
+from hgmfam.findings import Finding, note, option
 from hgmfam.inference.asymptotics import SMALLEST_PVALUE
 from hgmfam.inference.calibration import Calibration
-from hgmfam.inference.criterion import Settings
 from hgmfam.inference.generalized import intervals
 from hgmfam.inference.generalized.standard_errors import SHAPES, Covariance, sandwich
-from hgmfam.inference.shape_tests import hill_estimate
+from hgmfam.inference.shape_tests import hill_estimate, symmetry
 from hgmfam.inputs.containers import like
-from hgmfam.inputs.sample import Sample
+from hgmfam.models import summary_tables as tables
 from hgmfam.models.base import HGMModel, require_data
-from hgmfam.models.generalized import summary
+from hgmfam.models.parameter_results import ESTIMATED, FIXED, ON_BOUND, UNIDENTIFIED
 from hgmfam.models.results import LikelihoodResults, critical_z
-from hgmfam.models.wald import ESTIMATED, FIXED, ON_BOUND, UNIDENTIFIED
-from hgmfam.normality.result import (
-    NormalityTestResult,
-    SymmetryTestResult,
-    boundary_result,
-    check_calibration,
-    describe_test,
-)
+from hgmfam.normality.result import NormalityTestResult, SymmetryTestResult, describe_test
 from hgmfam.normality.runs import default_result
-from hgmfam.normality.verdicts import shape_of
-from hgmfam.output.tables import Table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from scipy.stats.distributions import rv_frozen
+from hgmfam.normality.verdicts import how_heavy, shape_of, whether_heavy, whether_skewed
+from hgmfam.output.tables import Table, number, probability
 
 PARAMETERS = ("scale", *SHAPES)
+#: The source of a sample whose regression coefficients are fitted with the distribution.
 JOINT = "errors of the regression"
-
-
-def is_regression(sample: Sample) -> bool:
-    """Whether the sample has regressors whose coefficients are fitted with the distribution."""
-    return sample.source == JOINT and sample.exog is not None
-
-
-class GeneralizedFit(NamedTuple):
-    """The estimates, the options of the fit, and any cached results from a saved file."""
-
-    estimates: Fit
-    cov_type: str
-    lags: int
-    cached: Mapping[str, Any] = {}
-
-    @classmethod
-    def from_plain(cls, saved: Mapping[str, Any]) -> GeneralizedFit:
-        """Rebuild the fit from the data in a saved file."""
-        found = Fit(**saved["estimates"])
-        found = found._replace(coefficients=np.array(found.coefficients, dtype=float))
-        cov, inflation = (np.array(saved[name], dtype=float) for name in Covariance._fields)
-        cached = {
-            "statistic": saved["statistic"],
-            "hill": saved["hill"] or math.inf,  # JSON stores infinity as null
-            "_signed_root_lr": float(saved["symmetry"]),
-            "_unidentified_shapes": list(saved["flat"]),
-            "_covariance": Covariance(cov, inflation),
-            "_coefficient_units": np.array(saved["coefficient_units"], dtype=float),
-        }
-        return cls(found, saved["cov_type"], saved["lags"], cached)
 
 
 class GenHGMLikelihoodResults(LikelihoodResults):
@@ -100,23 +60,23 @@ class GenHGMLikelihoodResults(LikelihoodResults):
     (True, True)
     """
 
-    _column_heading = "fitted"
+    _family, _column_heading = genhgm, "fitted"
 
     def __init__(
-        self, model: HGMModel, fit: GeneralizedFit, stored: dict[str, Any] | None = None
+        self, model: HGMModel, found: Fit, cov_type: str, lags: int, stored: dict | None = None
     ) -> None:
-        found, sample = fit.estimates, model.sample
-        self._is_regression = is_regression(sample)
+        sample, self._is_regression = model.sample, model.sample.source == JOINT
         if self._is_regression:
             fitted = np.asarray(sample.exog) @ found.coefficients
             coefficients = pd.Series(found.coefficients, model.data.param_names[:-4])
             errors = np.asarray(sample.endog) - fitted
             sample = replace(sample, values=errors, fitted=fitted, coefficients=coefficients)
-        super().__init__(model, [*found.coefficients, *found[1:5]], sample, stored)
-        self._fit, self._best, self._held = fit, found, model.options
+        free_shapes = 1 + sum(value is None for value in model.options.values())
+        count = sample.parameter_count(free_shapes, loc=not self._is_regression)
+        super().__init__(model, [*found.coefficients, *found[1:5]], sample, count, stored)
+        self._best, self._held, self._shapes = found, model.options, intervals.shapes_of(found)
         self._profile_ends: dict[float, dict[str, list[Fit]]] = {}
-        self.__dict__.update(fit.cached)
-        self.converged, self.cov_type = found.converged, fit.cov_type
+        self.converged, self.cov_type, self._lags = found.converged, cov_type, lags
         self.loc = 0.0 if self._is_regression else float(found.coefficients[0])
         self.scale = found.scale
         #: From 0, the normal, to 1, Student's t.
@@ -128,6 +88,21 @@ class GenHGMLikelihoodResults(LikelihoodResults):
         odds = found.mixing / (1 - found.mixing) if found.mixing < 1 else math.inf
         #: 1.5 + nu mixing / (2 (1 - mixing)), which at nu = 2 is the paper's c.
         self.c = 1.5 + found.nu / 2 * odds
+        self._ranges = {"scale": (0.0, math.inf), **intervals.RANGES, "skew": (-1.0, 1.0)}
+        self._title = f"GenHGM {'regression by ' if self._is_regression else ''}maximum likelihood"
+        self._legend = "GenHGM" + ("" if math.isnan(self.nu) else f", nu = {self.nu:.2f}")
+
+    @classmethod
+    def _from_saved(cls, model: HGMModel, saved: dict, stored: dict | None) -> LikelihoodResults:
+        found = Fit(**saved["estimates"])
+        found = found._replace(coefficients=np.array(found.coefficients, dtype=float))
+        res = cls(model, found, saved["cov_type"], saved["lags"], stored)
+        # These are cached properties, which could not be computed without the sample.
+        res.statistic, res.hill = saved["statistic"], saved["hill"] or math.inf
+        res._signed_root_lr, res._unidentified_shapes = float(saved["symmetry"]), saved["flat"]
+        res._covariance = Covariance(*(np.array(saved[key], float) for key in Covariance._fields))
+        res._coefficient_units = np.array(saved["coefficient_units"], dtype=float)
+        return res
 
     def __repr__(self) -> str:
         shown = ", ".join(f"{name}={getattr(self, name):.4g}" for name in PARAMETERS)
@@ -162,7 +137,7 @@ class GenHGMLikelihoodResults(LikelihoodResults):
     def statistic(self) -> float:  # type: ignore[override]
         """The likelihood ratio of `boundary_test`."""
         ordered = require_data(self.model.sample).ordered
-        return default_result(self._test, ordered, "finite").statistic
+        return default_result(self.model.method.test, ordered, "finite").statistic
 
     def boundary_test(self, calibration: Calibration | None = None) -> NormalityTestResult:
         """
@@ -171,9 +146,8 @@ class GenHGMLikelihoodResults(LikelihoodResults):
         It allows no skew, and in a regression it tests the least-squares residuals, since those
         are the statistics whose null distribution is known. `calibration` can only be "finite".
         """
-        test, ordered = self._test, self.model.sample.ordered
-        kind = check_calibration(test, calibration)
-        return boundary_result(test, self.statistic, math.nan, self.nobs, Settings(), kind, ordered)
+        ordered = self.model.sample.ordered
+        return self.model.method.result(self.statistic, math.nan, self.nobs, calibration, ordered)
 
     def symmetry_test(self) -> NormalityTestResult:
         """
@@ -212,14 +186,6 @@ class GenHGMLikelihoodResults(LikelihoodResults):
             raise ValueError(f"{name} must be from {low:g} to {high:g}; got {given!r}.")
         return like(given, self._profile().lr_statistics(name, values, global_search=True))
 
-    @property
-    def _test(self) -> str:
-        return "lr" if self._held["nu"] == 2 else "genlr"
-
-    @property
-    def _shapes(self) -> Array:
-        return intervals.shapes_of(self._best)
-
     def _profile(self) -> intervals.Profile:
         require_data(self.sample)
         return intervals.Profile(self.model.endog, self.model.exog, self._held, self._best)
@@ -236,13 +202,13 @@ class GenHGMLikelihoodResults(LikelihoodResults):
         not_free = {*fit.on_bound, *fit.unidentified}
         free = [name for name in SHAPES if held.get(name) is None and name not in not_free]
         z = standardize(self.model.endog, self._design @ fit.coefficients, fit.scale)
-        return sandwich(z, self._design, intervals.shapes_of(fit), free, self._fit.lags)
+        return sandwich(z, self._design, intervals.shapes_of(fit), free, self._lags)
 
     def _inflation(self, errors: Covariance, name: str) -> float:
         """The factor by which serial dependence inflates the likelihood ratio for one shape."""
         own, of_scale = errors.inflation[[SHAPES.index(name) - 3, -4]]
         factor = of_scale if math.isnan(own) else own
-        return float(factor) if self._fit.lags and factor > 0 else 1.0
+        return float(factor) if self._lags and factor > 0 else 1.0
 
     @cached_property
     def _signed_root_lr(self) -> float:
@@ -251,7 +217,7 @@ class GenHGMLikelihoodResults(LikelihoodResults):
         symmetric = self._best if held == 0 else profile.global_fit(skew=0.0)
         free = self._best if held is None else profile.global_fit(skew=None)
         statistic = 2 * max(free.loglikelihood - symmetric.loglikelihood, 0.0)
-        if self._fit.lags:
+        if self._lags:
             errors = self._covariance_at(free, {**self._held, "skew": None})
             statistic /= self._inflation(errors, "skew")
         return math.copysign(math.sqrt(statistic), free.skew)
@@ -287,15 +253,6 @@ class GenHGMLikelihoodResults(LikelihoodResults):
         cov, has_loc = self._covariance.cov, not self._is_regression
         return intervals.risk_intervals(p, self._best, ends, cov, critical, has_loc)
 
-    def _distribution(self) -> rv_frozen:
-        return genhgm(*self._best[2:5], loc=self.loc, scale=self.scale)
-
-    def _legend(self) -> str:
-        return "GenHGM" + ("" if math.isnan(self.nu) else f", nu = {self.nu:.2f}")
-
-    def _standard_logpdf(self, z: Array) -> Array:
-        return tails.logpdf(z, *self._shapes)
-
     def _standard_risk(self, p: Array) -> Array:
         return intervals.standard_risk(p, *self._shapes)
 
@@ -311,22 +268,15 @@ class GenHGMLikelihoodResults(LikelihoodResults):
         cov[flat] = cov[:, flat] = math.nan
         return cov
 
-    def _ranges(self) -> dict[str, tuple[float, float]]:
-        return {"scale": (0.0, math.inf), **intervals.RANGES, "skew": (-1.0, 1.0)}
-
-    def _parameter_count(self) -> int:
-        shapes = 1 + sum(value is None for value in self._held.values())
-        return self.sample.parameter_count(shapes, loc=not self._is_regression)
-
     def _extra_statistics(self) -> dict[str, Any]:
-        symmetry = describe_test(self.symmetry_test())
-        return {"c": self.c, "hill": self.hill, "symmetry_test": symmetry}
+        test = describe_test(self.symmetry_test())
+        return {"c": self.c, "hill": self.hill, "symmetry_test": test}
 
     def _fit_data(self) -> dict[str, Any]:
         return {
             "estimates": self._best._asdict(),
             "cov_type": self.cov_type,
-            "lags": self._fit.lags,
+            "lags": self._lags,
             "statistic": self.statistic,
             "symmetry": self._signed_root_lr,
             "flat": self._unidentified_shapes,
@@ -335,44 +285,59 @@ class GenHGMLikelihoodResults(LikelihoodResults):
             **self._covariance._asdict(),
         }
 
-    def _fit_findings(self) -> list[Finding]:
-        return self._best.findings(no_skew=f"Or pass {option('skew', 0)}.")
+    def _fit_findings(self, for_risk: bool = False) -> list[Finding]:
+        found = self._best.findings(no_skew=f"Or pass {option('skew', 0)}.")
+        if "skew" in self._best.on_bound and self.sample.values.size and not for_risk:
+            # The likelihood ratio rejects symmetry too often in the short samples that matter here.
+            is_skewed = symmetry(self.sample.ordered)[1] <= 0.01
+            found[-1] = unless_by_chance(found[-1], is_skewed)
+        return found
 
     def _notes(self, tests: Sequence[NormalityTestResult], alpha: float) -> Iterator[Finding]:
-        return summary.notes(self._best, self.sample, self._is_regression)
-
-    def _title(self) -> str:
-        return f"GenHGM {'regression by ' if self._is_regression else ''}maximum likelihood"
-
-    def _estimates(self, alpha: float) -> pd.DataFrame:
-        columns = {"estimate": self.params, "error": self.bse, "pvalue": self.pvalues}
-        return pd.DataFrame({**columns, "status": self.status}).join(self.conf_int(alpha))
+        if self.mixing in (0, 1):
+            names = ["the normal", "a two-piece normal"], ["Student's t", "a skewed Student's t"]
+            name = names[int(self.mixing)][self.skew != 0]
+            bound = f"its bound of {self.mixing:g}"
+            message = f"mixing is on {bound}: the fitted distribution is {name}."
+            yield note("mixing_at_bound", message, ["mixing"])
+        gap = self.scale * float(genhgm.mean(*self._shapes))
+        if gap and math.isfinite(gap):
+            centre = "Each fitted value" if self._is_regression else "loc"
+            distance = f"{number(abs(gap))} {'higher' if gap > 0 else 'lower'}"
+            message = f"{centre} is the mode of the distribution; the mean is {distance}."
+            yield note("mode_differs_from_mean", message)
+        if self._is_regression and not self.sample.has_intercept:
+            message = "With no constant, a nonzero mean of the errors can look like skewness."
+            yield note("regression_without_constant", message)
 
     def _estimates_table(self, alpha: float) -> Table:
-        estimates = self._estimates(alpha)
-        estimates.loc["nu", "estimate"] = self.nu
-        return summary.estimates_table(estimates, self.cov_type, self._fit.lags, alpha)
+        estimates = {**self.params, "nu": self.nu}
+        columns = self.bse, self.pvalues, self.status, self.conf_int(alpha).to_numpy()
+        rows = []
+        for name, error, pvalue, status, limits in zip(estimates, *columns, strict=True):
+            spread = number(error) if status == ESTIMATED else status
+            test = "" if math.isnan(pvalue) else probability(pvalue)
+            interval = ["" if status == FIXED else number(limit) for limit in limits]
+            rows.append([name, number(estimates[name]), spread, test, *interval])
+        header = ["", "estimate", "std err", "p-value", *tables.interval_header(alpha)]
+        hint = "mixing 0 is the normal, and 1 is Student's t"
+        return Table(rows, header, tables.estimates_title(self.cov_type, self._lags, hint))
 
     def _verdict(self, tests: Sequence[NormalityTestResult], alpha: float) -> list[str]:
         shape, ordered = shape_of(self.sample.ordered, alpha), self.sample.ordered
-        side = "left" if self._signed_root_lr < 0 else "right"
-        nu = self._estimates(alpha).loc["nu"]
-        skewed = summary.whether_skewed(
-            self.symmetry_test(), side, self._held["skew"], shape, alpha
-        )
+        side, held = "left" if self._signed_root_lr < 0 else "right", self._held
+        limits = None if held["nu"] else self.conf_int(alpha).loc["nu"]
+        heavy = whether_heavy(tests, shape, alpha)
+        skewed = whether_skewed(self.symmetry_test(), side, held["skew"], shape, alpha)
         return [
-            "Are the tails heavier than the normal's? "
-            + summary.whether_heavy(tests, shape, alpha),
-            "How heavy? " + summary.how_heavy(nu, self.mixing, ordered, alpha),
-            "Is the distribution skewed? " + skewed,
+            f"Are the tails heavier than the normal's? {heavy}",
+            f"How heavy? {how_heavy(self.nu, limits, ordered, alpha)}",
+            f"Is the distribution skewed? {skewed}",
         ]
 
-    def _plot_profile(self, ax: Axes) -> None:
-        from hgmfam import plotting
-
+    def _profile_curve(self) -> tuple[str, Array, Array]:
         name = "nu" if self._held["nu"] is None and self.mixing > 0 else "mixing"
         estimate, ends = self.params[name], self.conf_int().loc[name].to_numpy()
         low, high = np.clip(estimate + 1.6 * (ends - estimate), *intervals.RANGES[name])
-        values = np.geomspace(low, high, 25) if name == "nu" else np.linspace(low, high, 25)
-        ratios = self._profile().lr_statistics(name, values.clip(low, high), global_search=False)
-        plotting.plot_profile(values, ratios, estimate, ends, ax=ax, name="likelihood", label=name)
+        values = (np.geomspace if name == "nu" else np.linspace)(low, high, 25).clip(low, high)
+        return name, values, self._profile().lr_statistics(name, values, global_search=False)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,12 @@ from numpy.typing import ArrayLike
 
 from hgmfam._checks import check_numbers
 from hgmfam._typing import Array, Data, DataOrModel, Numbers
-from hgmfam.distribution import kernels
 from hgmfam.distribution.family import hgm
 from hgmfam.distribution.fitting import bound_findings, convergence_findings, risk_remedy
 from hgmfam.findings import Finding, issue, note, option
-from hgmfam.inference.calibration import Calibration
+from hgmfam.inference import influence
 from hgmfam.inference.estimators import improvement
-from hgmfam.inference.influence import covariance
+from hgmfam.inference.intervals import profile_ends, wald_ends
 from hgmfam.inference.risk import risk_intervals, standard_risk
 from hgmfam.inputs.containers import like
 from hgmfam.inputs.fitted.residuals import REGRESSION
@@ -26,16 +25,12 @@ from hgmfam.inputs.sample import Missing, Sample, prepare
 from hgmfam.inputs.value_checks import check_known_scale
 from hgmfam.models import summary_tables as tables
 from hgmfam.models.base import CovType, HGMModel, check_lags, require_data
+from hgmfam.models.parameter_results import ESTIMATED, FIXED, ON_BOUND
 from hgmfam.models.results import HGMResults
-from hgmfam.models.wald import ESTIMATED, FIXED, ON_BOUND
-from hgmfam.normality.estimator_options import Method
-from hgmfam.normality.result import NormalityTestResult, boundary_result, check_calibration
+from hgmfam.normality.result import NormalityTestResult
+from hgmfam.normality.runs import Method
 from hgmfam.normality.verdicts import normality_verdict, shape_of
 from hgmfam.output.tables import Table, number
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from scipy.stats.distributions import rv_frozen
 
 _Results = TypeVar("_Results", bound="PaperResults")
 
@@ -55,11 +50,6 @@ class PaperFit(NamedTuple):
     # The factor by which serial dependence inflates the likelihood-ratio statistic for c.
     profile_factor: float = 1.0
 
-    @classmethod
-    def from_plain(cls, saved: Mapping[str, Any]) -> PaperFit:
-        """Rebuild the fit from the data in a saved file."""
-        return cls(**{**saved, "cov": np.array(saved["cov"], dtype=float).reshape(3, 3)})
-
 
 class PaperModel(HGMModel):
     """Base class of `HGMMinDist` and `HGMLikelihood`."""
@@ -67,8 +57,7 @@ class PaperModel(HGMModel):
     def __init__(
         self, endog: DataOrModel | Sample, exog: Data | None, missing: Missing, method: Method
     ) -> None:
-        self.method = method
-        self.c_max = method.settings.c_max
+        self.method, self.c_max = method, method.settings.c_max
         # `load` passes a Sample, which was checked when the model was first fitted.
         if not isinstance(endog, Sample):
             endog = prepare(endog, [method.test], exog, missing, "endog")
@@ -77,27 +66,29 @@ class PaperModel(HGMModel):
 
     def _influence(self, z: Array, ordered: Array, c: float) -> tuple[Array, float]:
         """The influence function, and the variance of c if the likelihood implies one."""
-        raise NotImplementedError
+        plug_in, settings = self.method.plug_in, self.method.settings
+        if self.method.test == "lr":
+            return influence.likelihood_influence(z, c, self.c_max)
+        if plug_in is None:
+            return influence.joint_influence(z, ordered, c, settings), math.nan
+        return influence.plug_in_influence(z, ordered, c, plug_in, settings), math.nan
 
     def _fit(
         self, results: type[_Results], cov_type: CovType, cov_kwds: Mapping[str, int] | None
     ) -> _Results:
         sample = require_data(self.sample)
         lags = check_lags(cov_type, cov_kwds, sample.values.size)
-        found = self.method.estimate(sample.ordered[None])
-        loc, scale, c, statistic = (float(values[0]) for values in found[:4])
+        loc, scale, c, statistic, converged = self.method.estimate(sample.ordered[None]).first()
         with np.errstate(over="ignore"):
             z, ordered = (sample.values - loc) / scale, (sample.ordered - loc) / scale
-        influence, implied_variance = self._influence(z, ordered, c)
+        effects, implied_variance = self._influence(z, ordered, c)
         centred = abs(z.mean() + loc / scale) < 1e-9
         if sample.source == REGRESSION and centred and self.method.test != "fixed":
-            influence[:, 0] -= z  # the intercept has already taken the mean out of the residuals
-        cov = covariance(influence, lags)
+            effects[:, 0] -= z  # the intercept has already taken the mean out of the residuals
+        cov = influence.covariance(effects, lags)
         factor = float(cov[2, 2] / implied_variance) if lags and implied_variance > 0 else 1.0
-        converged = bool(found.converged[0])
-        res = results(
-            self, PaperFit(loc, scale, c, statistic, converged, cov_type, lags, cov, factor)
-        )
+        fit = PaperFit(loc, scale, c, statistic, converged, cov_type, lags, cov, factor)
+        res = results(self, fit)
         issue(*res._fit_findings())
         return res
 
@@ -106,14 +97,25 @@ class PaperResults(HGMResults):
     """Base class of `HGMMinDistResults` and `HGMLikelihoodResults`."""
 
     model: PaperModel
-    _column_heading = "HGM"
+    _family, _column_heading = hgm, "HGM"
 
     def __init__(self, model: PaperModel, fit: PaperFit, stored: dict | None = None) -> None:
-        super().__init__(model, fit[:3], model.sample, stored)
-        self._fit = fit
+        test, plug_in = model.method.test, model.method.plug_in
+        count = model.sample.parameter_count(1, loc=test != "fixed", scale=test != "fixed")
+        super().__init__(model, fit[:3], model.sample, count, stored)
+        self._fit, self._shapes = fit, np.array([fit.c])
         self._shape_ends: dict[float, Array] = {}
         self.loc, self.scale, self.c = fit[:3]
         self.statistic, self.converged, self.cov_type = fit.statistic, fit.converged, fit.cov_type
+        self._ranges = {"scale": (0.0, math.inf), "c": (1.5, model.c_max)}
+        distance = f"minimum distance, {test}" + (f" ({plug_in.label})" if plug_in else "")
+        self._title = f"HGM {'maximum likelihood' if test == 'lr' else distance}"
+        self._legend = f"HGM, c = {self.c:.3f}"
+
+    @classmethod
+    def _from_saved(cls, model: PaperModel, saved: dict, stored: dict | None) -> PaperResults:
+        cov = np.array(saved["cov"], dtype=float).reshape(3, 3)
+        return cls(model, PaperFit(**{**saved, "cov": cov}), stored)
 
     def __repr__(self) -> str:
         return (
@@ -129,13 +131,6 @@ class PaperResults(HGMResults):
         states = [FIXED if v < 1e-24 else ESTIMATED for v in np.diag(self._fit.cov)[:2]]
         shape = ESTIMATED if 1.5 < self.c < self.model.c_max else ON_BOUND
         return pd.Series([*states, shape], self.params.index)
-
-    def boundary_test(self, calibration: Calibration | None = None) -> NormalityTestResult:
-        test, settings = self.model.method.test, self.model.method.settings
-        kind = check_calibration(test, calibration)
-        return boundary_result(
-            test, self.statistic, self.c, self.nobs, settings, kind, self.sample.ordered
-        )
 
     def profile(self, c: ArrayLike) -> Numbers:
         """
@@ -154,19 +149,9 @@ class PaperResults(HGMResults):
         shapes, method = check_numbers("c", c), self.model.method
         if not np.all((shapes >= 1.5) & (shapes <= method.settings.c_max)):
             raise ValueError(f"c must be from 1.5 to c_max = {method.settings.c_max:g}; got {c!r}.")
-        gains = improvement(
-            method.test, self._data.ordered, shapes.ravel(), method.settings, method.plug_in
-        )
+        ordered = self._data.ordered
+        gains = improvement(method.test, ordered, shapes.ravel(), method.settings, method.plug_in)
         return like(c, gains.reshape(shapes.shape))
-
-    def _distribution(self) -> rv_frozen:
-        return hgm(self.c, loc=self.loc, scale=self.scale)
-
-    def _legend(self) -> str:
-        return f"HGM, c = {self.c:.3f}"
-
-    def _standard_logpdf(self, z: Array) -> Array:
-        return kernels.logpdf(z, self.c - 1.5)
 
     def _standard_risk(self, p: Array) -> Array:
         return standard_risk(p, self.c)
@@ -181,13 +166,14 @@ class PaperResults(HGMResults):
         return np.array([loc, scale, self._interval_ends(critical)[:, 2]])
 
     def _interval_ends(self, critical: float) -> Array:
-        if critical not in self._shape_ends:
-            self._shape_ends[critical] = self._find_shape_ends(critical)
-        return self._shape_ends[critical]
-
-    def _find_shape_ends(self, critical: float) -> Array:
         """The (loc, scale, c) at the two ends of the interval for c."""
-        raise NotImplementedError
+        fit, method, c_max = self._fit, self.model.method, self.model.c_max
+        if method.test != "lr":
+            return wald_ends(np.array(fit[:3]), fit.cov, critical, c_max, method.plug_in is None)
+        if critical not in self._shape_ends:
+            ordered, z = self._data.ordered, critical * math.sqrt(fit.profile_factor)
+            self._shape_ends[critical] = profile_ends(ordered, fit.c, fit.statistic, z, c_max)
+        return self._shape_ends[critical]
 
     def _units(self) -> Array:
         return np.array([self.scale, self.scale, 1.0])
@@ -195,30 +181,13 @@ class PaperResults(HGMResults):
     def _standardized_cov(self) -> Array:
         return self._fit.cov
 
-    def _ranges(self) -> dict[str, tuple[float, float]]:
-        return {"scale": (0.0, math.inf), "c": (1.5, self.model.c_max)}
-
-    def _parameter_count(self) -> int:
-        is_free = self.model.method.test != "fixed"
-        return self.sample.parameter_count(1, is_free, is_free)
-
     def _fit_data(self) -> dict[str, Any]:
         return self._fit._asdict()
 
-    def _plot_profile(self, ax: Axes) -> None:
-        from hgmfam import plotting
-
-        ends = self.conf_int().loc["c"].to_numpy()
-        shapes = np.linspace(1.5, min(self.model.c_max, 1.5 + 1.6 * (ends[1] - 1.5)), 61)
-        what = "likelihood" if self.model.method.test == "lr" else "criterion"
-        plotting.plot_profile(shapes, self.profile(shapes), self.c, ends, ax=ax, name=what)
-
-    def _tests(self) -> list[NormalityTestResult]:
-        limit = [] if self.model.method.test == "lr" else [self.boundary_test("asymptotic")]
-        return [*limit, *super()._tests()]
-
-    def _title(self) -> str:
-        return self.model.method.title
+    def _profile_curve(self) -> tuple[str, Array, Array]:
+        upper = self.conf_int().loc["c", "upper"]
+        shapes = np.linspace(1.5, min(self.model.c_max, 1.5 + 1.6 * (upper - 1.5)), 61)
+        return "c", shapes, np.asarray(self.profile(shapes))
 
     def _verdict(self, tests: Sequence[NormalityTestResult], alpha: float) -> str:
         return normality_verdict(tests[-4], tests[-3:], shape_of(self.sample.ordered, alpha), alpha)
@@ -234,8 +203,10 @@ class PaperResults(HGMResults):
         title = tables.estimates_title(self.cov_type, self._fit.lags, "c = 1.5 is the normal")
         return Table(rows, header, title)
 
-    def _fit_findings(self) -> list[Finding]:
-        return [*bound_findings(self.c, self.model.c_max), *convergence_findings(self.converged)]
+    def _fit_findings(self, for_risk: bool = False) -> list[Finding]:
+        method, c_max = self.model.method, self.model.c_max
+        is_needed = for_risk or self.c < c_max or method.rejects_clearly(self.statistic, self.nobs)
+        return bound_findings(self.c, c_max, bool(is_needed)) + convergence_findings(self.converged)
 
     def _notes(self, tests: Sequence[NormalityTestResult], alpha: float) -> Iterator[Finding]:
         test, c_max = self.model.method.test, self.model.c_max

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 from hgmfam._typing import Array, Data, DataOrModel
 from hgmfam.distribution.likelihood import DEFAULT_C_MAX
-from hgmfam.inference.influence import likelihood_influence
-from hgmfam.inference.intervals import profile_ends
+from hgmfam.inference.criterion import Settings
 from hgmfam.inputs.sample import Missing
 from hgmfam.models.base import CovType
 from hgmfam.models.paper.base import PaperModel, PaperResults
 from hgmfam.models.results import LikelihoodResults
-from hgmfam.normality.estimator_options import Method
+from hgmfam.normality.runs import Method
 
 
 class HGMLikelihood(PaperModel):
@@ -56,11 +54,8 @@ class HGMLikelihood(PaperModel):
         c_max: float = DEFAULT_C_MAX,
         missing: Missing = "drop",
     ) -> None:
-        super().__init__(endog, exog, missing, Method.likelihood(c_max))
-
-    @property
-    def options(self) -> dict[str, Any]:
-        return {"c_max": self.c_max}
+        super().__init__(endog, exog, missing, Method("lr", Settings.checked(c_max=c_max)))
+        self.options = {"c_max": self.c_max}
 
     def fit(
         self, cov_type: CovType = "iid", cov_kwds: Mapping[str, int] | None = None
@@ -90,9 +85,6 @@ class HGMLikelihood(PaperModel):
         """
         return self._fit(HGMLikelihoodResults, cov_type, cov_kwds)
 
-    def _influence(self, z: Array, ordered: Array, c: float) -> tuple[Array, float]:
-        return likelihood_influence(z, c, self.c_max)
-
 
 class HGMLikelihoodResults(PaperResults, LikelihoodResults):
     """
@@ -115,7 +107,3 @@ class HGMLikelihoodResults(PaperResults, LikelihoodResults):
         if not 1.5 < self.c < self.model.c_max:
             cov[2] = cov[:, 2] = math.nan
         return cov
-
-    def _find_shape_ends(self, critical: float) -> Array:
-        critical *= math.sqrt(self._fit.profile_factor)
-        return profile_ends(self._data.ordered, self.c, self.statistic, critical, self.model.c_max)

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
 
-from hgmfam._typing import Array, Data, DataOrModel
+from hgmfam._typing import Data, DataOrModel
 from hgmfam.distribution.likelihood import DEFAULT_C_MAX
 from hgmfam.inference.asymptotics import Standardize
-from hgmfam.inference.influence import joint_influence, plug_in_influence
-from hgmfam.inference.intervals import wald_ends
+from hgmfam.inference.criterion import Settings
 from hgmfam.inference.standardizations import Fixed
 from hgmfam.inputs.sample import Missing
 from hgmfam.models.base import CovType
 from hgmfam.models.paper.base import PaperModel, PaperResults
-from hgmfam.normality.estimator_options import Method
+from hgmfam.normality.runs import Method
 
 
 class HGMMinDist(PaperModel):
@@ -78,17 +75,13 @@ class HGMMinDist(PaperModel):
         c_max: float = DEFAULT_C_MAX,
         missing: Missing = "drop",
     ) -> None:
-        method = Method.minimum_distance(standardize, loc, scale, tail_weight, nodes, c_max)
+        settings = Settings.checked(tail_weight, nodes, c_max)
+        method = Method.minimum_distance(standardize, loc, scale, settings)
         super().__init__(endog, exog, missing, method)
         self.standardize = standardize
-        self.tail_weight = method.settings.tail_weight
-        self.nodes = method.settings.nodes
-
-    @property
-    def options(self) -> dict[str, Any]:
-        method = self.method
+        self.tail_weight, self.nodes = settings.tail_weight, settings.nodes
         known = asdict(method.plug_in) if isinstance(method.plug_in, Fixed) else {}
-        return {"standardize": method.test, **known, **asdict(method.settings)}
+        self.options = {"standardize": standardize, **known, **asdict(settings)}
 
     def fit(
         self, cov_type: CovType = "iid", cov_kwds: Mapping[str, int] | None = None
@@ -117,12 +110,6 @@ class HGMMinDist(PaperModel):
         """
         return self._fit(HGMMinDistResults, cov_type, cov_kwds)
 
-    def _influence(self, z: Array, ordered: Array, c: float) -> tuple[Array, float]:
-        plug_in, settings = self.method.plug_in, self.method.settings
-        if plug_in is None:
-            return joint_influence(z, ordered, c, settings), math.nan
-        return plug_in_influence(z, ordered, c, plug_in, settings), math.nan
-
 
 class HGMMinDistResults(PaperResults):
     """
@@ -135,7 +122,3 @@ class HGMMinDistResults(PaperResults):
     >>> list(res.params.index)
     ['loc', 'scale', 'c']
     """
-
-    def _find_shape_ends(self, critical: float) -> Array:
-        in_logs = self.model.method.plug_in is None
-        return wald_ends(self.params.to_numpy(), self._fit.cov, critical, self.model.c_max, in_logs)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from arch.univariate.base import ARCHModelResult
 from matplotlib.figure import Figure
 
 from hgmfam import plotting
@@ -33,13 +32,12 @@ def family() -> Figure:
 def power_curves(cells: pd.DataFrame) -> Figure:
     """Plot the robust test's power against both groups of alternatives."""
     figure, axes = plotting.panels(off_screen(2), 1, 2)
-    for ax, group, title in zip(axes, ("hgm", "standard"), ("HGM", "standard"), strict=True):
+    for ax, group, name in zip(axes, ("hgm", "standard"), ("HGM", "standard"), strict=True):
         chosen = cells[(cells["table"] == f"power_{group}") & cells["row"].str.endswith(" robust")]
         rates = chosen.pivot(index="column", columns="row", values="ours")
         rates = rates.rename(index=lambda n: int(n[2:]), columns=lambda row: row.split()[0])
-        plotting.plot_rejection_rates(
-            rates, 0.05, ax=ax, title=f"Robust test: {title} alternatives"
-        )
+        title = f"Robust test: {name} alternatives"
+        plotting.plot_rejection_rates(rates, 0.05, ax=ax, title=title)
     return figure
 
 
@@ -58,6 +56,6 @@ def fitted(
     yield f"{name}_survival", plotting.plot_tail(data, fits, ax=off_screen(1)[0])
 
 
-def volatility(garch: ARCHModelResult) -> Figure:
+def volatility(conditional: pd.Series) -> Figure:
     """Plot the conditional volatility."""
-    return plotting.plot_volatility(garch.conditional_volatility, ax=off_screen(1)[0])
+    return plotting.plot_volatility(conditional, ax=off_screen(1)[0])

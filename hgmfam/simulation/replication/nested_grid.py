@@ -32,13 +32,9 @@ def _shapes() -> tuple[Array, Array, Array]:
     return b, 2 * weights[:, None] * cdfs, weights @ cdfs**2
 
 
-def _search(
-    ordered: Array,
-    loc: float,
-    scale: float,
-    stages: tuple[tuple[int, float, float], ...],
-    shapes: slice,
-) -> tuple[float, float, float, float]:
+def _search(ordered: Array, loc: float, scale: float, restricted: bool) -> tuple[float, ...]:
+    """The least distance, with its loc, scale and c. If `restricted`, c is held at 3/2."""
+    stages, shapes = (_RESTRICTED, slice(1)) if restricted else (_UNRESTRICTED, slice(None))
     _, z, weights = nodes_for(Settings())
     b, cross, square = _shapes()
     sd = ordered.std(ddof=1)
@@ -55,9 +51,7 @@ def _search(
 
 def exact_profiled(ordered: Array) -> tuple[float, float]:
     """The estimate of c and the statistic, for one sorted sample."""
-    restricted, loc, scale, _ = _search(
-        ordered, ordered.mean(), ordered.std(ddof=1), _RESTRICTED, slice(1)
-    )
-    unrestricted, _, _, c = _search(ordered, loc, scale, _UNRESTRICTED, slice(None))
+    restricted, loc, scale, _ = _search(ordered, ordered.mean(), ordered.std(ddof=1), True)
+    unrestricted, _, _, c = _search(ordered, loc, scale, False)
     gain = restricted - unrestricted if restricted - unrestricted > 1e-10 else 0.0
     return c, constants_for("joint", Settings()).scaling * ordered.size * gain

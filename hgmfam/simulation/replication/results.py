@@ -62,10 +62,8 @@ class Replication(Result):
         """Count the cells that agree in each table, and list those that do not."""
         counts = self.cells.groupby("table", sort=False)["agrees"].agg(cells="size", agree="sum")
         tables = [Table.from_frame(counts, "Tables")]
-        if not self.cells["agrees"].all():
-            tables.append(
-                side_by_side(self.cells[~self.cells["agrees"]], "Cells that differ", True)
-            )
+        if len(differing := self.cells[~self.cells["agrees"]]):
+            tables.append(side_by_side(differing, "Cells that differ", name_table=True))
         rates = self.cells.loc[self.cells["kind"] == "rejection", "agrees"]
         verdict = (
             f"{rates.sum()} of {rates.size} simulated rejection rates ({rates.mean():.1%}) lie "
@@ -102,11 +100,8 @@ def side_by_side(cells: pd.DataFrame, title: str, name_table: bool = False) -> T
     rows = []
     for cell in cells.itertuples():
         digits = len(cell.printed.split(".")[1]) + 1
-        z = "" if pd.isna(cell.z) else f"{cell.z:.1f}"
-        row = [getattr(cell, label) for label in labels]
-        row += [cell.printed, f"{cell.ours:.{digits}f}", z]
-        if joint:
-            row.append(f"{cell.joint:.{digits}f}")
-        rows.append(row)
+        row = [*(getattr(cell, label) for label in labels), cell.printed, f"{cell.ours:.{digits}f}"]
+        row.append("" if pd.isna(cell.z) else f"{cell.z:.1f}")
+        rows.append([*row, f"{cell.joint:.{digits}f}"] if joint else row)
     header = [*labels, "published", "ours", "z", *(["our joint test"] if joint else [])]
     return Table(rows, header, title, len(labels))

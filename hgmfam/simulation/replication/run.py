@@ -7,25 +7,17 @@ from pathlib import Path
 
 import pandas as pd
 
-from hgmfam._checks import check_jobs
 from hgmfam._files import write_whole
 from hgmfam._typing import FilePath, Seed
 from hgmfam.findings import collected, issue, note, option, warning
 from hgmfam.models.comparison import compare_distributions
+from hgmfam.simulation.monte_carlo import Run
 from hgmfam.simulation.replication import simulated_tables
 from hgmfam.simulation.replication.cells import compare, published
 from hgmfam.simulation.replication.results import Replication, side_by_side
-from hgmfam.simulation.studies import entropy_of
 
-_FIGURES = (
-    "family",
-    "power_curves",
-    "returns_density",
-    "returns_survival",
-    "residuals_density",
-    "residuals_survival",
-    "volatility",
-)
+_FITTED = ["returns_density", "returns_survival", "residuals_density", "residuals_survival"]
+_FIGURES = ["family", "power_curves", "volatility", *_FITTED]
 
 
 def replicate(
@@ -72,17 +64,14 @@ def replicate(
     from hgmfam.simulation.replication import empirical_tables, figures
 
     counts = simulated_tables.PAPER if full else simulated_tables.QUICK
-    run = simulated_tables.Run(counts, entropy_of(seed), check_jobs(n_jobs), progress)
+    run = Run.checked(counts.size, seed, n_jobs, progress)
     returns = None if sp500 is None else empirical_tables.papers_returns(sp500)
     target = _prepare_folder(folder, overwrite, sp500)
 
-    grid, joint = simulated_tables.profile_cells(run)
-    cells = [
-        *simulated_tables.exact_cells(),
-        *simulated_tables.size_cells(run),
-        *simulated_tables.power_cells(run),
-        *grid,
-    ]
+    cells, joint = simulated_tables.profile_cells(run._replace(replications=counts.profile))
+    cells += simulated_tables.exact_cells()
+    cells += simulated_tables.size_cells(run)
+    cells += simulated_tables.power_cells(run._replace(replications=counts.power))
     pictures = {"family": figures.family()}
     with collected() as findings:
         if returns is None:
@@ -94,7 +83,7 @@ def replicate(
                 message = "The GARCH fit did not converge; the tables of residuals may be wrong."
                 issue(warning("paper_garch_not_converged", message))
             cells += empirical_tables.garch_cells(garch)
-            pictures["volatility"] = figures.volatility(garch)
+            pictures["volatility"] = figures.volatility(garch.conditional_volatility)
             for name, series in (("returns", returns), ("residuals", garch.std_resid)):
                 comparison = compare_distributions(series)
                 cells += empirical_tables.series_cells(name, series, comparison)
@@ -120,9 +109,8 @@ def replicate(
 def _prepare_folder(folder: FilePath, overwrite: bool, source: FilePath | None) -> Path:
     """Check, before the simulations, that the files can be written without losing any data."""
     target = Path(folder).expanduser()
-    names = [
-        f"{table}.{kind}" for table in published()["table"].unique() for kind in ("csv", "tex")
-    ]
+    tables = published()["table"].unique()
+    names = [f"{table}.{kind}" for table in tables for kind in ("csv", "tex")]
     names += ["summary.txt", *(f"{figure}.png" for figure in _FIGURES)]
     existing = [target / name for name in names if (target / name).exists()]
     if existing and not overwrite:

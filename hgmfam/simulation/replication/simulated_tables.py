@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import stats
 
 from hgmfam._typing import Array
@@ -17,8 +16,8 @@ from hgmfam.inference.asymptotics import STANDARDIZATIONS, limit_critical_value,
 from hgmfam.inference.criterion import Settings
 from hgmfam.inference.estimators import estimate
 from hgmfam.output.tables import percent
-from hgmfam.simulation import monte_carlo
-from hgmfam.simulation.alternatives import Alternatives, resolve
+from hgmfam.simulation.alternatives import resolve
+from hgmfam.simulation.monte_carlo import BOUNDARY, Rule, Run, null_statistics, simulate
 from hgmfam.simulation.replication.cells import Cell
 from hgmfam.simulation.replication.nested_grid import exact_profiled
 
@@ -44,26 +43,6 @@ PAPER = Counts(100_000, 10_000, 1000)
 QUICK = Counts(25_000, 3000, 300)
 
 
-class Run(NamedTuple):
-    """The settings that all the simulations of one replication share."""
-
-    counts: Counts
-    entropy: int
-    n_jobs: int
-    progress: bool | None
-
-    def simulate(
-        self,
-        alternatives: Alternatives,
-        sizes: tuple[int, ...],
-        rules: list[monte_carlo.Rule],
-        alphas: Array,
-        count: int,
-    ) -> pd.DataFrame:
-        """Run one experiment, and return its table of rejection rates."""
-        return monte_carlo.simulate(resolve(alternatives), sizes, rules, alphas, count, *self[1:])
-
-
 def exact_cells() -> Iterator[Cell]:
     """The scaling constants and the two tables of ratios."""
     for name in STANDARDIZATIONS:
@@ -75,20 +54,17 @@ def exact_cells() -> Iterator[Cell]:
         for c in (1.55, 1.6, 1.7, 1.8):
             yield Cell("tail_ratio", f"z={z:g}", f"c={c:g}", float(tail_ratio(z, c)))
     for q in (0.99, 0.995, 0.999):
-        values = {
-            "Gaussian": hgm.ppf(q, 1.5),
-            "HGM": hgm.ppf(q, 1.8),
-            "ratio": quantile_ratio(q, 1.8),
-        }
-        yield from (Cell("var_ratio", f"q={q:g}", name, value) for name, value in values.items())
+        for name, c in (("Gaussian", 1.5), ("HGM", 1.8)):
+            yield Cell("var_ratio", f"q={q:g}", name, hgm.ppf(q, c))
+        yield Cell("var_ratio", f"q={q:g}", "ratio", float(quantile_ratio(q, 1.8)))
 
 
 def size_cells(run: Run) -> Iterator[Cell]:
     """The null-size table and the check under N(3, 4)."""
-    rules = [monte_carlo.Rule(test, test) for test in ("fixed", "moments", "robust")]
-    counts = (run.counts.size, PAPER.size)
-    standard = run.simulate("normal", SIZES, rules, LEVELS, counts[0])
-    shifted = run.simulate(stats.norm(3, 2), (100, 400, 1600), rules[2:], LEVELS, counts[0])
+    rules = [Rule(test, test) for test in ("fixed", "moments", "robust")]
+    counts = (run.replications, PAPER.size)
+    standard = simulate(resolve("normal"), SIZES, rules, LEVELS, run)
+    shifted = simulate(resolve(stats.norm(3, 2)), (100, 400, 1600), rules[2:], LEVELS, run)
     parts = (
         ("null_size", None, standard),
         ("invariance", "standard", standard[standard["test"] == "robust"]),
@@ -107,33 +83,27 @@ def size_cells(run: Run) -> Iterator[Cell]:
 
 def power_cells(run: Run) -> Iterator[Cell]:
     """The six power tables. All the tests are applied to the same samples."""
-    rules = [monte_carlo.Rule(test, test) for test in ("fixed", "moments", "robust", "jb", "sw")]
-    rules.append(monte_carlo.Rule("adjusted", "robust", "finite"))
-    rules.append(
-        monte_carlo.Rule("ad", "ad", critical=dict.fromkeys(SIZES, (_PAPERS_AD_CRITICAL,)))
-    )
-    counts = (run.counts.power, PAPER.power)
+    rules = [Rule(test, test) for test in ("fixed", "moments", "robust", "jb", "sw")]
+    rules.append(Rule("adjusted", "robust", "finite"))
+    rules.append(Rule("ad", "ad", critical=dict.fromkeys(SIZES, (_PAPERS_AD_CRITICAL,))))
+    counts = (run.replications, PAPER.power)
     for family, alternatives in FAMILIES.items():
-        for cell in run.simulate(
-            alternatives, SIZES[:-1], rules, np.array([0.05]), counts[0]
-        ).itertuples():
+        table = simulate(resolve(alternatives), SIZES[:-1], rules, LEVELS[1:2], run)
+        for cell in table.itertuples():
             prefix = f"{cell.test}_" if cell.test in ("moments", "adjusted") else ""
             place = (f"{prefix}power_{family}", f"{cell.alternative} {cell.test}", f"n={cell.nobs}")
             yield Cell(*place, cell.rejection_rate, "rejection", *counts)
 
 
-def _both_joint_tests(ordered: Array) -> Array:
+def _both_joint_tests(_label: str, ordered: Array) -> Array:
+    by_grid = np.array([exact_profiled(row) for row in ordered]).T
     ours = estimate("joint", ordered, Settings())
-    return np.array(
-        [np.array([exact_profiled(row) for row in ordered]).T, [ours.c, ours.statistic]]
-    )
+    return np.array([by_grid, [ours.c, ours.statistic]])
 
 
 def profile_cells(run: Run) -> tuple[list[Cell], list[Cell]]:
     """The exact-profiled table by the paper's grid, and by our joint test on the same samples."""
-    null = monte_carlo.null_statistics(
-        "profile", _both_joint_tests, SIZES[1:], run.counts.profile, run[1:]
-    )
+    null = null_statistics("profile", _both_joint_tests, SIZES[1:], run)
     grid, joint = [], []
     for nobs, (by_grid, by_joint) in null.items():
         grid += _profile_row(nobs, *by_grid)
@@ -147,15 +117,12 @@ def _profile_row(nobs: int, c: Array, statistic: Array) -> list[Cell]:
 
     # The quantile's standard error is a quarter of the width of its binomial 95% interval.
     margin = 2 * math.sqrt(0.05 * 0.95 / c.size)
-    below, quantile, above = np.quantile(
-        statistic, np.clip([0.95 - margin, 0.95, 0.95 + margin], 0, 1)
-    )
+    positions = np.clip([0.95 - margin, 0.95, 0.95 + margin], 0, 1)
+    below, quantile, above = np.quantile(statistic, positions)
+    rates = {percent(alpha): np.mean(statistic > limit_critical_value(alpha)) for alpha in LEVELS}
     return [
-        *(
-            cell(percent(a), np.mean(statistic > limit_critical_value(a)), "rejection")
-            for a in LEVELS
-        ),
-        cell("boundary rate", np.mean(c <= monte_carlo.BOUNDARY), "rate"),
+        *(cell(level, rate, "rejection") for level, rate in rates.items()),
+        cell("boundary rate", np.mean(c <= BOUNDARY), "rate"),
         cell("mean c", c.mean(), "mean", stats.sem(c)),
         cell("mean statistic", statistic.mean(), "mean", stats.sem(statistic)),
         cell("95% quantile", quantile, "mean", (above - below) / 4),

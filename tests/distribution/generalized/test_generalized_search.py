@@ -5,12 +5,10 @@ from scipy import optimize, stats
 
 from hgmfam import hgm
 from hgmfam.distribution.generalized import kernels
-from hgmfam.distribution.generalized.likelihood import LARGEST_SKEW, fit
+from hgmfam.distribution.generalized.likelihood import LARGEST_SKEW, fit, likelihood_ratio
 from hgmfam.distribution.generalized.search.constraints import Fixed
 from hgmfam.distribution.generalized.search.log_density import mixture_terms
-from hgmfam.distribution.generalized.search.objective import loglikelihood
-from hgmfam.distribution.generalized.search.samples import Samples
-from hgmfam.distribution.generalized.search.symmetric import likelihood_ratio
+from hgmfam.distribution.generalized.search.objective import Samples, loglikelihood
 from hgmfam.distribution.generalized.search.trust_region import maximize
 
 T4 = np.random.default_rng(1).standard_t(4, 400)

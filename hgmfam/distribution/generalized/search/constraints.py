@@ -41,10 +41,8 @@ class Fixed(NamedTuple):
     def search_bounds(self, nobs: int, n_coef: int = 1) -> Bounds:
         """The bounds for a fit with `n_coef` coefficients. A symmetric fit has no skew column."""
         mixings = (_MIN_MIXING / nobs, 1.0) if self.mixing is None else (self.mixing or 1.0,) * 2
-        shapes = [
-            (*np.log(mixings), 1.0),
-            (*np.log(NU_RANGE if self.nu is None else [self.nu] * 2), 1.0),
-        ]
+        nus = NU_RANGE if self.nu is None else (self.nu,) * 2
+        shapes = [(*np.log(mixings), 1.0), (*np.log(nus), 1.0)]
         if self.skew is None:
             shapes.insert(0, (-LARGEST_SKEW, LARGEST_SKEW, 0.4))
         elif self.skew:

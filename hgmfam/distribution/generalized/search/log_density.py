@@ -50,8 +50,8 @@ class Terms(NamedTuple):
     nn: Array
 
 
-def normal_terms(z: Array, shapes: Array) -> Terms:
-    """The terms at mixing = 0, where `shapes` has no effect."""
+def normal_terms(z: Array) -> Terms:
+    """The terms at mixing = 0."""
     square = z * z
     return Terms(-LOG_SQRT_2PI - square / 2, -square, -2 * square, *np.zeros((7, *z.shape)))
 
