@@ -192,7 +192,7 @@ def _garch(command: Parser) -> None:
     add("--criterion", choices=("bic", "aic"), default="bic", help="what --compare ranks by")
     innovations = (
         "the distribution used for the VaR and ES: a family fitted to the residuals, or the "
-        "model's own (default: hgm if --distribution is normal, t or skewt, else model)"
+        "model's own (default: model for hgm, genhgm, empirical, evt and cornish-fisher, else hgm)"
     )
     add("--innovations", choices=INNOVATIONS, help=innovations)
     _add_jobs(command)

@@ -85,14 +85,16 @@ def test_the_wider_family_is_reachable(prices, result_of):
     returns, wider = hgmfam.read_returns(prices), ["--distribution", "genhgm"]
     fit = hgmfam.GenHGMLikelihood(returns, skew=-0.1).fit()
     assert result_of("fit", prices, *wider, "--skew", "-0.1")["params"] == fit.params.to_dict()
-    diagnostics = hgmfam.garch_diagnostics(returns, dist="genhgm")
-    # The verdict's advice names flags in the command, and functions in Python.
-    printed, expected = result_of("garch", prices, *wider), diagnostics.to_dict()
-    assert printed.pop("verdict").split(". ")[0] == expected.pop("verdict").split(". ")[0]
-    assert printed == expected
-    diagnostics = hgmfam.garch_diagnostics(returns, dist="t", innovations="model")
-    words = ["--distribution", "t", "--innovations", "model"]
-    assert result_of("garch", prices, *words) == diagnostics.to_dict()
+    own = ["--distribution", "t", "--innovations", "model"]
+    for words, options in (
+        (wider, {"dist": "genhgm"}),
+        (own, {"dist": "t", "innovations": "model"}),
+    ):
+        printed = result_of("garch", prices, *words)
+        expected = hgmfam.garch_diagnostics(returns, **options).to_dict()
+        # The verdict's advice names flags in the command, and functions in Python.
+        assert printed.pop("verdict").split(". ")[0] == expected.pop("verdict").split(". ")[0]
+        assert printed == expected
     risk = hgmfam.rolling_risk(returns, window=300, refit_every=99, distribution="genhgm")
     words = ["--window", 300, "--refit-every", 99]
     assert result_of("backtest", prices, *wider, *words) == hgmfam.backtest(returns, risk).to_dict()
