@@ -13,7 +13,7 @@ from scipy import linalg
 
 from hgmfam._checks import check_number, check_numbers
 from hgmfam._typing import Array, Numbers
-from hgmfam.distribution.generalized import beta_mixing
+from hgmfam.distribution.generalized.beta_mixing import SMALLEST_NU
 from hgmfam.distribution.generalized.family import genhgm
 from hgmfam.distribution.generalized.sampling import draw_scales
 from hgmfam.distribution.kernels import BLOCK
@@ -46,18 +46,11 @@ class multivariate_hgm_frozen:
         seed: RandomState = None,
     ) -> None:
         self.mixing = check_number("mixing", mixing, 0, 1, "[]")
-        self.nu = (
-            nu if nu == math.inf else check_number("nu", nu, beta_mixing.SMALLEST_NU, ends="[)")
-        )
+        self.nu = nu if nu == math.inf else check_number("nu", nu, SMALLEST_NU, ends="[)")
         self.names: pd.Index | None = loc.index if isinstance(loc, pd.Series) else None
-        if isinstance(shape, pd.DataFrame):
-            self.names = shape.columns if self.names is None else self.names
-            shape = shape.iloc[
-                self._order(shape.index, "shape"), self._order(shape.columns, "shape")
-            ]
-        elif isinstance(shape, pd.Series):
-            self.names = shape.index if self.names is None else self.names
-            shape = shape.iloc[self._order(shape.index, "shape")]
+        if isinstance(shape, pd.Series | pd.DataFrame):
+            self.names = shape.axes[-1] if self.names is None else self.names
+            shape = shape.iloc[tuple(self._order(axis, "shape") for axis in shape.axes)]
         self.loc, self.shape = _checked_loc_and_shape(loc, shape)
         self.dim = self.loc.size
         if self.names is not None and not self.names.is_unique:
@@ -133,13 +126,10 @@ class multivariate_hgm_frozen:
 
     def linear_combination(self, weights: Weights) -> rv_frozen:
         """The distribution of ``weights @ X``, as a frozen `genhgm` with the same shapes."""
-        if isinstance(weights, Mapping):
-            weights = pd.Series(weights)
-            if self.names is None:
-                weights = weights.iloc[
-                    _reordering(weights.index, pd.RangeIndex(self.dim), "weights")
-                ]
-        if isinstance(weights, pd.Series):
+        if isinstance(weights, Mapping):  # Variables without names are known by their positions.
+            weights, names = pd.Series(weights), pd.Index(self._labels or range(self.dim))
+            weights = weights.iloc[_reordering(weights.index, names, "weights")]
+        elif isinstance(weights, pd.Series):
             weights = weights.iloc[self._order(weights.index, "weights")]
         values = check_numbers("weights", weights)
         if values.shape != (self.dim,) or not np.isfinite(values).all() or not values.any():

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -26,6 +26,8 @@ PAIRWISE_UP_TO = 400
 _SEED = 220_915
 # The number of values in a batch of samples, whose temporary arrays fit in the CPU cache.
 _BATCH = 2**16
+#: Gives the values of some statistics in a number of simulated samples.
+_Batch: TypeAlias = Callable[[np.random.Generator, int], list[Array]]
 
 
 class SimulatedNull(NamedTuple):
@@ -68,7 +70,7 @@ def pairwise_nulls(nobs: int, dim: int) -> Sequence[SimulatedNull]:
     """The null distributions of Mardia's skewness and of Henze and Zirkler's statistic."""
 
     def batch(generator: np.random.Generator, count: int) -> list[Array]:
-        whitened = _whitened_normal(generator, count, nobs, dim)
+        whitened = statistics.whiten(generator.standard_normal((count, nobs, dim)))
         return [statistics.mardia_skewness(whitened), statistics.henze_zirkler(whitened)]
 
     return _simulate(batch, 9999 if nobs <= 150 else 1999, nobs * nobs, [nobs, dim, 1])
@@ -102,36 +104,22 @@ def _distance_nulls(nobs: int, dim: int) -> Sequence[SimulatedNull]:
 
     def batch(generator: np.random.Generator, count: int) -> list[Array]:
         if full:
-            distances = statistics.squared_distances(_whitened_normal(generator, count, nobs, dim))
+            whitened = statistics.whiten(generator.standard_normal((count, nobs, dim)))
+            q = statistics.squared_distances(whitened)
         else:
-            distances = _beta_distances(generator, count, nobs, dim)
-        return [
-            statistics.likelihood_ratio(distances, dim),
-            statistics.mardia_kurtosis(distances, dim),
-        ]
+            q = _beta_distances(generator, count, nobs, dim)
+        return [statistics.likelihood_ratio(q, dim), statistics.mardia_kurtosis(q, dim)]
 
     values = nobs * dim if full else nobs
     return _simulate(batch, 19_999 if nobs <= 1000 else 9999, values, [nobs, dim, 0])
 
 
-def _simulate(
-    batch: Callable[[np.random.Generator, int], list[Array]],
-    replications: int,
-    values_per_sample: int,
-    seed: list[int],
-) -> list[SimulatedNull]:
+def _simulate(batch: _Batch, total: int, values: int, seed: list[int]) -> list[SimulatedNull]:
+    """The null distribution of each statistic of `batch`, whose samples have `values` each."""
     generator = np.random.default_rng([_SEED, *seed])
-    size = min(max(_BATCH // values_per_sample, 1), 200)
-    parts = [batch(generator, min(size, left)) for left in range(replications, 0, -size)]
+    size = min(max(_BATCH // values, 1), 200)
+    parts = [batch(generator, min(size, left)) for left in range(total, 0, -size)]
     return [SimulatedNull(np.sort(row)) for row in np.hstack(parts)]
-
-
-def _whitened_normal(generator: np.random.Generator, count: int, nobs: int, dim: int) -> Array:
-    """Normal samples are well conditioned, so Cholesky's method can replace the slower QR."""
-    samples = generator.standard_normal((count, nobs, dim))
-    samples -= samples.mean(axis=1, keepdims=True)
-    root = np.linalg.cholesky(samples.swapaxes(1, 2) @ samples / nobs)
-    return samples @ np.linalg.inv(root).swapaxes(1, 2)
 
 
 def _beta_distances(generator: np.random.Generator, count: int, nobs: int, dim: int) -> Array:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hgmfam.findings import Finding, issue, warning
+from hgmfam.findings import Finding, collected, issue, warning
 from hgmfam.inputs.fitted import regression, time_series
 from hgmfam.inputs.fitted.residuals import HasResiduals, Residuals, labelled_residuals
 from hgmfam.inputs.fitted.state_space import state_space
@@ -46,24 +47,20 @@ def residuals_of(result: Any, tests: Collection[str] = (), *, several: bool = Fa
         return arch_residuals(result, tests)
     refuse_unsuitable(result, several)
     readers = (_READERS[n] for n in class_names(result.model, "statsmodels") if n in _READERS)
-    residuals = next(readers, _unknown_model)(result)
-    residuals.refuse_perfect_fit()
-    issue(*residuals.findings)
-    return residuals
+    with collected() as found:
+        residuals = next(readers, _unknown_model)(result)
+        residuals.refuse_perfect_fit()
+    return replace(residuals, findings=found)
 
 
 def _plain_resid(result: Any, finding: Finding) -> Residuals:
     """The result's ``resid`` without any adjustment, and a `finding` about it."""
-    values = np.asarray(result.resid, dtype=float)
-    endog = getattr(result.model, "endog", ())
-    aligned = np.size(endog) == values.size
+    issue(finding)
+    values, endog = np.asarray(result.resid, dtype=float), getattr(result.model, "endog", ())
+    fitted = np.ravel(endog) - values if np.size(endog) == values.size else None
+    count, constant = np.size(result.params), bool(getattr(result.model, "k_constant", 0))
     return labelled_residuals(
-        result,
-        values,
-        findings=[finding],
-        n_estimated=np.size(result.params),
-        has_intercept=bool(getattr(result.model, "k_constant", 0)),
-        fitted=np.ravel(endog) - values if aligned else None,
+        result, values, n_estimated=count, has_intercept=constant, fitted=fitted
     )
 
 
@@ -108,10 +105,8 @@ _READERS: dict[str, Callable[[Any], Residuals]] = {
     "ETSModel": time_series.ets,
     "MLEModel": state_space,
     "ExponentialSmoothing": lambda result: (
-        state_space(result)
-        if hasattr(result, "filter_results")
-        else time_series.holt_winters(result)
-    ),
+        state_space if hasattr(result, "filter_results") else time_series.holt_winters
+    )(result),
     "IV2SLS": lambda result: _plain_resid(result, _INSTRUMENTED),
     "GMM": lambda result: _plain_resid(result, _INSTRUMENTED),
     "GEE": lambda result: _plain_resid(result, _GROUPED),

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
-from hgmfam.findings import warning
-from hgmfam.inputs.fitted.residuals import Residuals, labelled_residuals
-from hgmfam.inputs.fitted.time_series import closed_gap_findings
-from hgmfam.inputs.leverage import column_basis, leverage_findings, spans_constant
+from hgmfam.findings import issue, warning
+from hgmfam.inputs.fitted.residuals import Residuals, linear_residuals
+from hgmfam.inputs.fitted.time_series import check_closed_gaps
+from hgmfam.inputs.leverage import column_basis, leverage_findings
 
 # The tests keep their size while the number of coefficients is at most this multiple of the square
 # root of the sample size.
@@ -34,7 +34,7 @@ def least_squares(result: Any) -> Residuals:
         errors = values if spread is None else spread * values
         residuals = replace(residuals, fitted=model.endog[-values.size :] - errors, exog=None)
     if values.size < len(model.endog):
-        residuals = residuals.with_findings(*closed_gap_findings(model))
+        check_closed_gaps(model)
     return residuals.rows(informative)
 
 
@@ -52,27 +52,28 @@ def _whitening_spread(model: Any) -> Array | None:
 
 def m_estimate(result: Any) -> Residuals:
     """The residuals of RLM. It fits the centre more closely than OLS, so the tails look longer."""
-    return _check_many_coefficients(_unwhitened(result), "A robust", _MOST_FOR_M_ESTIMATES)
+    return _robust_residuals(result, "robust", _MOST_FOR_M_ESTIMATES)
 
 
 def quantile_regression(result: Any) -> Residuals:
     """The residuals of QuantReg, without the exact zeros: there is one for each coefficient."""
     most = _MOST_FOR_MEDIANS * 4 * result.q * (1 - result.q)
-    residuals = _check_many_coefficients(_unwhitened(result), "A quantile", most)
+    residuals = _robust_residuals(result, "quantile", most)
     ranks = np.abs(residuals.series.to_numpy()).argsort().argsort()
     return residuals.rows(ranks >= residuals.n_estimated)
 
 
-def _check_many_coefficients(residuals: Residuals, kind: str, most: float) -> Residuals:
-    count, nobs = residuals.n_estimated, residuals.series.size
-    if count <= max(1, most * math.sqrt(nobs)):
-        return residuals
-    message = (
-        f"{kind} regression with {count} coefficients and {nobs} rows has residuals whose "
-        "distribution differs from that of the errors, so normal errors are rejected too often. "
-        "To test normality, pass the OLS fit."
-    )
-    return residuals.with_findings(warning("many_robust_coefficients", message))
+def _robust_residuals(result: Any, kind: str, most: float) -> Residuals:
+    values, basis = np.asarray(result.resid, dtype=float), column_basis(result.model.exog)
+    residuals, (nobs, count) = _with_design(result, values, basis, spread=None), basis.shape
+    if count > max(1, most * math.sqrt(nobs)):
+        message = (
+            f"A {kind} regression with {count} coefficients and {nobs} rows has residuals whose "
+            "distribution differs from that of the errors, so normal errors are rejected too "
+            "often. To test normality, pass the OLS fit."
+        )
+        issue(warning("many_robust_coefficients", message))
+    return residuals
 
 
 def mixed_effects(result: Any) -> Residuals:
@@ -83,44 +84,26 @@ def mixed_effects(result: Any) -> Residuals:
         blocks = [matrices[i] for matrices in model.exog_vc.mats]
         blocks = [block.toarray() if hasattr(block, "toarray") else block for block in blocks]
         blocks += [model.exog_re_li[i]] if model.k_re else []
-        bases.append(
-            column_basis(np.column_stack([np.zeros(len(model.row_indices[group])), *blocks]))
-        )
+        design = np.column_stack([np.zeros(len(model.row_indices[group])), *blocks])
+        bases.append(column_basis(design))
     values, fixed = np.asarray(result.resid, dtype=float), column_basis(model.exog)
-    findings = leverage_findings([fixed])
     # Random effects are shrunk towards zero, so treating them as free is the worst case.
-    if not findings and leverage_findings(bases):
+    if not issue(*leverage_findings([fixed])) and leverage_findings(bases):
         message = (
             "The groups have few rows per random effect, so the residuals are heteroskedastic or "
             "correlated, and normal errors may be rejected too often. Refit on groups that have "
             "at least three rows per random effect."
         )
-        findings = [warning("small_groups", message)]
-    return labelled_residuals(
-        result,
-        values,
-        findings=findings,
-        n_estimated=fixed.shape[1] + sum(basis.shape[1] for basis in bases),
-        has_intercept=spans_constant(fixed),
-        fitted=model.endog - values,
-    )
-
-
-def _unwhitened(result: Any) -> Residuals:
-    values = np.asarray(result.resid, dtype=float)
-    return _with_design(result, values, column_basis(result.model.exog), spread=None)
+        issue(warning("small_groups", message))
+    count = sum(basis.shape[1] for basis in [fixed, *bases])
+    return linear_residuals(result, values, model.endog - values, fixed, count)
 
 
 def _with_design(result: Any, values: Array, basis: Array, spread: Array | None) -> Residuals:
-    exog, params = result.model.exog[-values.size :], np.asarray(result.params)
-    residuals = labelled_residuals(
-        result,
-        values,
-        findings=leverage_findings([basis]),
-        n_estimated=basis.shape[1],
-        has_intercept=spans_constant(basis),
-        fitted=exog @ params,
-        spread=spread,
-    )
+    issue(*leverage_findings([basis]))
+    exog = result.model.exog[-values.size :]
+    fitted = exog @ np.asarray(result.params)
+    residuals = linear_residuals(result, values, fitted, basis, basis.shape[1])
     names = getattr(residuals.coefficients, "index", None)
-    return replace(residuals, exog=pd.DataFrame(exog, residuals.series.index, names, copy=True))
+    table = pd.DataFrame(exog, residuals.series.index, names, copy=True)
+    return replace(residuals, spread=spread, exog=table)

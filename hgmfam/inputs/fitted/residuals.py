@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, runtime_checkable
 
@@ -11,6 +12,7 @@ import pandas as pd
 
 from hgmfam._typing import Array
 from hgmfam.findings import Finding
+from hgmfam.inputs.leverage import spans_constant
 
 REGRESSION, GARCH = "regression residuals", "standardised residuals"
 
@@ -40,10 +42,6 @@ class Residuals:
         parts = {name: getattr(self, name) for name in ("series", "fitted", "spread", "exog")}
         return replace(self, **{k: part[keep] for k, part in parts.items() if part is not None})
 
-    def with_findings(self, *findings: Finding) -> Residuals:
-        """A copy with `findings` added."""
-        return replace(self, findings=[*self.findings, *findings])
-
     def refuse_perfect_fit(self) -> None:
         """Raise if the residuals are nothing but rounding error."""
         present = pd.DataFrame(self.series).notna().to_numpy().all(axis=1)
@@ -64,26 +62,26 @@ def labelled_residuals(result: Any, values: Array, **fields: Any) -> Residuals:
     """Label a statsmodels result's residuals, which correspond to the last rows of its data."""
     model = result.model
     labels = getattr(getattr(model, "data", None), "row_labels", None)
+    if labels is None and values.ndim == 2:
+        labels = pd.RangeIndex(len(model.endog))
     if labels is None or len(labels) < len(values):
         index = getattr(getattr(result, "resid", None), "index", None)
     else:
         index = labels[len(labels) - len(values) :]
     names = getattr(model, "endog_names", None)
-    if values.ndim == 1:
-        series = pd.Series(values, index, name=names)
-    else:
-        rows = pd.RangeIndex(len(model.endog))[-len(values) :] if labels is None else index
-        series = pd.DataFrame(values, rows, names)
-    fields.setdefault("coefficients", _numeric_parameters(getattr(result, "params", None)))
-    return Residuals(series, **fields)
+    if values.ndim == 2:
+        return Residuals(pd.DataFrame(values, index, names), **fields)
+    with suppress(TypeError, ValueError):  # Some results' parameters are not a vector of numbers.
+        fields["coefficients"] = pd.Series(result.params).astype(float).copy()
+    return Residuals(pd.Series(values, index, name=names), **fields)
 
 
-def _numeric_parameters(params: Any) -> pd.Series | None:
-    """A copy of a result's parameters, or None if they are not a vector of numbers."""
-    try:
-        return pd.Series(params).astype(float).copy()
-    except (TypeError, ValueError):
-        return None
+def linear_residuals(
+    result: Any, values: Array, fitted: Array, basis: Array, count: int
+) -> Residuals:
+    """The residuals of a fit with `count` coefficients, whose fixed regressors span `basis`."""
+    fields = {"fitted": fitted, "n_estimated": count, "has_intercept": spans_constant(basis)}
+    return labelled_residuals(result, values, **fields)
 
 
 def refuse_perfect_fit(residuals: Array, y: Array) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hgmfam._typing import Array
-from hgmfam.findings import warning
+from hgmfam.findings import issue, warning
 from hgmfam.inputs.fitted.residuals import Residuals, labelled_residuals
 from hgmfam.inputs.fitted.time_series import HEURISTIC_START, check_design
 
@@ -53,18 +53,17 @@ def state_space(result: Any) -> Residuals:
 
     first = is_diffuse & observed
     prior_effect = np.abs(errors[first]) * typical.diagonal() / covariances[first].diagonal(0, 1, 2)
-    findings = [_TIGHT_PRIOR] if (prior_effect > _LARGEST_PRIOR_EFFECT).any() else []
-    if "heuristic" in getattr(model, "initialization_method", "") and (
-        model.trend or model.seasonal
-    ):
-        findings.append(HEURISTIC_START)
+    if (prior_effect > _LARGEST_PRIOR_EFFECT).any():
+        issue(_TIGHT_PRIOR)
+    is_heuristic = "heuristic" in getattr(model, "initialization_method", "")
+    if is_heuristic and (model.trend or model.seasonal):
+        issue(HEURISTIC_START)
     names = set(model.param_names) - set(result.fixed_params)
     columns = slice(None) if several else 0
     is_concentrated = filtered.filter_concentrated and not hasattr(result, "recursive_coefficients")
     residuals = labelled_residuals(
         result,
         values[:, columns],
-        findings=findings,
         # The distribution that is fitted next has its own correlations.
         n_estimated=int(result.df_model) - sum(name.startswith("sqrt.cov.") for name in names),
         has_intercept=any(name.split(".")[0] in ("const", "intercept") for name in names),

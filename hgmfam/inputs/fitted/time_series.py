@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from hgmfam._typing import Array
-from hgmfam.findings import Finding, warning
-from hgmfam.inputs.fitted.residuals import Residuals, labelled_residuals
-from hgmfam.inputs.leverage import column_basis, leverage_findings, spans_constant
+from hgmfam.findings import issue, warning
+from hgmfam.inputs.fitted.residuals import Residuals, labelled_residuals, linear_residuals
+from hgmfam.inputs.leverage import column_basis, leverage_findings
 
 HEURISTIC_START = warning(
     "heuristic_start",
@@ -43,37 +43,27 @@ def error_correction(result: Any) -> Residuals:
 
 def _lagged_regression(result: Any, design: Array, count: int) -> Residuals:
     """A fit with `count` coefficients, whose regressors other than the lags are `design`."""
-    residuals = labelled_residuals(
-        result,
-        np.asarray(result.resid, dtype=float),
-        findings=closed_gap_findings(result.model),
-        n_estimated=count,
-        has_intercept=spans_constant(column_basis(design)),
-        fitted=np.array(result.fittedvalues, dtype=float),
-    )
+    check_closed_gaps(result.model)
+    values, fitted = (np.array(each, dtype=float) for each in (result.resid, result.fittedvalues))
+    residuals = linear_residuals(result, values, fitted, column_basis(design), count)
     return check_design(residuals, design)
 
 
 def check_design(residuals: Residuals, design: Array) -> Residuals:
-    """Add the findings on the regressors that every equation has, and on the sample's length."""
-    series, basis, dim = (
-        residuals.series,
-        column_basis(design),
-        residuals.series.size // len(design),
-    )
+    """Check the regressors that every equation has, and the length of the sample."""
+    series, basis = residuals.series, column_basis(design)
+    dim = series.size // len(series)
     # A dummy for one date makes a row of zeros, which the joint tests would take for an outlier.
     if dim > 1 and (exact := (basis**2).sum(axis=1) > 1 - 1e-9).any():
         message = (
             f"The model fits {exact.sum()} of the rows exactly, as it does a date with its own "
             "dummy. Those rows are counted as missing."
         )
-        residuals = replace(residuals, series=series.mul(np.where(exact, np.nan, 1), axis=0))
-        residuals = residuals.with_findings(
-            warning("rows_fitted_exactly", message, series.index[exact])
-        )
-        basis = column_basis(design[~exact])
-    too_short = _short_sample_findings(residuals.n_estimated // dim, len(series))
-    return residuals.with_findings(*(leverage_findings([basis], dim) or too_short))
+        issue(warning("rows_fitted_exactly", message, series.index[exact]))
+        series, basis = series.mul(np.where(exact, np.nan, 1), axis=0), column_basis(design[~exact])
+    if not issue(*leverage_findings([basis], dim)):
+        _check_length(residuals.n_estimated // dim, len(series))
+    return replace(residuals, series=series)
 
 
 def ets(result: Any) -> Residuals:
@@ -93,47 +83,44 @@ def ets(result: Any) -> Residuals:
 def holt_winters(result: Any) -> Residuals:
     """The residuals of a Holt-Winters smoother, whose `params` are not all numbers."""
     model, table = result.model, result.params_formatted
-    residuals = _smoother(
-        result, int(table["optimized"].sum()), table["optimized"]["initial_level"]
-    )
+    estimated = table["optimized"]
+    residuals = _smoother(result, int(estimated.sum()), estimated["initial_level"])
     if "mul" in (model.trend, model.seasonal) or result.params["use_boxcox"] is not False:
         message = (
             "A multiplicative or Box-Cox Holt-Winters fit does not model its errors. Their "
             "variance tends to grow with the level, which makes them look heavy-tailed. Use "
             "ETSModel with error='mul'."
         )
-        residuals = residuals.with_findings(warning("multiplicative_smoother", message))
+        issue(warning("multiplicative_smoother", message))
     return replace(residuals, coefficients=table["param"].astype(float).rename(None))
 
 
 def _smoother(result: Any, count: int, has_estimated_start: bool) -> Residuals:
     model, values = result.model, np.asarray(result.resid, dtype=float)
-    findings = closed_gap_findings(model) + _short_sample_findings(count, values.size)
+    check_closed_gaps(model)
+    _check_length(count, values.size)
     if not has_estimated_start and (model.has_trend or model.has_seasonal):
-        findings.append(HEURISTIC_START)
+        issue(HEURISTIC_START)
     fitted = np.array(result.fittedvalues, dtype=float)
-    return labelled_residuals(result, values, findings=findings, n_estimated=count, fitted=fitted)
+    return labelled_residuals(result, values, n_estimated=count, fitted=fitted)
 
 
-def closed_gap_findings(model: Any) -> list[Finding]:
-    """A warning if ``missing="drop"`` has joined rows that were not consecutive in time."""
+def check_closed_gaps(model: Any) -> None:
+    """Warn if ``missing="drop"`` has joined rows that were not consecutive in time."""
     dropped = np.asarray(getattr(model.data, "missing_row_idx", ()), dtype=int)
     kept = np.setdiff1d(np.arange(len(model.endog) + dropped.size), dropped)
-    inner = dropped[(dropped > kept[0]) & (dropped < kept[-1])]
-    if not inner.size:
-        return []
-    message = (
-        "missing='drop' has closed gaps in the series, so some residuals span several periods "
-        "and look like outliers. Keep the NaNs, and fit a state-space model: ARIMA or VARMAX."
-    )
-    return [warning("closed_gaps", message, inner.tolist())]
+    if inner := dropped[(dropped > kept[0]) & (dropped < kept[-1])].tolist():
+        message = (
+            "missing='drop' has closed gaps in the series, so some residuals span several periods "
+            "and look like outliers. Keep the NaNs, and fit a state-space model: ARIMA or VARMAX."
+        )
+        issue(warning("closed_gaps", message, inner))
 
 
-def _short_sample_findings(count: int, nobs: int) -> list[Finding]:
-    if 3 * count <= nobs:
-        return []
-    message = (
-        f"The model has {count} parameters for {nobs} residuals of a series, which are then far "
-        "from independent, so the p-values are unreliable. Use a longer sample or a smaller model."
-    )
-    return [warning("many_parameters", message)]
+def _check_length(count: int, nobs: int) -> None:
+    if 3 * count > nobs:
+        message = (
+            f"The model has {count} parameters for {nobs} residuals of a series, which are then "
+            "not independent, so the p-values are unreliable. Use more data or a smaller model."
+        )
+        issue(warning("many_parameters", message))

@@ -37,39 +37,39 @@ def test_the_ends_are_the_normal_and_students_t(mixing, nu, df):
         assert_allclose(found, peer.pdf(x), rtol=1e-11)
 
 
-def test_a_margin_integrates_the_density_and_is_the_papers_law_at_nu_2():
-    law = multivariate_hgm(LOC, SHAPE, 0.4, 2)
-    pair = law.marginal([0, 2])
+def test_a_margin_integrates_the_density_and_is_the_papers_at_nu_2():
+    dist = multivariate_hgm(LOC, SHAPE, 0.4, 2)
+    pair = dist.marginal([0, 2])
     integral = integrate.quad(lambda y: pair.pdf([y, 3.0]), -np.inf, np.inf)[0]
     paper = hgm(1.5 + 0.4 / 0.6, loc=2, scale=np.sqrt(0.6 * 0.5))
-    assert_allclose([integral, law.marginal(-1).pdf(3.0)], paper.pdf(3.0), rtol=1e-8)
+    assert_allclose([integral, dist.marginal(-1).pdf(3.0)], paper.pdf(3.0), rtol=1e-8)
 
 
 def test_draws_have_the_stated_covariance_and_linear_combinations():
-    law, weights = multivariate_hgm(LOC, SHAPE, 0.6, 9, seed=1), [1.0, -2.0, 0.5]
-    draws = law.rvs(100_000)
-    assert_allclose(np.cov(draws.T), law.cov, atol=0.04)
-    assert stats.kstest(draws @ weights, law.linear_combination(weights).cdf).pvalue > 0.01
-    assert [law.rvs(size).shape for size in (1, None, (4, 2))] == [(3,), (3,), (4, 2, 3)]
-    assert_allclose(pickle.loads(pickle.dumps(law)).rvs(3, 5), law.rvs(3, 5))
+    dist, weights = multivariate_hgm(LOC, SHAPE, 0.6, 9, seed=1), [1.0, -2.0, 0.5]
+    draws = dist.rvs(100_000)
+    assert_allclose(np.cov(draws.T), dist.cov, atol=0.04)
+    assert stats.kstest(draws @ weights, dist.linear_combination(weights).cdf).pvalue > 0.01
+    assert [dist.rvs(size).shape for size in (1, None, (4, 2))] == [(3,), (3,), (4, 2, 3)]
+    assert_allclose(pickle.loads(pickle.dumps(dist)).rvs(3, 5), dist.rvs(3, 5))
 
 
 def test_labels_are_aligned():
     names, mixed = list("abc"), list("cab")
     shape = pd.DataFrame(SHAPE, names, names).loc[mixed, mixed]
-    law, plain = (
+    dist, plain = (
         multivariate_hgm(pd.Series(LOC, names), shape, 0.5, 4),
         multivariate_hgm(LOC, SHAPE, 0.5, 4),
     )
-    logs = law.logpdf(pd.DataFrame(POINTS[0], list("vwxyz"), names)[mixed])
+    logs = dist.logpdf(pd.DataFrame(POINTS[0], list("vwxyz"), names)[mixed])
     assert_allclose(logs[list("vwxyz")], plain.logpdf(POINTS[0]))
-    assert law.marginal("b").std() == plain.marginal(1).std()
-    by_name = law.linear_combination({"c": 3, "a": 1, "b": 2})
+    assert dist.marginal("b").std() == plain.marginal(1).std()
+    by_name = dist.linear_combination({"c": 3, "a": 1, "b": 2})
     assert by_name.ppf(0.1) == plain.linear_combination([1, 2, 3]).ppf(0.1)
     with pytest.raises(ValueError, match="weight of 0"):
-        law.linear_combination({"a": 1})
+        dist.linear_combination({"a": 1})
     with pytest.raises(ValueError, match="Leave out cash"):
-        law.linear_combination({"a": 1, "b": 2, "c": 3, "cash": 1})
+        dist.linear_combination({"a": 1, "b": 2, "c": 3, "cash": 1})
 
 
 def test_a_labelled_diagonal_is_aligned():
@@ -79,21 +79,21 @@ def test_a_labelled_diagonal_is_aligned():
 
 
 def test_margins_take_any_list_of_variables_but_not_a_mask():
-    law = multivariate_hgm(LOC, SHAPE)
+    dist = multivariate_hgm(LOC, SHAPE)
     for chosen in ((2, 0), pd.Series([2, 0])):
-        assert law.marginal(chosen).loc.tolist() == [2, 0.5]
+        assert dist.marginal(chosen).loc.tolist() == [2, 0.5]
     with pytest.raises(ValueError, match="got True"):
-        law.marginal([True, False])
+        dist.marginal([True, False])
     named = multivariate_hgm(pd.Series({("x", 1): 3.0, ("x", 2): 5.0}))
     assert named.marginal(("x", 2)).median() == pytest.approx(5)
 
 
 def test_a_hundred_variables_with_little_mixing_need_no_quadrature(monkeypatch):
-    law, q = multivariate_hgm(np.zeros(100), 1, 0.01, 4), np.linspace(60, 300, 13)
-    law.logpdf(np.zeros(100))
+    dist, q = multivariate_hgm(np.zeros(100), 1, 0.01, 4), np.linspace(60, 300, 13)
+    dist.logpdf(np.zeros(100))
     monkeypatch.delattr(quadrature, "log_excess")
     exact = [multivariate_logpdf(each, 100, 0.01, 4) for each in q]
-    assert_allclose(law.logpdf(np.sqrt(q)[:, None] * np.eye(100)[0]), exact, rtol=0, atol=1e-10)
+    assert_allclose(dist.logpdf(np.sqrt(q)[:, None] * np.eye(100)[0]), exact, rtol=0, atol=1e-10)
 
 
 def test_missing_and_infinite_points():
