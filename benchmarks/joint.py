@@ -27,7 +27,7 @@ from hgmfam import multivariate_hgm, multivariate_hgm_test, multivariate_normali
 from hgmfam.distribution.multivariate import distance_grid
 from hgmfam.findings import collected
 from hgmfam.inference.multivariate import calibration, garch_bootstrap, statistics
-from hgmfam.normality.multivariate import HGM, KURTOSIS, ON_SCORES, RIVALS, _statistic, joint_tests
+from hgmfam.joint.functions import HGM, KURTOSIS, ON_SCORES, RIVALS, _statistic, joint_tests
 from tests.reference import multivariate_logpdf
 
 Sampler = Callable[[np.random.Generator, tuple[int, ...]], np.ndarray]

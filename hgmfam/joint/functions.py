@@ -2,13 +2,31 @@
 
 from __future__ import annotations
 
-import pandas as pd
+import math
+from collections.abc import Sequence
 
-from hgmfam._typing import DataOrModel
-from hgmfam.findings import issue
-from hgmfam.joint.filtering import Volatility, joint_sample
-from hgmfam.normality.multivariate import HGM, RIVALS, joint_tests, withheld_findings
-from hgmfam.normality.result import NormalityTestResult
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from hgmfam._typing import Array, DataOrModel
+from hgmfam.findings import Finding, issue, warning
+from hgmfam.inference.asymptotics import SMALLEST_PVALUE
+from hgmfam.inference.multivariate import calibration, statistics
+from hgmfam.inference.multivariate.garch_bootstrap import GarchFilters
+from hgmfam.joint.sample import Volatility, prepare_joint
+from hgmfam.normality.result import REPORTED_LEVELS, NormalityTestResult
+
+HGM, ON_SCORES = "Multivariate HGM", "HGM on normal scores"
+SKEWNESS, KURTOSIS, HENZE_ZIRKLER = RIVALS = "Mardia skewness", "Mardia kurtosis", "Henze-Zirkler"
+_LIMITS = {
+    SKEWNESS: statistics.skewness_limit_pvalue,
+    HENZE_ZIRKLER: statistics.henze_zirkler_limit_pvalue,
+}
+# With more columns the statistic is 1 to within about 1e-8, and its limit is far off.
+_HENZE_ZIRKLER_COLUMNS = 50
+# With more rows it is too slow to bootstrap, and its p-value is marked as asymptotic.
+_HENZE_ZIRKLER_ROWS = 1000
 
 
 def multivariate_hgm_test(x: DataOrModel, *, volatility: Volatility = None) -> NormalityTestResult:
@@ -41,7 +59,7 @@ def multivariate_hgm_test(x: DataOrModel, *, volatility: Volatility = None) -> N
     >>> multivariate_hgm_test(x).pvalue < 0.01
     True
     """
-    sample = joint_sample(x, "x", volatility)
+    sample = prepare_joint(x, "x", volatility)
     (result,) = joint_tests(sample.frame.to_numpy(), [HGM], sample.filters)
     return result.with_findings(sample.findings)
 
@@ -72,7 +90,7 @@ def multivariate_normality_tests(x: DataOrModel, *, volatility: Volatility = Non
     >>> list(multivariate_normality_tests(x).index)
     ['Multivariate HGM', 'Mardia skewness', 'Mardia kurtosis', 'Henze-Zirkler']
     """
-    sample = joint_sample(x, "x", volatility)
+    sample = prepare_joint(x, "x", volatility)
     findings = sample.findings + issue(*withheld_findings(sample.frame.shape[1]))
     results = joint_tests(sample.frame.to_numpy(), [HGM, *RIVALS], sample.filters)
     rows = [(result.statistic, result.pvalue, result.calibration) for result in results]
@@ -81,3 +99,74 @@ def multivariate_normality_tests(x: DataOrModel, *, volatility: Volatility = Non
     table.attrs.update(nobs=len(sample.frame), n_missing=sample.dropped)
     table.attrs["findings"] = [finding.to_dict() for finding in findings]
     return table
+
+
+def joint_tests(
+    values: Array, names: Sequence[str], filters: GarchFilters | None = None
+) -> list[NormalityTestResult]:
+    """The named tests. If `values` are the residuals of `filters`, the p-values allow for that."""
+    values = np.ascontiguousarray(values)  # so that rounding does not depend on the layout
+    nobs, dim = values.shape
+    if ON_SCORES in names and np.linalg.matrix_rank(np.diff(_scores(values), axis=0)) < dim:
+        names = [name for name in names if name != ON_SCORES]
+    nulls = {}
+    cheap = [name for name in names if name != HENZE_ZIRKLER or nobs <= _HENZE_ZIRKLER_ROWS]
+    if filters and cheap:
+        draws = [[_statistic(name, batch) for name in cheap] for batch in filters.resample(values)]
+        for name, row in zip(cheap, np.hstack(draws), strict=True):
+            nulls[name] = calibration.SimulatedNull(np.sort(row))
+    return [_test(name, values, nulls.get(name)) for name in names]
+
+
+def withheld_findings(dim: int) -> list[Finding]:
+    """A warning if one of the rival tests has no p-value for this many columns."""
+    message = (
+        f"The Henze-Zirkler test has no p-value for more than {_HENZE_ZIRKLER_COLUMNS} columns, "
+        "where its statistic is almost constant. Use the other tests."
+    )
+    return [warning("too_many_columns", message)] if dim > _HENZE_ZIRKLER_COLUMNS else []
+
+
+def _scores(samples: Array) -> Array:
+    """Normal quantiles of each column's ranks, which leave only the dependence to be tested."""
+    return special.ndtri((stats.rankdata(samples, axis=-2) - 0.375) / (samples.shape[-2] + 0.25))
+
+
+def _statistic(name: str, samples: Array) -> Array:
+    whitened = statistics.whiten(_scores(samples) if name == ON_SCORES else samples)
+    if name == SKEWNESS:
+        return statistics.mardia_skewness(whitened)
+    if name == HENZE_ZIRKLER:
+        return statistics.henze_zirkler(whitened)
+    function = statistics.mardia_kurtosis if name == KURTOSIS else statistics.likelihood_ratio
+    return function(statistics.squared_distances(whitened), samples.shape[-1])
+
+
+def _test(name: str, values: Array, null: calibration.SimulatedNull | None) -> NormalityTestResult:
+    """One test. Without a bootstrapped `null`, the rows are taken to be i.i.d."""
+    (nobs, dim), statistic = values.shape, float(_statistic(name, values[None])[0])
+    method = "finite" if null is None and name != ON_SCORES else "bootstrap"
+    if name == HENZE_ZIRKLER and dim > _HENZE_ZIRKLER_COLUMNS:
+        return NormalityTestResult(statistic, math.nan, name)
+    null, critical = null or _iid_null(name, values), None
+    if null is None:
+        method, smallest = "asymptotic", SMALLEST_PVALUE
+        pvalue = _LIMITS[name](statistic, nobs, dim)
+    elif name == KURTOSIS:
+        pvalue, smallest = float(null.two_sided(statistic)), 2 * null.resolution
+    else:  # As for the univariate tests, a p-value below 0.0001 is reported as that bound.
+        pvalue, smallest = float(null.upper(statistic)), max(null.resolution, 1e-4)
+        critical = {a: null.critical_value(a) for a in REPORTED_LEVELS} if name == HGM else None
+    pvalue = max(pvalue, smallest)
+    return NormalityTestResult(statistic, pvalue, name, pvalue == smallest, method, None, critical)
+
+
+def _iid_null(name: str, values: Array) -> calibration.SimulatedNull | None:
+    """The simulated null distribution for i.i.d. rows; None where that would take too long."""
+    if name == ON_SCORES:
+        return calibration.gaussian_copula_null(_scores(values))
+    if name in (HGM, KURTOSIS):
+        return calibration.distance_nulls(*values.shape)[name == KURTOSIS]
+    if len(values) > calibration.PAIRWISE_UP_TO:
+        return None
+    return calibration.pairwise_nulls(*values.shape)[name == HENZE_ZIRKLER]

@@ -12,7 +12,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 from hgmfam.distribution.generalized.likelihood import NU_RANGE
 from hgmfam.findings import Finding, note, remedy
 from hgmfam.inputs.history.calendar import label_text
-from hgmfam.normality.multivariate import ON_SCORES
+from hgmfam.joint.functions import ON_SCORES
 from hgmfam.normality.result import NormalityTestResult
 from hgmfam.normality.verdicts import pvalue_phrase, shown_pvalue
 from hgmfam.output.tables import Table, number, percent, span

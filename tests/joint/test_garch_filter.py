@@ -8,7 +8,7 @@ from scipy import stats
 import hgmfam
 from hgmfam import MultivariateHGM, multivariate_hgm_test, multivariate_normality_tests
 from hgmfam.inference.multivariate import calibration, garch_bootstrap
-from hgmfam.normality.multivariate import HGM, joint_tests
+from hgmfam.joint.functions import HGM, joint_tests
 
 
 def simulate(nobs, dim, correlation, seed):

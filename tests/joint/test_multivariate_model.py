@@ -10,14 +10,14 @@ import hgmfam
 from hgmfam import MultivariateHGM, multivariate_hgm
 
 SHAPE = np.array([[1.0, 0.6, -0.2], [0.6, 2.0, 0.3], [-0.2, 0.3, 0.5]])
-LAW = multivariate_hgm([0.5, -1, 2], SHAPE, 0.5, 4)
+DIST = multivariate_hgm([0.5, -1, 2], SHAPE, 0.5, 4)
 NAMES = ["<b>", "$x$", "=c"]
-X = pd.DataFrame(LAW.rvs(450, random_state=0), pd.bdate_range("2020", periods=450), NAMES)
+X = pd.DataFrame(DIST.rvs(450, random_state=0), pd.bdate_range("2020", periods=450), NAMES)
 
 
 @pytest.fixture(scope="module")
 def res():
-    return MultivariateHGM(X.reindex(pd.bdate_range("2020", periods=452))).fit()
+    return MultivariateHGM(X.reindex(pd.bdate_range("2019-12-30", periods=452))).fit()
 
 
 def test_a_general_optimiser_cannot_improve_the_fit(res):
@@ -36,7 +36,7 @@ def test_a_general_optimiser_cannot_improve_the_fit(res):
 
 
 def test_a_long_sample_recovers_the_parameters():
-    fit = MultivariateHGM(LAW.rvs(30_000, random_state=1)).fit()
+    fit = MultivariateHGM(DIST.rvs(30_000, random_state=1)).fit()
     assert (np.abs([fit.mixing - 0.5, fit.nu - 4]) < 3 * fit.bse).all()
     assert (fit.bse < [0.05, 0.3]).all()
     assert_allclose(fit.shape, SHAPE, atol=0.05)

@@ -1,3 +1,4 @@
+import io
 import tracemalloc
 import warnings
 
@@ -13,7 +14,7 @@ from statsmodels.tsa.api import VAR, VARMAX, VECM
 import hgmfam
 from hgmfam import MultivariateHGM, multivariate_hgm_test, multivariate_normality_tests
 from hgmfam.inference.multivariate import calibration, statistics
-from hgmfam.normality.multivariate import ON_SCORES, joint_tests
+from hgmfam.joint.functions import ON_SCORES, joint_tests
 
 # Most tests share one size of table, and so one simulation of the null distribution.
 X = pd.DataFrame(
@@ -109,8 +110,8 @@ def test_normal_scores_tell_shared_extremes_from_heavy_margins():
 
 
 def test_high_correlations_alone_are_not_taken_for_shared_extremes():
-    law = hgmfam.multivariate_hgm(np.zeros(12), 0.97 + 0.03 * np.eye(12), mixing=0, seed=0)
-    pvalues = [normal_scores_test(np.exp(x)).pvalue for x in law.rvs((15, 120))]
+    dist = hgmfam.multivariate_hgm(np.zeros(12), 0.97 + 0.03 * np.eye(12), mixing=0, seed=0)
+    pvalues = [normal_scores_test(np.exp(x)).pvalue for x in dist.rvs((15, 120))]
     assert np.median(pvalues) > 0.25
 
 
@@ -209,7 +210,28 @@ def test_a_delisted_asset_that_removes_the_latest_rows_is_named(run):
     later = pd.DataFrame({"a": 0.5, "c": -0.5}, pd.bdate_range("2020-03-25", periods=7))
     with pytest.warns(hgmfam.ReliabilityWarning, match=r"latest 7 rows.*\['b'\].*2020-03-24"):
         run(pd.concat([X, later]))
-    run(X.reindex(X.index.append(later.index)))  # Empty rows lose nothing.
+    with pytest.warns(hgmfam.ReliabilityWarning, match=r"latest 7 rows.*\['a', 'b', 'c'\]"):
+        run(X.reindex(X.index.append(later.index)))
+
+
+def test_a_dummy_on_the_last_date_is_reported_once():
+    with pytest.warns(hgmfam.ReliabilityWarning):
+        findings = MultivariateHGM(VAR(X, exog=np.eye(60)[:, [59]]).fit(1)).sample.findings
+    assert [each.code for each in findings] == ["rows_fitted_exactly"]
+
+
+def test_a_row_without_a_date_is_used():
+    undated = X.set_axis(X.index.where(np.arange(60) != 9))
+    assert tuple(multivariate_hgm_test(undated)) == tuple(multivariate_hgm_test(X))
+
+
+def test_only_the_returns_that_span_a_gap_in_the_prices_are_dropped():
+    prices = 100 * np.exp(X.cumsum() / 100)
+    prices.iloc[[20, 40], 0] = np.nan
+    x = hgmfam.read_panel(io.StringIO(prices.to_csv()), kind="prices")
+    assert MultivariateHGM(x).sample.frame.index.equals(X.index.delete([0, 20, 21, 40, 41]))
+    by_hand = x.where(x.shift().notna())
+    assert MultivariateHGM(by_hand).sample.frame.index.equals(by_hand.dropna().index)
 
 
 @pytest.mark.parametrize("as_text", [False, True])

@@ -15,8 +15,7 @@ from hgmfam.distribution.generalized.likelihood import NU_RANGE
 from hgmfam.findings import collected, issue, warning
 from hgmfam.inputs.history.position import LossUnits, Position
 from hgmfam.joint import summary
-from hgmfam.joint.model import MultivariateHGM
-from hgmfam.joint.results import MultivariateHGMResults
+from hgmfam.joint.model import MultivariateHGM, MultivariateHGMResults
 from hgmfam.output.results import Result
 from hgmfam.output.tables import Summary, number, percent
 
@@ -99,10 +98,11 @@ def run(arguments: Namespace) -> CommandResult:
         issue(warning("no_garch_filter", result.no_filtered))
     if weights is not None:
         units = LossUnits(Position("long", weights), panel.source.kind == "prices")
-        risk = {"var": fit.value_at_risk(weights, p), "es": fit.expected_shortfall(weights, p)}
+        losses = float(fit.value_at_risk(weights, p)), float(fit.expected_shortfall(weights, p))
+        risk = dict(zip(("var", "es"), losses, strict=True))
         money = {f"{key}_money": units.shown(risk[key]) if units.is_money else None for key in risk}
         result.portfolio = {"weights": weights, "p": p, **risk, **money, "units": units.name}
-        var, es = (f"{units.shown(x):,.0f}" if units.is_money else number(x) for x in risk.values())
+        var, es = (f"{units.shown(x):,.0f}" if units.is_money else number(x) for x in losses)
         result.headline = (
             f"Over the whole sample, the portfolio's {percent(p)} VaR for one period is {var}, and "
             f"its ES is {es}. {units.describe()} For a forecast, use hgmfam risk."

@@ -1,10 +1,10 @@
-"""Several series on common rows, checked for a multivariate test or fit."""
+"""The checked sample of a joint test or fit: the common rows, after a GARCH filter if asked."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple, cast, get_args
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple, TypeAlias, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -22,11 +22,12 @@ from hgmfam.inputs.fitted.dispatch import is_fitted_model, residuals_of
 from hgmfam.inputs.fitted.residuals import Residuals
 from hgmfam.inputs.history.calendar import label_text
 from hgmfam.inputs.sample import OBSERVED, Missing
-from hgmfam.inputs.time_order import as_dates
+from hgmfam.inputs.time_order import as_dates, check_time_order
 from hgmfam.inputs.value_checks import check_levels
 
 #: The optimisers' tables of the density are accurate up to this dimension.
 MOST_COLUMNS = 500
+Volatility: TypeAlias = Literal["garch"] | None
 
 
 class JointSample(NamedTuple):
@@ -45,10 +46,12 @@ class JointSample(NamedTuple):
 
 
 def prepare_joint(
-    data: DataOrModel, argument: str, missing: Missing = "drop"
-) -> tuple[JointSample, pd.DataFrame]:
-    """The checked, complete rows of a table or of a fitted system's residuals, and all the rows."""
+    data: DataOrModel, argument: str, volatility: Volatility, missing: Missing = "drop"
+) -> JointSample:
+    """The complete rows of a table or of a fitted system's residuals, filtered on request."""
     check_choice("missing", missing, get_args(Missing))
+    if volatility not in (None, "garch"):
+        raise ValueError(f"volatility must be None or 'garch'; got {volatility!r}.")
     with collected() as found:
         if is_fitted_model(data):
             residuals = residuals_of(data, several=True)
@@ -58,11 +61,12 @@ def prepare_joint(
             given, source = pd.DataFrame(*to_labelled(table, argument)), OBSERVED
             residuals = Residuals(given)
         _check_columns(given, argument)
-        dates = as_dates(given.index)
-        order = np.arange(len(given)) if dates is None else dates.argsort()
+        dates = as_dates(given.index)  # It leaves out missing labels, whose order is unknown.
+        order = np.arange(len(given))
+        if dates is not None and len(dates) == len(given):
+            order = dates.argsort()
         after_gap = _follows_gap(given.iloc[order])[order.argsort()]
-        if getattr(data, "attrs", {}).get("source", {}).get("kind") == "prices":
-            given, after_gap = _without_gap_returns(given, after_gap), np.zeros_like(after_gap)
+        given = _without_gap_returns(given, after_gap, getattr(data, "attrs", {}))
         complete = given.notna().all(axis=1).to_numpy()
         frame, dropped = given.iloc[complete].copy(), int((~complete).sum())
         if dropped and missing == "raise":
@@ -75,16 +79,43 @@ def prepare_joint(
         if dropped > len(frame):
             message = f"Only {len(frame)} of the {complete.size} rows are complete.{advice}"
             issue(warning("few_complete_rows", message))
-        _check_latest_rows(given.iloc[order], complete[order])
+        last = np.flatnonzero(complete[order])[-1]
+        _check_latest_rows(given.iloc[order[last:]], residuals.findings)
         check_levels(frame.to_numpy().T, [f"The column {c!r}" for c in frame], frame.columns)
         _check_collinearity(frame.to_numpy(), frame.columns)
         if source == OBSERVED and after_gap[complete].any():
             _check_gaps(frame, after_gap[complete].any(axis=1))
         _check_ties(frame.to_numpy(), frame.columns)
-    shared = frame.shape[1] * (residuals.has_intercept + residuals.has_scale)
+        if volatility:
+            check_time_order(given.dropna(how="all").index, argument)
+    count = residuals.n_estimated - frame.shape[1] * (residuals.has_intercept + residuals.has_scale)
     log_jacobian = 0.0 if residuals.spread is None else -np.log(residuals.spread[complete]).sum()
-    count = residuals.n_estimated - shared
-    return JointSample(frame, dropped, source, found, count, log_jacobian), given
+    if volatility is None:
+        return JointSample(frame, dropped, source, found, count, log_jacobian)
+    z, sd, parameters = zip(*(_filtered(given[name], complete) for name in given), strict=True)
+    frame = pd.DataFrame(np.column_stack(z), frame.index, frame.columns)
+    source = "GARCH residuals" if source == OBSERVED else f"{source} after GARCH"
+    count += 3 * frame.shape[1]  # Of mu, omega, alpha and beta, omega replaces the series' scale.
+    filters = GarchFilters(np.array(parameters), given.notna().to_numpy())
+    log_jacobian -= float(np.log(sd).sum())
+    return JointSample(frame, dropped, source, found, count, log_jacobian, filters)
+
+
+def _filtered(column: pd.Series, complete: Array) -> tuple[Array, Array, list[float]]:
+    """The residuals and the volatility on the `complete` rows, and a row of `GarchFilters`."""
+    from hgmfam.risk.model.model import RiskModel  # It loads arch, which is slow.
+
+    returns, kept = column.dropna().to_numpy(), complete[column.notna().to_numpy()]
+    try:
+        with collected(silent=True):  # Its findings concern forecasts, which are not used here.
+            fit = RiskModel(returns, volatility="garch", distribution="normal", prior=None).fit()
+        if fit.failure:
+            raise ValueError("it fails, as it may with gross errors or a long run of stale prices.")
+    except ValueError as error:
+        raise ValueError(f"The column {column.name!r} has no GARCH fit: {error}") from None
+    (mu, omega, alpha, beta), sd = fit.params, fit.conditional_volatility.to_numpy()
+    parameters = [omega / returns.var(), alpha, beta, sd[0] ** 2 / returns.var()]
+    return ((returns - mu) / sd)[kept], sd[kept], parameters
 
 
 def _follows_gap(frame: pd.DataFrame) -> Array:
@@ -102,15 +133,22 @@ def _follows_gap(frame: pd.DataFrame) -> Array:
     return follows
 
 
-def _without_gap_returns(returns: pd.DataFrame, after_gap: Array) -> pd.DataFrame:
-    """Returns that `read_panel` computed from prices, with NaN for those that span a gap."""
-    if (lost := after_gap.any(axis=1) & returns.notna().all(axis=1).to_numpy()).any():
+def _without_gap_returns(returns: pd.DataFrame, after_gap: Array, attrs: Any) -> pd.DataFrame:
+    """
+    Blank the returns that `read_panel` computed across a gap in the prices.
+
+    It lists their rows in `attrs`. After a value that the user has blanked, a return is as usual.
+    """
+    if not (listed := attrs.get("rows_after_gaps")):
+        return returns
+    spans = after_gap & np.isin(list(map(str, returns.index)), listed.split("|"))[:, None]
+    if (lost := spans.any(axis=1) & returns.notna().all(axis=1).to_numpy()).any():
         message = (
             f"Of the rows dropped, {lost.sum()} came just after a missing price. A return across "
             "such a gap covers several periods, which would make the tails look heavy."
         )
         issue(note("rows_after_gaps_dropped", message, returns.index[lost]))
-    return returns.mask(after_gap)
+    return returns.mask(spans)
 
 
 def _check_columns(frame: pd.DataFrame, argument: str) -> None:
@@ -138,16 +176,16 @@ def _advice_on_missing(frame: pd.DataFrame) -> str:
     return ""
 
 
-def _check_latest_rows(frame: pd.DataFrame, complete: Array) -> None:
-    """Warn if some series have values after the last complete row, as when one is delisted."""
-    last = np.flatnonzero(complete)[-1]
-    if len(later := frame.iloc[last + 1 :].dropna(how="all")):
+def _check_latest_rows(ending: pd.DataFrame, reported: Sequence[Finding]) -> None:
+    """Warn if `ending`, which starts at the last complete row, has more rows."""
+    exact = [day for each in reported if each.code == "rows_fitted_exactly" for day in each.labels]
+    if len(later := ending.iloc[1:].drop(exact, errors="ignore")):
         rows = "row is" if len(later) == 1 else f"{len(later)} rows are"
         message = (
             f"The latest {rows} left out for lack of a value for "
-            f"{frame.columns[later.isna().any()].tolist()}, as when an asset is delisted, so the "
-            f"sample ends at {label_text(frame.index[last])}. To use the later data, supply the "
-            "missing values or leave those series out."
+            f"{ending.columns[later.isna().any()].tolist()}, so the sample ends at "
+            f"{label_text(ending.index[0])}. Supply the missing values, leave out any series that "
+            "has ended, or end the data on that day."
         )
         issue(warning("latest_rows_incomplete", message, later.index))
 
