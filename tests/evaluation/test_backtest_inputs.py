@@ -92,15 +92,15 @@ def test_an_array_is_aligned_with_its_rolling_forecasts_by_position(rolled):
 
 def test_the_parts_of_rolling_forecasts_must_belong_together(rolled):
     returns, risk = rolled
-    other_law = risk[0.01]["es"].copy()
-    other_law.attrs["distribution"] = "t"
+    other_es = risk[0.01]["es"].copy()
+    other_es.attrs["distribution"] = "t"
     for var, options, message in [
         (risk[0.01]["var"], {"es": risk[0.025]["es"]}, "share one p"),
         (risk[0.01], {"es": risk[0.025]["es"]}, "share one p"),
         (risk[0.01]["var"].to_numpy(), {"es": risk[0.025]["es"]}, "es were made for p = 0.025"),
         (risk[0.025], {}, "Pass p=0.025"),
         (risk[0.01], {"horizon": 10}, "made for horizon = 1"),
-        (risk[0.01], {"es": other_law}, "share one distribution"),
+        (risk[0.01], {"es": other_es}, "share one distribution"),
         (risk[0.01], {"es": 100 * risk[0.01]["es"]}, "same units"),
         (risk[0.01], {"es": -risk[0.01]["es"]}, "pass -es"),
     ]:

@@ -76,8 +76,8 @@ def test_duration_is_the_censored_weibull_ratio(pit):
     ends = [wait for wait in (days[0] * (days[0] > 1), pit.size - days[-1]) if wait]
     waits = stats.CensoredData(np.diff(days), right=ends)
 
-    def loglike(law):
-        return law.logpdf(np.diff(days)).sum() + law.logsf(ends).sum()
+    def loglike(dist):
+        return dist.logpdf(np.diff(days)).sum() + dist.logsf(ends).sum()
 
     free = loglike(stats.weibull_min(*stats.weibull_min.fit(waits, floc=0)))
     memoryless = loglike(stats.expon(scale=(np.diff(days).sum() + sum(ends)) / (days.size - 1)))
@@ -147,11 +147,11 @@ def test_a_var_that_repeats_the_last_exception_adds_nothing_to_the_regression():
 
 
 def test_the_pvalues_hold_where_exceptions_are_rare():
-    generator, law, rejected = np.random.default_rng(0), stats.t(4), []
-    var = np.full(250, law.isf(0.01))
-    es = np.full(250, law.expect(lb=var[0]) / 0.01)
+    generator, dist, rejected = np.random.default_rng(0), stats.t(4), []
+    var = np.full(250, dist.isf(0.01))
+    es = np.full(250, dist.expect(lb=var[0]) / 0.01)
     pits = generator.random((400, 250))
-    for pit, loss in zip(pits, law.isf(pits), strict=True):
+    for pit, loss in zip(pits, dist.isf(pits), strict=True):
         tests = [
             coverage.duration(pit < 0.01),
             shortfall.mcneil_frey(loss, var, es),

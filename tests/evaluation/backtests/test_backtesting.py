@@ -151,10 +151,10 @@ def test_a_wrong_var_is_not_blamed_on_a_true_es(factor):
 
 
 def test_the_test_of_the_es_alone():
-    generator, law = np.random.default_rng(0), stats.t(5)
+    generator, dist = np.random.default_rng(0), stats.t(5)
     scale = np.exp(np.sin(np.arange(1000) / 40))
-    es = scale * law.expect(lb=law.isf(0.025)) / 0.025
-    losses = scale * law.rvs((200, 1000), random_state=generator)
+    es = scale * dist.expect(lb=dist.isf(0.025)) / 0.025
+    losses = scale * dist.rvs((200, 1000), random_state=generator)
     size, power = (
         np.mean(
             [shortfall.es_alone(loss, es / 2, k * es, 0.025).pvalue <= 0.025 for loss in losses]

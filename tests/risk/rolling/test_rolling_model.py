@@ -88,10 +88,10 @@ def test_joblib_and_dask_give_what_one_core_does(returns):
 
 
 def test_forecasts_of_a_known_process_are_calibrated_and_near_the_truth():
-    law, true = GenHGMDistribution(2), [0.08, 0.4, 0.15, 0.85, 0.98, 0.8, 0.9, 6.0, -0.1]
-    data = ZeroMean(None, volatility=ComponentGARCH(), distribution=law).simulate(true, 5000)
+    dist, true = GenHGMDistribution(2), [0.08, 0.4, 0.15, 0.85, 0.98, 0.8, 0.9, 6.0, -0.1]
+    data = ZeroMean(None, volatility=ComponentGARCH(), distribution=dist).simulate(true, 5000)
     forecasts = RiskModel(data["data"]).rolling(start=1000, refit_every=250)
-    ratio = forecasts.var[0.01] / (-law.ppf(0.01, true[-3:]) * data["volatility"][1000:])
+    ratio = forecasts.var[0.01] / (-dist.ppf(0.01, true[-3:]) * data["volatility"][1000:])
     assert np.abs(np.log(ratio)).mean() < 0.06
     assert stats.kstest(forecasts.pit, "uniform").pvalue > 0.01
     assert not backtest(data["data"], forecasts).rejected
@@ -101,14 +101,14 @@ def test_several_days_of_independent_normals():
     sample = np.random.default_rng(0).normal(0, 2, 560)
     model = RiskModel(sample, volatility="constant", distribution="normal")
     forecasts = model.rolling(0.025, horizon=4, refit_every=60, simulations=40_000)
-    law = stats.norm(4 * sample[:500].mean(), 2 * sample[:500].std())
+    dist = stats.norm(4 * sample[:500].mean(), 2 * sample[:500].std())
     outcomes = np.convolve(sample[500:], np.ones(4), "valid")
     assert forecasts.realized.dropna().to_numpy() == pytest.approx(outcomes)
     assert forecasts.pit.isna().tolist() == [False] * 57 + [True] * 3
-    assert forecasts.pit[:57].to_numpy() == pytest.approx(law.cdf(outcomes), abs=0.01)
-    assert forecasts.log_score[:57].to_numpy() == pytest.approx(law.logpdf(outcomes), abs=0.15)
-    assert forecasts.volatility.to_numpy() == pytest.approx(law.std(), rel=0.02)
-    assert (np.abs(forecasts.var + law.ppf(0.025)) < 3 * forecasts.var_error).all(axis=None)
+    assert forecasts.pit[:57].to_numpy() == pytest.approx(dist.cdf(outcomes), abs=0.01)
+    assert forecasts.log_score[:57].to_numpy() == pytest.approx(dist.logpdf(outcomes), abs=0.15)
+    assert forecasts.volatility.to_numpy() == pytest.approx(dist.std(), rel=0.02)
+    assert (np.abs(forecasts.var + dist.ppf(0.025)) < 3 * forecasts.var_error).all(axis=None)
 
 
 def test_a_regressor_is_used_on_its_own_day(returns):
