@@ -219,7 +219,8 @@ class Summary(StatsmodelsSummary):
 
     def brief(self) -> Summary:
         """The answer, the verdict and the warnings in 20 lines. What does not fit is named."""
-        warnings = [finding for finding in self.findings if finding.severity == "warning"]
+        # An earlier release did not record which of its notes were warnings.
+        warnings = [f for f in self.findings if f.severity == "warning" or f.code == "saved_note"]
         opening, verdict = self._answer or self.headline, list(self._answers)
         shown = len(warnings)
         while True:
