@@ -27,7 +27,7 @@ from .inference.asymptotics import null_constants as null_constants
 from .joint.functions import multivariate_hgm_test as multivariate_hgm_test
 from .joint.functions import multivariate_normality_tests as multivariate_normality_tests
 from .joint.model import MultivariateHGM as MultivariateHGM
-from .joint.results import MultivariateHGMResults as MultivariateHGMResults
+from .joint.model import MultivariateHGMResults as MultivariateHGMResults
 from .models.comparison import DistributionComparison as DistributionComparison
 from .models.comparison import compare_distributions as compare_distributions
 from .models.generalized.model import GenHGMLikelihood as GenHGMLikelihood

@@ -7,7 +7,7 @@ import math
 from collections.abc import Collection, Hashable, Iterator
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -32,16 +32,23 @@ from hgmfam.risk.estimation.posterior import Posterior
 from hgmfam.risk.model import reliability, report, residuals, storage, updating
 from hgmfam.risk.model.arch_form import as_arch_result
 from hgmfam.risk.model.contributions import split_risk, why_no_contributions
+from hgmfam.risk.model.inputs import ModelInputs
 from hgmfam.risk.rolling.fingerprints import fingerprints
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from hgmfam.risk.model.model import RiskModel
-
 _PATHS = 100_000
 # For a small p, a summary simulates enough paths for this many to fall in the tail.
 _TAIL_PATHS, _MOST_PATHS = 200, 5_000_000
+
+
+class _Model(Protocol):
+    """What the results need of `RiskModel`, whose module imports this one."""
+
+    inputs: ModelInputs
+
+    def fit(self) -> RiskResults: ...
 
 
 class RiskResults:
@@ -75,7 +82,7 @@ class RiskResults:
 
     def __init__(
         self,
-        model: RiskModel,
+        model: _Model,
         estimate: Estimate,
         optimum: Array | None,
         cov: Array | None = None,
