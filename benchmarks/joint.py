@@ -169,7 +169,7 @@ def three_markets() -> Callable[[np.random.Generator], pd.DataFrame]:
     is_open = pd.concat(columns, axis=1, sort=True).loc["2011":"2013"].notna()
 
     def returns(generator: np.random.Generator) -> pd.DataFrame:
-        prices = 100 * np.exp(garch(generator, len(is_open), 3, 0.7).cumsum(axis=0) / 100)
+        prices = 100 * np.exp(garch(generator, len(is_open), 3, 0.95).cumsum(axis=0) / 100)
         text = (prices * is_open).where(is_open).to_csv()
         return hgmfam.read_panel(io.StringIO(text), kind="prices")
 
@@ -187,7 +187,7 @@ def filtered() -> Iterator[bool]:
         ("n = 500, d = 8, correlation 0.95", 300, lambda g: garch(g, 500, 8, 0.95)),
     ]
     if PANEL.exists():
-        cells.append(("Three markets' holidays, correlation 0.7", 400, three_markets()))
+        cells.append(("Three markets' holidays, correlation 0.95", 250, three_markets()))
     names = [HGM, *RIVALS, ON_SCORES]
     header("Data", "Samples", *names, "HGM without the bootstrap")
     for name, count, sampler in cells:

@@ -100,3 +100,18 @@ def test_three_markets_with_their_own_holidays(shared_data, tmp_path):
 def test_what_cannot_be_done_after_a_filter_is_refused(res, call, message):
     with pytest.raises(ValueError, match=message):
         call(res)
+
+
+def test_the_bootstrap_allows_for_the_shocks_of_missing_days(monkeypatch):
+    """The filter cannot see them, so a correlated pair with gaps has larger statistics."""
+    monkeypatch.setattr(garch_bootstrap, "REPLICATIONS", 60)
+    parameters, z = np.array([[0.02, 0.2, 0.78, 1]] * 2), simulate(1100, 2, 0.98, seed=3).to_numpy()
+    present = np.ones((1200, 2), dtype=bool)
+    present[::24, 0] = present[12::24, 1] = False
+    critical = [
+        joint_tests(z, [HGM], garch_bootstrap.GarchFilters(parameters, days))[0].critical_values
+        for days in (present, present[present.all(axis=1)])
+    ]
+    assert critical[0][0.1] > 2 * critical[1][0.1]
+    filters = garch_bootstrap.GarchFilters(parameters, present)
+    assert np.var(next(filters.resample(z))) == pytest.approx(1, abs=0.02)

@@ -3,7 +3,7 @@ A parametric bootstrap of several series' GARCH(1,1) residuals, under joint norm
 
 Each series' volatility is estimated with its own error. Between highly correlated series, those
 errors look like heavy tails, so the tests' null distributions depend on the model. The bootstrap
-simulates Gaussian GARCH with constant correlations on the same days, and filters it again.
+simulates Gaussian GARCH with constant correlations, hides the same days, and filters it again.
 """
 
 from __future__ import annotations
@@ -37,22 +37,32 @@ class GarchFilters(NamedTuple):
     def resample(self, residuals: Array) -> Iterator[Array]:
         """Batches of samples like the `residuals` of the complete rows, but from normal shocks."""
         root = np.linalg.cholesky(np.corrcoef(residuals.T))
-        complete = np.asarray(self.present.all(axis=1))
+        present = self.present[self.present.any(axis=1)]
+        complete = np.asarray(present.all(axis=1))
         generator = np.random.default_rng(residuals[:20, 0].argsort(kind="stable"))
-        size = max(_BATCH // self.present.size, 1)
+        size = max(_BATCH // present.size, 1)
         for left in range(REPLICATIONS, 0, -size):
-            shocks = root @ generator.standard_normal((min(size, left), *self.present.T.shape))
-            columns = zip(shocks.swapaxes(0, 1), self.parameters, self.present.T, strict=True)
-            refits = [_refiltered(z[:, days], *row)[:, complete[days]] for z, row, days in columns]
+            shocks = root @ generator.standard_normal((min(size, left), *present.T.shape))
+            columns = zip(shocks.swapaxes(0, 1), self.parameters, present.T, strict=True)
+            refits = [_refiltered(z, days, *row)[:, complete[days]] for z, row, days in columns]
             yield np.stack(refits, axis=-1)
 
 
-def _refiltered(shocks: Array, omega: float, alpha: float, beta: float, first: float) -> Array:
+def _refiltered(
+    shocks: Array, days: Array, omega: float, alpha: float, beta: float, first: float
+) -> Array:
+    """
+    Simulate one series, and filter its returns on `days`.
+
+    The shocks of the other days move the volatility too. The filter misses them, while those of
+    the other series see the part that they share, which also looks like heavy tails.
+    """
+    shocks, days = shocks[:, days.argmax() :], days[days.argmax() :]
     inputs = np.full(shocks.shape, omega)
     inputs[:, 0] = first
-    returns = shocks * np.sqrt(_recursion(inputs[None], alpha * shocks**2 + beta)[0])
+    returns = (shocks * np.sqrt(_recursion(inputs[None], alpha * shocks**2 + beta)[0]))[:, days]
     start = [0, omega, alpha, beta / max(1 - alpha, 1e-9)]
-    return standardized(returns, [start, *_OTHER_STARTS] if shocks.shape[1] <= _SHORT else [start])
+    return standardized(returns, [start, *_OTHER_STARTS] if days.sum() <= _SHORT else [start])
 
 
 def standardized(returns: Array, starts: list[list[float]]) -> Array:
