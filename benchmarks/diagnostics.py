@@ -81,13 +81,12 @@ def fits(model, innovations, nobs, samples, fitted=None):
 
 def rejections(fit):
     """Which tests reject, and whether the verdict finds a fault."""
-    tests = specification.specification_tests(fit)
-    row = (tests["pvalue"][tests["part_of"] == ""] <= LEVEL).to_dict()
-    row["verdict"] = row["or tails"] = bool(specification.rejected(tests))
+    tests, tails = specification.SpecificationTests(fit), 1.0
     if fit.distribution_name == "normal":  # only then is a rejection of normal tails a false fault
-        ratio = default_result("lr", np.sort(fit.likelihood.z), "finite")
-        row["or tails"] |= bool(ratio.pvalue <= LEVEL)
-    return row
+        tails = default_result("lr", np.sort(fit.likelihood.z), "finite").pvalue
+    failed = tests.rejected(specification.verdict_level(fit, tails))
+    row = {test.test: test.pvalue <= LEVEL for test in tests.parts()}
+    return row | {"tails": tails <= LEVEL, "verdict": tails <= LEVEL or bool(failed)}
 
 
 def rates(model, innovations, nobs, samples, fitted=None):
@@ -131,7 +130,7 @@ def errors(samples=200):
             yield {"model": model, "parameter": name, "fits": len(found)} | row
 
 
-def speed(samples=5):
+def speed(samples=10):
     """The default summary against arch's fit and summary of the same model, in CPU time."""
     for nobs in (500, 2000, 5030):
         returns, times = hgmfam.example_returns("sp500")[-nobs:], []

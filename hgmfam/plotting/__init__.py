@@ -6,8 +6,8 @@ Each function draws on the axes given, or on a new figure, and returns the figur
 
 from hgmfam.plotting.backtests import plot_exception_count, plot_loss_differences, plot_transforms
 from hgmfam.plotting.canvas import panels
-from hgmfam.plotting.laws import plot_density, plot_profile, plot_qq, plot_tail
-from hgmfam.plotting.power import plot_rejection_rates
+from hgmfam.plotting.distributions import plot_density, plot_profile, plot_qq, plot_tail
+from hgmfam.plotting.pvalues import plot_rejection_rates
 from hgmfam.plotting.risk import plot_exceptions, plot_volatility
 
 __all__ = [

@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hgmfam.plotting.canvas import finish, line_style, literal, panels
+from hgmfam.plotting.canvas import finish, line_style, panels, short_label
 
-_MAX_BARS, _MAX_LABELS, _MAX_LABEL_LENGTH = 20, 50, 20
+_MAX_BARS, _MAX_LABELS = 20, 50
 
 
 def plot_largest_risks(
@@ -22,7 +22,7 @@ def plot_largest_risks(
     rows = np.arange(shown.size)
     ax.barh(rows, es[shown.index], color=line_style(5)["color"], label="ES")
     ax.barh(rows, shown, color=line_style(0)["color"], label="VaR")
-    ax.set_yticks(rows, [_label(asset) for asset in shown.index], fontsize="small")
+    ax.set_yticks(rows, [short_label(asset) for asset in shown.index], fontsize="small")
     which = f": the largest {shown.size} of {known.size}" if shown.size < known.size else ""
     finish(ax, f"{level} risk{which}", f"Loss in the next {period}", "", "lower right")
     return figure
@@ -38,7 +38,7 @@ def plot_contributions(
     if parts["es"].notna().any():
         ax.barh(rows - 0.2, parts["es"], 0.4, color=line_style(5)["color"], label="ES")
     ax.axvline(0, color="0.3", linewidth=0.8)
-    ax.set_yticks(rows, [_label(name) for name in parts.index], fontsize="small")
+    ax.set_yticks(rows, [short_label(name) for name in parts.index], fontsize="small")
     finish(ax, f"{level} risk by holding", f"Loss in the next {period}", "")
     return figure
 
@@ -51,13 +51,7 @@ def plot_shapes(nu: pd.Series, skew: pd.Series, ax: Axes | None = None) -> Figur
     ax.scatter(points["nu"], points["skew"], s=12, color=line_style(0)["color"])
     if len(points) <= _MAX_LABELS:
         for asset, *point in points.itertuples():
-            ax.annotate(
-                _label(asset), point, (2, 2), textcoords="offset points", fontsize="x-small"
-            )
+            label = short_label(asset)
+            ax.annotate(label, point, (2, 2), textcoords="offset points", fontsize="x-small")
     finish(ax, "Shape of the innovations", "Tail index (lower is heavier)", "Skew", None)
     return figure
-
-
-def _label(asset: object) -> str:
-    text = str(asset)
-    return literal(text if len(text) <= _MAX_LABEL_LENGTH else text[: _MAX_LABEL_LENGTH - 1] + "…")

@@ -32,6 +32,12 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def short_label(name: object, length: int = 20) -> str:
+    """A user's name for a series, cut to fit beside an axis."""
+    text = str(name)
+    return literal(text if len(text) <= length else text[: length - 1] + "…")
+
+
 def panels(axes: Axes | Panels | None, rows: int, columns: int) -> tuple[Figure, list[Axes]]:
     """
     Return the given axes and their figure, or create a new grid of axes.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from inspect import signature
 from typing import TYPE_CHECKING, Literal, Protocol, get_args, runtime_checkable
 
 import numpy as np
@@ -37,14 +38,6 @@ if TYPE_CHECKING:
 
 _TESTS = ("robust", "lr")
 _PANDAS_PERIODS: dict[str | None, str] = {"intraday": "s", "daily": "D", "weekly": "W"}
-_OWN_OPTIONS = (
-    "volatility",
-    "decay",
-    "distribution",
-    "innovations",
-    "calibration",
-    *BootstrapOptions._fields,
-)
 
 
 @runtime_checkable
@@ -147,7 +140,7 @@ def garch_diagnostics(
         with collected(silent=True) as found:
             fit, raw = _use_fitted(returns)
     else:
-        check_option_names(options, _OWN_OPTIONS)
+        check_option_names(options, list(signature(garch_diagnostics).parameters)[1:-1])
         model = named_model(volatility, distribution, decay, options)
         if model.residual_distribution and innovations not in (None, "model"):
             raise ValueError(

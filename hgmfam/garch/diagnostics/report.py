@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,12 +17,8 @@ from hgmfam.garch.diagnostics import faults, specification, verdict
 from hgmfam.garch.diagnostics.bootstrap import BootstrapDistribution, obstacle
 from hgmfam.garch.diagnostics.coefficients import coefficient_table
 from hgmfam.garch.diagnostics.forecasting import RiskFigures
-from hgmfam.garch.diagnostics.specification import ALPHA, DEFAULT_LAGS, rejected
-from hgmfam.garch.fitting.stationarity import (
-    Stationarity,
-    definition_findings,
-    persistence_findings,
-)
+from hgmfam.garch.diagnostics.specification import ALPHA, DEFAULT_LAGS, SpecificationTests
+from hgmfam.garch.fitting import stationarity
 from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.models.descriptive import descriptive_statistics
 from hgmfam.models.paper.mindist import HGMMinDistResults
@@ -40,7 +36,7 @@ class Report:
     filtered: HGMMinDistResults
     #: The distribution of the VaR and ES.
     distribution: Innovations
-    stationarity: Stationarity | None
+    strict: stationarity.Stationarity | None
     bootstrap: BootstrapDistribution | None
     #: The findings that were issued while the model was fitted.
     given: list[Finding]
@@ -59,9 +55,19 @@ class Report:
         )
 
     @cached_property
-    def tests(self) -> pd.DataFrame:
+    def tests(self) -> SpecificationTests:
         """The specification tests at the default lags, with their parts."""
-        return specification.specification_tests(self.fit)
+        return SpecificationTests(self.fit)
+
+    @property
+    def level(self) -> float:
+        """The level that the specification tests share in the verdict."""
+        return specification.verdict_level(self.fit, self.normality.deciding.pvalue)
+
+    @cached_property
+    def failed(self) -> list[str]:
+        """The specification tests that the verdict calls rejected."""
+        return self.tests.rejected(self.level)
 
     @cached_property
     def risk(self) -> RiskFigures:
@@ -73,10 +79,10 @@ class Report:
         """Those that were given, and the notes on the figures."""
         fit, found = self.fit, list(self.given)
         found += verdict.calibration_findings(self.normality, self.filtered, not obstacle(fit))
-        found += specification.omitted_tests(self.tests)
-        if self.stationarity is None or self.stationarity.is_stationary:  # else a warning says so
-            found += persistence_findings(fit.persistence)
-        found += definition_findings(fit.arch_result, fit.persistence)
+        found += self.tests.findings()
+        if self.strict is None or self.strict.is_stationary:  # else a warning says so
+            found += stationarity.persistence_findings(fit.persistence)
+        found += stationarity.definition_findings(fit.arch_result, fit.persistence)
         if fit.converged and len(unknown := fit.params.index[fit.params.isna()]):
             message = (
                 "A parameter shown as a dash is known only for the returns times "
@@ -88,18 +94,16 @@ class Report:
     def residual_tests(self) -> pd.DataFrame:
         """Three of the tests of dependence."""
         rows = ["Ljung-Box", "Ljung-Box, squares", "ARCH-LM"]
-        return self.tests.loc[rows, ["statistic", "pvalue"]].assign(lags=DEFAULT_LAGS)
+        return self.tests.table().loc[rows, ["statistic", "pvalue"]].assign(lags=DEFAULT_LAGS)
 
     def _verdict(self) -> list[str]:
         if not self.fit.converged:
             return ["None, as the fit did not converge."]
-        found = faults.find_faults(self.fit, self.tests)
         shape = shape_of(self.filtered.sample.ordered)
-        is_clustered = faults.leaves_clustering(found)
+        is_clustered = faults.leaves_clustering(self.failed)
         tails = verdict.tails_verdict(self.normality, self.raw, shape, is_clustered)
         is_heavy = shape.heavy_tails and self.normality.deciding.pvalue <= ALPHA
-        rest = faults.fault_sentences(self.fit, self.tests, found, is_heavy and not is_clustered)
-        return [tails, *rest]
+        return [tails, *faults.fault_sentences(self.fit, self.tests, self.level, is_heavy)]
 
     def summary(self) -> Summary:
         """Assemble the summary."""
@@ -139,8 +143,8 @@ class Report:
             ["Criteria:", f"AIC {fit.aic:.3f}, BIC {fit.bic:.3f}"],
             ["Long run:", ", ".join(filter(None, long_run))],
         ]
-        if self.stationarity:
-            exponent, is_stationary = self.stationarity
+        if self.strict:
+            exponent, is_stationary = self.strict
             answer = f"{'yes' if is_stationary else 'no'} (Lyapunov exponent {exponent:.4f})"
             rows.append(["Strictly stationary:", answer])
         return Table([row for row in rows if row[1]], labels=2)
@@ -175,18 +179,16 @@ class Report:
         return Table(rows, header, "Before and after the filter")
 
     def _tests(self) -> Table:
-        title = f"Specification tests, with {DEFAULT_LAGS} lags"
-        header = ["", "statistic", "df", "p-value", "verdict"]
-        return Table(self._test_rows(), header, title)
-
-    def _test_rows(self) -> Iterator[list[str]]:
         """Each test, with its parts if it is rejected on its own."""
-        failed = rejected(self.tests)
-        for name, statistic, pvalue, df, _, whole in self.tests.itertuples():
-            if not whole or self.tests.at[whole, "pvalue"] <= ALPHA:
-                label = f"  {name.removeprefix(whole + ', ')}" if whole else name
-                cells = [number(statistic), f"{df:g}" if df > 0 else "-", probability(pvalue)]
-                yield [label, *cells, "rejected" if name in failed else ""]
+        rows = []
+        for test in self.tests.values():
+            if not test.part_of or self.tests[test.part_of].pvalue <= ALPHA:
+                label = f"  {test.part_name}" if test.part_of else test.test
+                df = f"{test.df:g}" if test.df > 0 else "-"
+                mark = "rejected" if test.test in self.failed else ""
+                rows.append([label, number(test.statistic), df, probability(test.pvalue), mark])
+        header = ["", "statistic", "df", "p-value", "verdict"]
+        return Table(rows, header, f"Specification tests, with {DEFAULT_LAGS} lags")
 
     def fields(self) -> dict[str, Any]:
         """The figures of the summary, for ``to_dict``."""
@@ -210,13 +212,13 @@ class Report:
             "persistence": fit.persistence,
             "half_life": fit.long_run.half_life,
             "long_run_volatility": fit.long_run.volatility,
-            "stationarity": self.stationarity._asdict() if self.stationarity else None,
-            "raw": _describe_sample(self.raw, self.normality.raw.values()),
-            "filtered": _describe_sample(self.filtered, self.normality.filtered.values()),
+            "stationarity": self.strict._asdict() if self.strict else None,
+            "raw": _describe(self.raw, self.normality.raw.values()),
+            "filtered": _describe(self.filtered, self.normality.filtered.values()),
             **calibration,
             "residual_tests": self.residual_tests(),
-            "specification_tests": self.tests,
-            "failed_tests": rejected(self.tests),
+            "specification_tests": self.tests.table(),
+            "failed_tests": self.failed,
             "innovations": self.distribution.params,
             "innovations_law": self.distribution.label,
             "innovations_source": "model" if self.risk.is_own else "residuals",
@@ -231,9 +233,7 @@ def _shape_cells(test: NormalityTestResult) -> list[str]:
     return [number(c), "(bound)" if c >= DEFAULT_C_MAX else ""]
 
 
-def _describe_sample(
-    res: HGMMinDistResults, tests: Iterable[NormalityTestResult]
-) -> dict[str, Any]:
+def _describe(res: HGMMinDistResults, tests: Iterable[NormalityTestResult]) -> dict[str, Any]:
     statistics = descriptive_statistics(res.sample.ordered)
     return {
         "statistics": {key.lower().replace(" ", "_"): v for key, v in statistics.items()},

@@ -221,7 +221,7 @@ class GARCHDiagnostics(Result):
             raise TypeError(f"details must be True or False; got {details!r}.")
         lags = check_count("lags", lags)
         issue(*self._convergence())
-        tests = specification.specification_tests(self._fit, lags)
+        tests = specification.SpecificationTests(self._fit, lags).table()
         return tests[details | (tests["part_of"] == "")].drop(columns="part_of")
 
     def boundary_test(self) -> NormalityTestResult:
@@ -308,13 +308,7 @@ class GARCHDiagnostics(Result):
         return self._risk("es", p, horizon, simulations, seed, x)
 
     def _risk(
-        self,
-        measure: str,
-        p: ArrayLike,
-        horizon: int,
-        paths: int,
-        seed: Seed,
-        x: object,
+        self, measure: str, p: ArrayLike, horizon: int, paths: int, seed: Seed, x: object
     ) -> Numbers:
         levels, generator = check_tail_probability(p), check_seed(seed)
         horizon, paths = check_count("horizon", horizon), check_count("simulations", paths)

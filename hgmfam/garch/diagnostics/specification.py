@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 import warnings
+from collections.abc import Iterator
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from arch.univariate import APARCH, EGARCH, GARCH, NGARCH, MAMean
+from arch.univariate.base import ARCHModel
 from scipy import special, stats
 from statsmodels.regression.linear_model import OLS
 from statsmodels.stats.diagnostic import het_arch
@@ -19,8 +22,11 @@ from hgmfam._typing import Array
 from hgmfam.findings import Finding, note
 from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.inference.multiple_tests import holm
+from hgmfam.normality.runs import default_result
 
 ALPHA, DEFAULT_LAGS = 0.05, 10
+#: The highest chance that the verdict finds any fault in a right model with normal innovations.
+_NORMAL_ERROR_RATE = 0.07
 #: The tests for volatility clustering that the filter has left.
 CLUSTERING_TESTS = ("Ljung-Box, squares", "Li-Mak", "ARCH-LM")
 RANK_TEST = "Ljung-Box, squares, ranks"
@@ -37,50 +43,81 @@ class Row(NamedTuple):
     reason: str = ""
     part_of: str = ""
 
+    @property
+    def part_name(self) -> str:
+        """The name without that of the whole test."""
+        return self.test.removeprefix(f"{self.part_of}, ")
+
 
 def fewest_residuals(lags: int) -> int:
     """The shortest sample in which the regression of ARCH-LM has a degree of freedom left."""
     return 2 * lags + 2
 
 
-def specification_tests(fit: ArchFit, lags: int = DEFAULT_LAGS) -> pd.DataFrame:
-    """Every test followed by its parts, with the columns of `Row`."""
-    rows = [*_dependence(fit, lags), *_sign_bias(fit), *_nyblom(fit), _pearson(fit), *_smooth(fit)]
-    index = pd.Index([row.test for row in rows], name="test")
-    return pd.DataFrame([row[1:] for row in rows], index, Row._fields[1:])
+class SpecificationTests(dict[str, Row]):
+    """The tests of a fit by name, each followed by its parts."""
+
+    def __init__(self, fit: ArchFit, lags: int = DEFAULT_LAGS) -> None:
+        rows = [*_dependence(fit, lags), *_sign_bias(fit), *_nyblom(fit)]
+        if fit.is_quasi_likelihood:
+            reason = f"the {fit.innovations.label} distribution is not part of the likelihood"
+            rows += [Row("Pearson", reason=reason), Row("Smooth", reason=reason)]
+        else:
+            rows += [_pearson(fit), *_smooth(fit)]
+        super().__init__((row.test, row) for row in rows)
+
+    def table(self) -> pd.DataFrame:
+        """The tests and their parts, with the columns of `Row`."""
+        return pd.DataFrame(list(self.values())).set_index("test")
+
+    def parts(self, test: str = "") -> list[Row]:
+        """The parts of `test` that have a p-value; by default, the whole tests that have one."""
+        return [row for row in self.values() if row.part_of == test and row.pvalue >= 0]
+
+    def rejected(self, level: float) -> list[str]:
+        """
+        The tests that Holm's method rejects; a right model fails any with at most that chance.
+
+        With heavy tails, one pair of large residuals can give a test of their squares a tiny
+        p-value. So those tests count only if the ranks of the squares are autocorrelated too.
+        """
+        pvalues = {row.test: row.pvalue for row in self.parts()}
+        if RANK_TEST in self and self[RANK_TEST].pvalue > ALPHA:
+            pvalues |= dict.fromkeys(pvalues.keys() & CLUSTERING_TESTS, 1.0)
+        adjusted = holm(list(pvalues.values()))
+        return [name for name, pvalue in zip(pvalues, adjusted, strict=True) if pvalue <= level]
+
+    def findings(self) -> Iterator[Finding]:
+        """A note on the tests that have no p-value, with the reasons."""
+        reasons = {row.test: row.reason for row in self.values() if row.reason}
+        if reasons:
+            groups = groupby(reasons, reasons.get)
+            parts = (f"{' or '.join(names)}, as {reason}" for reason, names in groups)
+            message = f"There is no p-value for {'; nor for '.join(parts)}."
+            yield note("specification_test_omitted", message, reasons)
 
 
-def rejected(tests: pd.DataFrame) -> list[str]:
+def verdict_level(fit: ArchFit, tails_pvalue: float | None = None) -> float:
     """
-    The tests that Holm's method rejects, so that a right model fails any in at most 5%.
+    The level that the specification tests share, given the p-value of the test of normal tails.
 
-    With heavy tails, one pair of large residuals can give a test of their squares a tiny p-value.
-    So those tests count only if the ranks of the squares are autocorrelated too.
+    That test is made first, at 5%. In a normal model it tests the model itself, so by Bonferroni's
+    inequality the others get what is left of the error rate. Once it rejects, it passes its level
+    on to them, which does not raise the chance of a false fault.
     """
-    rows = zip(tests.index, tests["pvalue"].tolist(), tests["part_of"].tolist(), strict=True)
-    pvalues = {name: pvalue for name, pvalue, whole in rows if not whole and pvalue >= 0}
-    if not tests["pvalue"].get(RANK_TEST, 1) <= ALPHA:
-        pvalues |= dict.fromkeys(pvalues.keys() & CLUSTERING_TESTS, 1.0)
-    adjusted = holm(list(pvalues.values()))
-    return [name for name, pvalue in zip(pvalues, adjusted, strict=True) if pvalue <= ALPHA]
+    if fit.distribution_name != "normal":
+        return ALPHA
+    if tails_pvalue is None:
+        tails_pvalue = default_result("lr", np.sort(fit.likelihood.z), "finite").pvalue
+    return ALPHA if tails_pvalue <= ALPHA else _NORMAL_ERROR_RATE - ALPHA
 
 
 def failed_tests(fit: ArchFit) -> list[str]:
-    """The names of the tests that the verdict on `fit` calls rejected."""
-    return rejected(specification_tests(fit))
+    """The names of the tests that the default verdict on `fit` calls rejected."""
+    return SpecificationTests(fit).rejected(verdict_level(fit))
 
 
-def omitted_tests(tests: pd.DataFrame) -> list[Finding]:
-    """A note on the tests that have no p-value, with the reasons."""
-    if not any(tests["reason"]):
-        return []
-    reasons = tests["reason"][tests["reason"] != ""]
-    parts = (f"{' or '.join(same.index)}, as {why}" for why, same in reasons.groupby(reasons))
-    message = f"There is no p-value for {'; nor for '.join(parts)}."
-    return [note("specification_test_omitted", message, reasons.index)]
-
-
-def autocorrelations(z: Array, lags: int) -> Array:
+def autocorrelations(z: Array, lags: int = DEFAULT_LAGS) -> Array:
     """The autocorrelations of `z` and of its square in two rows, from lag 1."""
     scaled = z / np.abs(z).max()  # the squares of a filter that has collapsed could overflow
     return np.array([acf(values, nlags=lags)[1:] for values in (scaled, scaled * scaled)])
@@ -97,15 +134,14 @@ def _dependence(fit: ArchFit, lags: int) -> list[Row]:
         reason = f"{lags} lags need at least {fewest} residuals, and there are {z.size}"
         return [Row(test, reason=reason) for test in ("Ljung-Box", *CLUSTERING_TESTS)]
     of_z, of_squares = autocorrelations(z, lags)
-    in_mean, in_variance = _mean_terms(fit, lags), _variance_terms(fit)
+    model = fit.arch_result.model
+    in_mean, in_variance = _fitted_terms(model, lags) if fit.is_estimated else (0, 0)
 
     def net_of(fitted: int, part: str, test: str, statistic: float) -> Row:
         if fitted < lags:
             return _chi_square(test, statistic, lags - fitted)
-        return Row(
-            test,
-            reason=f"the {part} has {fitted} fitted terms, which use up the lags",
-        )
+        reason = f"the {part}'s {fitted} fitted terms leave no degrees of freedom at {lags} lags"
+        return Row(test, reason=reason)
 
     with warnings.catch_warnings():  # statsmodels is changing the type of this result
         warnings.filterwarnings("ignore", "acorr_lm", FutureWarning)
@@ -121,24 +157,18 @@ def _dependence(fit: ArchFit, lags: int) -> list[Row]:
     ]
 
 
-def _mean_terms(fit: ArchFit, lags: int) -> int:
-    """The number of estimated AR and MA terms that act within the first `lags`."""
-    model = fit.arch_result.model
-    if not fit.is_estimated:
-        return 0
+def _fitted_terms(model: ARCHModel, lags: int) -> tuple[int, int]:
+    """
+    The number of AR and MA terms that act within the first `lags`, and of ARCH and GARCH terms.
+
+    For a process without orders, the second is the number of its dynamic parameters.
+    """
+    in_mean = sum(int(start < lags) for start, _ in _arch_private.lag_spans(model))
     if isinstance(model, MAMean):
-        return int(model.num_params - model.constant)
-    return sum(int(start < lags) for start, _ in _arch_private.lag_spans(model))
-
-
-def _variance_terms(fit: ArchFit) -> int:
-    """The number of estimated ARCH and GARCH terms; without orders, of dynamic parameters."""
-    process = fit.arch_result.model.volatility
-    if not fit.is_estimated:
-        return 0
-    if isinstance(process, GARCH | EGARCH | APARCH | NGARCH):
-        return max(process.p, process.o) + process.q
-    return len(set(process.parameter_names()) - {"omega", "sigma2", "scale"})
+        in_mean = int(model.num_params - model.constant)
+    if isinstance(process := model.volatility, GARCH | EGARCH | APARCH | NGARCH):
+        return in_mean, max(process.p, process.o) + process.q
+    return in_mean, len(set(process.parameter_names()) - {"omega", "sigma2", "scale"})
 
 
 def _sign_bias(fit: ArchFit) -> list[Row]:
@@ -160,32 +190,32 @@ def _sign_bias(fit: ArchFit) -> list[Row]:
     ]
 
 
-def stability_scores(fit: ArchFit) -> pd.DataFrame:
-    """The standardised scores of the parameters whose constancy can be tested, in columns."""
+def stability_scores(fit: ArchFit) -> tuple[pd.Index, Array]:
+    """The parameters whose constancy can be tested, and their standardised scores in columns."""
     # The scores sum to zero only at an interior maximum of the likelihood. Centring them keeps a
     # constraint, a prior or a fixed value from being taken for a change over time.
     scores = fit.likelihood.scores - fit.likelihood.scores.mean(axis=1, keepdims=True)
     with np.errstate(all="ignore"):
         scores /= np.linalg.norm(scores, axis=1, keepdims=True)
     usable = np.isfinite(scores).all(axis=1) & ~fit.undefined_shapes
-    return pd.DataFrame(scores[usable].T, columns=fit.params.index[usable])
+    return fit.params.index[usable], scores[usable].T
 
 
 def _nyblom(fit: ArchFit) -> list[Row]:
     """Nyblom's test that the parameters are constant, jointly and one at a time."""
-    scores = stability_scores(fit)
-    if scores.empty:
+    names, scores = stability_scores(fit)
+    if names.empty:
         return [Row("Nyblom", reason="the model has no parameters to test")]
     # An orthonormal basis of the scores leaves out any direction that is not identified.
-    basis, sizes, _ = np.linalg.svd(scores.to_numpy(), full_matrices=False)
+    basis, sizes, _ = np.linalg.svd(scores, full_matrices=False)
     basis = basis[:, sizes > 1e-5]
     joint, count = float(np.sum(basis.cumsum(axis=0) ** 2)) / len(basis), basis.shape[1]
-    single = np.mean(scores.to_numpy().cumsum(axis=0) ** 2, axis=0)
+    single = np.mean(scores.cumsum(axis=0) ** 2, axis=0)
     return [
         Row("Nyblom", joint, nyblom_pvalue(joint, count), count),
         *(
             Row(f"Nyblom, {name}", value, nyblom_pvalue(value, 1), 1, part_of="Nyblom")
-            for name, value in zip(scores.columns, single, strict=True)
+            for name, value in zip(names, single, strict=True)
         ),
     ]
 
@@ -211,17 +241,9 @@ def nyblom_pvalue(statistic: float, count: int) -> float:
     return float(np.clip(integrand.imag.sum() * step / math.pi, 0, 1))
 
 
-def _has_no_likelihood(fit: ArchFit) -> str:
-    if fit.is_quasi_likelihood:
-        return f"the {fit.innovations.label} distribution is not part of the likelihood"
-    return ""
-
-
 def _pearson(fit: ArchFit) -> Row:
     """Pearson's test, with cells that are equally likely under the model's distribution."""
     z = fit.likelihood.z
-    if reason := _has_no_likelihood(fit):
-        return Row("Pearson", reason=reason)
     if z.size < (fewest := _CELLS * _FEWEST_PER_CELL):
         return Row("Pearson", reason=f"it needs at least {fewest} residuals, and has {z.size}")
     edges = fit.innovations.ppf(np.arange(1, _CELLS) / _CELLS)
@@ -237,8 +259,6 @@ def _smooth(fit: ArchFit) -> list[Row]:
     constant and on the scores for location, scale and shape. Errors in the estimates then have no
     first-order effect on their means.
     """
-    if reason := _has_no_likelihood(fit):
-        return [Row("Smooth", reason=reason)]
     likelihood, nodes = fit.likelihood, fit.likelihood.quadrature
 
     def terms(z: Array, scores: Array) -> tuple[Array, Array]:

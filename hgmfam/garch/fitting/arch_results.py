@@ -32,16 +32,15 @@ class NoForecastError(ValueError):
 class Parameters(NamedTuple):
     """The parameters of the three parts of a model, kept apart because names may repeat."""
 
-    mean: pd.Series
-    volatility: pd.Series
-    shapes: pd.Series
+    mean: Array
+    volatility: Array
+    shapes: Array
 
 
 def split_parameters(result: ARCHModelFixedResult) -> Parameters:
     """Split the estimates, which are for the returns multiplied by ``result.model.scale``."""
-    params, start = result.params, int(result.model.num_params)
-    stop = start + result.model.volatility.num_params
-    return Parameters(params.iloc[:start], params.iloc[start:stop], params.iloc[stop:])
+    counts = int(result.model.num_params), result.model.volatility.num_params
+    return Parameters(*np.split(result.params.to_numpy(), np.cumsum(counts)))
 
 
 def model_returns(result: ARCHModelFixedResult) -> pd.Series:
@@ -59,7 +58,7 @@ def fitted_rows(result: ARCHModelFixedResult) -> slice:
 
 def fitted_distribution(result: ARCHModelFixedResult) -> Innovations:
     """The model's innovation distribution at the estimated parameters."""
-    distribution, shape = result.model.distribution, split_parameters(result).shapes.to_numpy()
+    distribution, shape = result.model.distribution, split_parameters(result).shapes
     if isinstance(distribution, HGMDistribution):
         return HGMInnovations(0.0, 1.0, max(shape[0], 1.5))
     return ArchInnovations(distribution, shape)
@@ -67,8 +66,8 @@ def fitted_distribution(result: ARCHModelFixedResult) -> Innovations:
 
 def regressor_coefficients(result: ARCHModelFixedResult) -> pd.Series:
     """The coefficients of the regressors by name; empty if the mean has none."""
-    x, mean = getattr(result.model, "x", None), split_parameters(result).mean
-    return mean.iloc[len(mean) - (0 if x is None else x.shape[1]) :]
+    x, stop = getattr(result.model, "x", None), int(result.model.num_params)
+    return result.params.iloc[stop - (0 if x is None else x.shape[1]) : stop]
 
 
 def continued_filter(result: ARCHModelFixedResult) -> Filtered:
@@ -78,13 +77,18 @@ def continued_filter(result: ARCHModelFixedResult) -> Filtered:
     arch's ``forecast`` is not used, because it restarts the recursion from a different backcast.
     """
     model, rows = result.model, fitted_rows(result)
-    _refuse_models_without_forecasts(result)
+    if isinstance(model, ARCHInMean) or isinstance(model.volatility, FixedVariance):
+        part = "ARCHInMean" if isinstance(model, ARCHInMean) else "FixedVariance"
+        raise NoForecastError(
+            f"{part} gives no risk figures, as arch cannot forecast it. For those, fit a constant "
+            "or autoregressive mean with a volatility process such as GARCH."
+        )
     constant, ar, ma = linear_mean(result)
     first = rows.start - ar.size
     returns = model.scale * model_returns(result).to_numpy(dtype=float)[first:]
     slopes = regressor_coefficients(result).to_numpy()
     exogenous = np.asarray(getattr(model, "x", None))[first:] @ slopes if slopes.size else None
-    parameters = split_parameters(result).volatility.to_numpy()
+    parameters = split_parameters(result).volatility
     residuals = np.asarray(result.resid)[rows]
     variance = np.asarray(result.conditional_volatility)[rows] ** 2
     end = rows.stop - first
@@ -107,21 +111,6 @@ def continued_filter(result: ARCHModelFixedResult) -> Filtered:
     return filtered
 
 
-def _refuse_models_without_forecasts(result: ARCHModelFixedResult) -> None:
-    if isinstance(result.model, ARCHInMean):
-        raise NoForecastError(
-            "ARCHInMean gives no risk figures, as arch cannot forecast it. For those, fit a "
-            "constant or autoregressive mean."
-        )
-    if isinstance(result.model.volatility, FixedVariance):
-        raise NoForecastError(
-            "FixedVariance gives no risk figures, as it holds no variance for later periods. For "
-            "those, fit a volatility process such as GARCH."
-        )
-    if not isinstance(result.model, HARX | MAMean):
-        raise _unknown_mean_error(result)
-
-
 def _unknown_mean_error(result: ARCHModelFixedResult) -> NoForecastError:
     return NoForecastError(
         f"The residuals of this {type(result.model).__name__} are not those of a linear mean of "
@@ -131,8 +120,9 @@ def _unknown_mean_error(result: ARCHModelFixedResult) -> NoForecastError:
 
 def linear_mean(result: ARCHModelFixedResult) -> tuple[float, Array, Array]:
     """The constant, and the coefficients of lagged returns and of lagged residuals."""
-    model, values = result.model, split_parameters(result).mean.to_numpy()
-    assert isinstance(model, HARX | MAMean)
+    model, values = result.model, split_parameters(result).mean
+    if not isinstance(model, HARX | MAMean):
+        raise _unknown_mean_error(result)
     constant, rest = (float(values[0]), values[1:]) if model.constant else (0.0, values)
     if isinstance(model, MAMean):
         return constant, np.empty(0), rest
@@ -149,7 +139,7 @@ def fitted_backcast(result: ARCHModelFixedResult) -> float | Array:
 
     The one that arch stores on the model may be missing, or may belong to a later fit.
     """
-    volatility, parameters = result.model.volatility, split_parameters(result).volatility.to_numpy()
+    volatility, parameters = result.model.volatility, split_parameters(result).volatility
     if isinstance(volatility, FixedVariance):  # it has no recursion to start
         return 1.0
     residuals = np.asarray(result.resid)[rows := fitted_rows(result)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -63,8 +63,7 @@ def fit_model(
 
     `window` may hold arch's ``first_obs`` and ``last_obs``.
     """
-    options: dict[str, Any] = {"backcast": backcast, **window}
-    fit: Callable[..., ARCHModelResult] = partial(_fit, **options)
+    fit = partial(_fit, backcast=backcast, **window)
     first = fit(model)
     if is_sound(first) and not model.distribution.num_params:
         return first, True
@@ -93,10 +92,5 @@ def fit_model(
 def _fit(model: ARCHModel, start: Array | None = None, **options: Any) -> ARCHModelResult:
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        return model.fit(
-            disp="off",
-            show_warning=False,
-            starting_values=start,
-            options={"maxiter": 300},
-            **options,
-        )
+        options |= {"disp": "off", "show_warning": False, "options": {"maxiter": 300}}
+        return model.fit(starting_values=start, **options)

@@ -46,7 +46,7 @@ class Likelihood:
     def __init__(self, result: ARCHModelFixedResult) -> None:
         rows, parts = fitted_rows(result), split_parameters(result)
         self._model, self._params = result.model, result.params.to_numpy()
-        self._mean_count, self._shapes = parts.mean.size, parts.shapes.to_numpy()
+        self._mean_count, self._shapes = parts.mean.size, parts.shapes
         self.residuals = np.asarray(result.resid)[rows]
         self.volatility = np.asarray(result.conditional_volatility)[rows]
         self.z = self.residuals / self.volatility

@@ -70,14 +70,13 @@ class _GaussianLikelihood:
     """
 
     def __init__(self, model: Any, returns: Array, rows: slice, backcast: float | None) -> None:
-        self.process, self.y, self.x = model.volatility, returns[rows], model.regressors[rows]
+        self.process, y, self.x = model.volatility, returns[rows], model.regressors[rows]
         self.mean_count = self.x.shape[1]
-        ols_residuals = self.y - self.x @ np.linalg.lstsq(self.x, self.y, rcond=None)[0]
-        if backcast is None:
-            self.backcast = self.process.backcast(ols_residuals)
-        else:
-            self.backcast = self.process.backcast_transform(backcast)
-        self.variance_bounds = self.process.variance_bounds(ols_residuals)
+        ols_residuals = y - self.x @ np.linalg.lstsq(self.x, y, rcond=None)[0]
+        start = self.process.backcast(ols_residuals)
+        if backcast is not None:
+            start = self.process.backcast_transform(backcast)
+        self._filter = _arch_private.recursion(model, rows, start)
         bounds = [*model.bounds(), *self.process.bounds(ols_residuals)]
         self.lower, self.upper = np.array(bounds, dtype=float).T
 
@@ -122,18 +121,6 @@ class _GaussianLikelihood:
         floor = np.concatenate([floor, self.lower, -self.upper])
         return matrix[np.isfinite(floor)], floor[np.isfinite(floor)]
 
-    def _filter(self, params: Array) -> tuple[Array, Array]:
-        """The residuals and their conditional variances."""
-        residuals = self.y - self.x @ params[: self.mean_count]
-        variance = self.process.compute_variance(
-            params[self.mean_count :],
-            residuals,
-            np.empty(residuals.size),
-            self.backcast,
-            self.variance_bounds,
-        )
-        return residuals, variance
-
     def _loss(self, params: Array) -> float:
         """Minus the log-likelihood, without its constant."""
         residuals, variance = self._filter(params)
@@ -173,7 +160,12 @@ def simulate_gaussian(
     if type(result.model) in (*_REGRESSION_MEANS, MAMean):
         with suppress(NotImplementedError):  # a user's process may lack simulated forecasts
             return _simulate_together(result, generator, count)
-    return _simulate_in_turn(result, generator, count)
+    model: Any = copy.deepcopy(result.model)
+    model.distribution = Normal(seed=generator)
+    parts, x = arch_results.split_parameters(result), _regressors(result)
+    parameters = np.concatenate([parts.mean, parts.volatility])
+    samples = (model.simulate(parameters, len(result.resid), _BURN_IN, x=x) for _ in range(count))
+    return np.array([sample["data"] for sample in samples])
 
 
 def _simulate_together(
@@ -183,7 +175,7 @@ def _simulate_together(
     volatility, parameters = result.model.volatility, arch_results.split_parameters(result)
     residuals = np.asarray(result.resid)[arch_results.fitted_rows(result)]
     forecast = volatility.forecast(
-        parameters.volatility.to_numpy(),
+        parameters.volatility,
         residuals,
         volatility.backcast(residuals),
         volatility.variance_bounds(residuals),
@@ -198,17 +190,6 @@ def _simulate_together(
     if (x := _regressors(result)) is not None:
         inputs += x @ arch_results.regressor_coefficients(result).to_numpy()
     return lfilter([1.0], np.r_[1.0, -ar], inputs)[:, _BURN_IN:]
-
-
-def _simulate_in_turn(
-    result: ARCHModelFixedResult, generator: np.random.Generator, count: int
-) -> Array:
-    model: Any = copy.deepcopy(result.model)
-    model.distribution = Normal(seed=generator)
-    parts, x = arch_results.split_parameters(result), _regressors(result)
-    parameters = np.concatenate([parts.mean, parts.volatility])
-    samples = (model.simulate(parameters, len(result.resid), _BURN_IN, x=x) for _ in range(count))
-    return np.array([sample["data"] for sample in samples])
 
 
 def _regressors(result: ARCHModelFixedResult) -> Array | None:

@@ -17,7 +17,7 @@ from hgmfam.distribution import kernels
 from hgmfam.distribution.sampling import draw
 from hgmfam.findings import Finding, issue, note, warning
 from hgmfam.garch.component import ComponentGARCH
-from hgmfam.garch.fitting.arch_results import fitted_rows, split_parameters
+from hgmfam.garch.fitting.arch_results import fitted_rows
 
 _NOTABLE_DIFFERENCE = 0.001
 # A fit that stops at the constraint of a persistence of 1 may end slightly below it.
@@ -36,6 +36,12 @@ class Stationarity(NamedTuple):
 
     exponent: float
     is_stationary: bool
+
+
+def _process(result: ARCHModelFixedResult) -> tuple[VolatilityProcess, pd.Series]:
+    """The volatility process, and its parameters by name."""
+    process, start = result.model.volatility, int(result.model.num_params)
+    return process, result.params.iloc[start : start + process.num_params]
 
 
 def _by_lag(params: pd.Series, name: str, order: int) -> Array:
@@ -85,7 +91,7 @@ def persistence(result: ARCHModelFixedResult, negative_share: float = 0.5) -> fl
 
     GJR and `ComponentGARCH` take the share of the innovations' variance that lies below zero.
     """
-    volatility, params = result.model.volatility, split_parameters(result).volatility
+    volatility, params = _process(result)
     if isinstance(volatility, ComponentGARCH):
         return volatility.persistence(params, negative_share)
     if isinstance(volatility, EGARCH):
@@ -93,11 +99,10 @@ def persistence(result: ARCHModelFixedResult, negative_share: float = 0.5) -> fl
     coefficients = _random_coefficients(volatility, params)
     if coefficients is None:
         return math.nan
-    symmetric = _expectation(lambda z: coefficients(z).sum(axis=-1), 1.5)
     if isinstance(volatility, GARCH) and volatility.power == 2:
-        gamma = float(_by_lag(params, "gamma", volatility.o).sum())
-        return symmetric + gamma * (negative_share - 0.5)
-    return symmetric
+        down, up = coefficients(np.array([-1.0, 1.0])).sum(axis=-1)
+        return float(up + negative_share * (down - up))
+    return _expectation(lambda z: coefficients(z).sum(axis=-1), 1.5)
 
 
 def long_run(result: ARCHModelFixedResult, z: Array, weights: Array, tail_index: float) -> LongRun:
@@ -107,7 +112,7 @@ def long_run(result: ARCHModelFixedResult, z: Array, weights: Array, tail_index:
     The volatility is the one that gives the mean of what the recursion describes: the variance,
     another power of the volatility, or its logarithm. It is in the units of the returns.
     """
-    process, params = result.model.volatility, split_parameters(result).volatility
+    process, params = _process(result)
     power = params.get("delta", getattr(process, "delta", getattr(process, "power", 2)))
     if isinstance(process, EGARCH):
         slopes = _by_lag(params, "beta", process.q)
@@ -172,7 +177,7 @@ def definition_findings(result: ARCHModelFixedResult, reported: float) -> Iterat
 
 def checked_stationarity(result: ARCHModelFixedResult, c: float) -> Stationarity | None:
     """The `strict_stationarity` of a fit, with a warning if it fails and a note if unknown."""
-    found = strict_stationarity(result.model.volatility, split_parameters(result).volatility, c)
+    found = strict_stationarity(*_process(result), c)
     if found is None:
         message = "Strict stationarity is not checked for this volatility model."
         issue(note("stationarity_not_checked", message))

@@ -26,11 +26,6 @@ VARIANCE_PROCESSES = (
 )
 
 
-def unscaled_loglikelihood(result: ARCHModelFixedResult) -> float:
-    """The log-likelihood of the returns in their original units."""
-    return float(result.loglikelihood + result.nobs * math.log(result.model.scale))
-
-
 def unscaled_parameters(result: ARCHModelFixedResult) -> pd.Series:
     """The estimates for the returns in their original units; NaN if the conversion is unknown."""
     values = _unscaled(result.model, result.params.to_numpy())

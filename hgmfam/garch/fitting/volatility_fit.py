@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
 
@@ -60,9 +61,12 @@ class ArchFit:
             z = np.asarray(result.std_resid)[arch_results.fitted_rows(result)]
             self.innovations = residual_distribution(z)
             self.description += f" (quasi-likelihood), {self.innovations.label} innovations"
+        self._is_robust = getattr(result, "cov_type", "robust") == "robust"
+        #: The kind of the standard errors, in words.
+        self.error_kind = "robust (sandwich)" if self._is_robust else "classic (inverse Hessian)"
         self.params = units.unscaled_parameters(result)
         self.persistence = stationarity.persistence(result)
-        self.llf = units.unscaled_loglikelihood(result)
+        self.llf = float(result.loglikelihood + result.nobs * math.log(model.scale))
         self.aic, self.bic = information_criteria(self.llf, len(self.params), result.nobs).values()
 
     @property
@@ -83,7 +87,7 @@ class ArchFit:
     def volatility_after(self, shocks: Array) -> Array:
         """The volatility two days after the fit ends, for each residual of the day between."""
         result, past = self.arch_result, self.likelihood.residuals
-        parameters = arch_results.split_parameters(result).volatility.to_numpy()
+        parameters = arch_results.split_parameters(result).volatility
         start = arch_results.fitted_backcast(result), no_bounds(past.size + 2)
         variances = [
             result.model.volatility.compute_variance(
@@ -112,9 +116,10 @@ class ArchFit:
         """Which parameters are shapes on a bound, or shapes that are not identified."""
         shapes = arch_results.split_parameters(self.arch_result).shapes
         bounds = np.reshape(self.arch_result.model.distribution.bounds(np.empty(0)), (-1, 2))
-        undefined = np.abs(bounds - shapes.to_numpy()[:, None]).min(axis=1) < _SHAPE_TOLERANCE
-        if shapes.get("mixing", 1) < _SHAPE_TOLERANCE:  # the normal does not depend on nu
-            undefined |= shapes.index == "nu"
+        undefined = np.abs(bounds - shapes[:, None]).min(axis=1) < _SHAPE_TOLERANCE
+        names = self.params.index[self.params.size - shapes.size :]
+        if (shapes[names == "mixing"] < _SHAPE_TOLERANCE).any():  # the normal does not depend on nu
+            undefined |= names == "nu"
         return np.concatenate([np.zeros(self.params.size - shapes.size, bool), undefined])
 
     @cached_property
@@ -123,22 +128,15 @@ class ArchFit:
         model, parts = self.arch_result.model, arch_results.split_parameters(self.arch_result)
         bounds = np.reshape(model.volatility.bounds(self.likelihood.residuals), (-1, 2))
         ranges = np.nan_to_num(bounds[:, 1] - bounds[:, 0], posinf=1.0)
-        distances = np.abs(bounds - parts.volatility.to_numpy()[:, None]).min(axis=1)
+        distances = np.abs(bounds - parts.volatility[:, None]).min(axis=1)
         near = np.pad(distances < _TOLERANCE * ranges, (parts.mean.size, parts.shapes.size))
         return (near | self.undefined_shapes) & self.is_estimated
-
-    @property
-    def error_kind(self) -> str:
-        """The kind of the standard errors, in words."""
-        is_classic = getattr(self.arch_result, "cov_type", "") == "classic"
-        return "classic (inverse Hessian)" if is_classic else "robust (sandwich)"
 
     @cached_property
     def bse(self) -> pd.Series:
         """Standard errors; NaN for fixed parameters and for shapes on a bound or unidentified."""
-        result, free = self.arch_result, ~self.undefined_shapes
-        errors = np.full(free.size, np.nan)
+        free, errors = ~self.undefined_shapes, np.full(self.params.size, np.nan)
         if self.converged and self.is_estimated and free.any():
-            robust = getattr(result, "cov_type", "robust") == "robust"
-            errors = units.unscaled_errors(result, self.likelihood.covariance(free, robust))
+            covariance = self.likelihood.covariance(free, self._is_robust)
+            errors = units.unscaled_errors(self.arch_result, covariance)
         return pd.Series(errors, self.params.index, name="bse")

@@ -76,12 +76,9 @@ class RiskFit(ArchFit):
         if inputs.position.side == "short":
             self.position = "short, so the returns have their signs changed"
         self.findings = tuple(_prior_findings(inputs, estimate))
+        if self.findings:
+            self.error_kind = "robust (sandwich, narrowed by priors)"
         self.data_findings = tuple(each for each in inputs.findings if each.severity == "warning")
-
-    @property
-    def error_kind(self) -> str:
-        """The kind of the standard errors, in words."""
-        return "robust (sandwich, with priors)" if self.findings else "robust (sandwich)"
 
     def volatility_after(self, shocks: Array) -> Array:
         """The volatility two days after the last return, for each residual of the day between."""
@@ -108,7 +105,8 @@ def _prior_findings(inputs: ModelInputs, estimate: Estimate) -> list[Finding]:
         return []
     message = (
         "The priors keep the fit from following these returns exactly, so tests of its residuals "
-        "reject too often, above all in short samples. Fit with prior=None to test them."
+        "reject too often, above all in short samples. They also narrow the standard errors. Fit "
+        "with prior=None for tests that rest on the returns alone."
     )
     if inputs.returns.size - inputs.lags < _PRIORS_MATTER_BELOW:
         return [warning("priors_distort_tests", message)]

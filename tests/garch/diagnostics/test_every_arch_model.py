@@ -23,7 +23,8 @@ from hgmfam import (
 )
 from hgmfam.forecast.paths import path_totals
 from hgmfam.garch.fitting.arch_results import continued_filter
-from hgmfam.garch.fitting.units import unscaled_loglikelihood, unscaled_parameters
+from hgmfam.garch.fitting.units import unscaled_parameters
+from hgmfam.garch.fitting.volatility_fit import ArchFit
 
 SIZE, LAGS, NEXT_X = 400, 30, np.array([0.7, -1.1])
 
@@ -262,7 +263,7 @@ def test_restated_parameters_give_the_same_fit_in_the_users_units(make):
     res = scaled.fit(disp="off", show_warning=False, options={"maxiter": 5})
     assert res.scale == 10
     again = make(Y / 10).fix(unscaled_parameters(res))
-    assert again.loglikelihood == pytest.approx(unscaled_loglikelihood(res))
+    assert again.loglikelihood == pytest.approx(ArchFit(res, True).llf)
     assert_allclose(again.std_resid, res.std_resid, atol=1e-6)
 
 

@@ -14,7 +14,7 @@ from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from hgmfam import RiskModel, example_returns, garch_diagnostics
 from hgmfam.findings import in_command
-from hgmfam.garch.diagnostics.specification import failed_tests, nyblom_pvalue, specification_tests
+from hgmfam.garch.diagnostics.specification import SpecificationTests, failed_tests, nyblom_pvalue
 from hgmfam.garch.fitting.volatility_fit import ArchFit
 
 ROWS = ["Ljung-Box", "Ljung-Box, squares", "Li-Mak", "ARCH-LM", "Sign bias", "Nyblom"]
@@ -26,6 +26,10 @@ R = example_returns("sp500")[-600:]
 @pytest.fixture(scope="module")
 def default(sp500):
     return garch_diagnostics(sp500)
+
+
+def specification_tests(fit):
+    return SpecificationTests(fit).table()
 
 
 def simulated(volatility, params, seed, distribution=au.Normal, nobs=2000):
@@ -167,6 +171,7 @@ def test_a_short_position_with_a_variance_proxy():
     expected = acorr_ljungbox(res.std_resid**2, [10]).iloc[0, 0]
     assert tests.at["Ljung-Box, squares", "statistic"] == pytest.approx(expected)
     assert diag.value_at_risk() == pytest.approx(res.value_at_risk())
+    assert "narrowed by priors" in diag.to_dict()["standard_errors"]
     assert 0.5 ** (1 / diag.half_life) == pytest.approx(res.persistence)
     assert all("Position: short" in " ".join(str(diag.summary(brief=b)).split()) for b in (0, 1))
     with pytest.raises(ValueError, match="no model of the variance proxy"):
@@ -193,6 +198,29 @@ def test_following_the_advice_ends(sp500):
         call = re.search(r"garch_diagnostics\(returns, (.*?)\)", verdict)
         options = dict(re.findall(r"(volatility|distribution)='(\w+)'", call[1])) if call else {}
     assert [each.get("volatility") for each in tried][:2] == [None, "gjr"]
+
+
+@pytest.mark.parametrize(
+    "options", [{"vol": "HARCH", "p": [1, 5]}, {"mean": "HAR", "lags": [1, 5]}, {"lags": [1, 3]}]
+)
+def test_the_advice_keeps_a_model_that_it_cannot_name(options):
+    verdict = garch_diagnostics(R, **options).summary().verdict
+    assert "Try next: distribution='t', with any other options as before" in verdict
+
+
+def test_a_normal_model_shares_its_error_rate_with_the_test_of_the_tails():
+    z = np.random.default_rng(0).standard_normal(1001)
+    returns = z[1:] + 0.14 * z[:-1]
+    normal, t = (
+        garch_diagnostics(returns, volatility="constant", distribution=name)
+        for name in ("normal", "t")
+    )
+    assert normal.boundary_test().pvalue > 0.05
+    assert 0.02 < 8 * normal.residual_tests.at["Ljung-Box", "pvalue"] < 0.05
+    assert normal.to_dict()["failed_tests"] == failed_tests(normal._fit) == []
+    assert "no fault at 2%" in normal.summary().verdict
+    assert t.to_dict()["failed_tests"] == ["Ljung-Box"]
+    assert "faults at 5%" in garch_diagnostics(R).summary().verdict  # its tails are rejected
 
 
 def test_the_command_is_told_flags(sp500):

@@ -21,7 +21,7 @@ class HasQuantiles(Protocol):
     def ppf(self, q: Array, /) -> Array: ...
 
 
-class Law(HasQuantiles, Protocol):
+class Frozen(HasQuantiles, Protocol):
     """A fitted distribution, such as a frozen scipy distribution."""
 
     def pdf(self, x: Array, /) -> Array: ...
@@ -43,7 +43,7 @@ def _plotted_ranks(nobs: int) -> Array:
 
 
 def plot_density(
-    data: ArrayLike, laws: Mapping[str, Law], *, ax: Axes | None = None, label: str = "value"
+    data: ArrayLike, laws: Mapping[str, Frozen], *, ax: Axes | None = None, label: str = "value"
 ) -> Figure:
     """
     Plot fitted densities over a histogram of the centre of the data.
@@ -76,13 +76,13 @@ def plot_density(
     heights = counts / (ordered.size * np.diff(edges))
     ax.stairs(heights, edges, fill=True, color="0.85", label="Data")
     grid = np.linspace(low, high, 400)
-    for position, (name, law) in enumerate(laws.items()):
-        ax.plot(grid, law.pdf(grid), label=literal(name), **line_style(position))
+    for position, (name, frozen) in enumerate(laws.items()):
+        ax.plot(grid, frozen.pdf(grid), label=literal(name), **line_style(position))
     finish(ax, "Fitted densities", label, "density", "upper left")
     return figure
 
 
-def plot_tail(data: ArrayLike, laws: Mapping[str, Law], *, ax: Axes | None = None) -> Figure:
+def plot_tail(data: ArrayLike, laws: Mapping[str, Frozen], *, ax: Axes | None = None) -> Figure:
     """
     Plot the probability of exceeding each distance from the median, on a log scale.
 
@@ -110,8 +110,8 @@ def plot_tail(data: ArrayLike, laws: Mapping[str, Law], *, ax: Axes | None = Non
     ranks = _plotted_ranks(ordered.size)
     ax.plot(distances[ranks], (ranks + 1) / ordered.size, ".", color=DATA_COLOUR, label="Data")
     grid = np.sinh(np.linspace(0, np.arcsinh(1.05 * distances[0]), 400))
-    for position, (name, law) in enumerate(laws.items()):
-        beyond = law.cdf(median - spread * grid) + law.sf(median + spread * grid)
+    for position, (name, frozen) in enumerate(laws.items()):
+        beyond = frozen.cdf(median - spread * grid) + frozen.sf(median + spread * grid)
         ax.plot(grid, beyond, label=literal(name), **line_style(position))
     ax.set(yscale="log", ylim=(0.2 / ordered.size, 1.3))
     if distances[0] > 30:
@@ -146,8 +146,8 @@ def plot_qq(data: ArrayLike, laws: Mapping[str, HasQuantiles], *, ax: Axes | Non
     ordered, _, _ = _sorted_with_median_and_scale(data)
     ranks = _plotted_ranks(ordered.size)
     ax.plot(ordered[[0, -1]], ordered[[0, -1]], color=DATA_COLOUR, linewidth=1)
-    for position, (name, law) in enumerate(laws.items()):
-        fitted, colour = law.ppf((ranks + 0.5) / ordered.size), line_style(position)["color"]
+    for position, (name, frozen) in enumerate(laws.items()):
+        fitted, colour = frozen.ppf((ranks + 0.5) / ordered.size), line_style(position)["color"]
         ax.plot(fitted, ordered[ranks], "+."[position % 2], color=colour, label=literal(name))
     finish(ax, "Quantiles", "fitted", "observed", "upper left")
     return figure
