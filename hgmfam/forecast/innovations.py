@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
 from hgmfam._typing import Array
-from hgmfam.distribution import kernels, sampling
 from hgmfam.distribution.family import hgm
 from hgmfam.distribution.generalized import tails
 from hgmfam.distribution.generalized.family import genhgm
@@ -59,57 +59,53 @@ class Innovations(ABC):
         return self.tail_index == math.inf
 
 
-class HGMInnovations(Innovations):
+class _ScipyInnovations(Innovations):
+    """A scipy distribution, whose arguments are the `params`."""
+
+    family: Any
+
+    def cdf(self, z: Array) -> Array:
+        return self.family.cdf(z, **self.params)
+
+    def logpdf(self, z: Array) -> Array:
+        return np.asarray(self.family.logpdf(z, **self.params))
+
+    def draw(self, generator: np.random.Generator, size: Size) -> Array:
+        return np.asarray(self.family.rvs(**self.params, size=size, random_state=generator))
+
+
+class HGMInnovations(_ScipyInnovations):
     """The HGM distribution, with a location and a scale."""
 
-    label = "HGM"
+    label, family = "HGM", hgm
 
     def __init__(self, loc: float, scale: float, c: float) -> None:
-        self.loc, self.scale, self.c = float(loc), float(scale), float(c)
-        self.params = {"loc": self.loc, "scale": self.scale, "c": self.c}
-        self.tail_index = hgm_tail_index(self.c)
+        self.params = {"loc": float(loc), "scale": float(scale), "c": float(c)}
+        self.tail_index = hgm_tail_index(c)
 
     def risk(self, p: Array) -> Array:
-        return self.scale * standard_risk(p, self.c) - self.loc
+        loc, scale, c = self.params.values()
+        return scale * standard_risk(p, c) - loc
 
     def ppf(self, q: Array) -> Array:
-        return hgm.ppf(q, self.c, self.loc, self.scale)
-
-    def cdf(self, z: Array) -> Array:
-        return hgm.cdf(z, self.c, self.loc, self.scale)
-
-    def logpdf(self, z: Array) -> Array:
-        return kernels.logpdf((z - self.loc) / self.scale, self.c - 1.5) - math.log(self.scale)
-
-    def draw(self, generator: np.random.Generator, size: Size) -> Array:
-        return self.loc + self.scale * sampling.draw(generator, self.c - 1.5, size)
+        return hgm.ppf(q, **self.params)
 
 
-class GenHGMInnovations(Innovations):
+class GenHGMInnovations(_ScipyInnovations):
     """The generalised HGM distribution, with a location and a scale."""
 
-    label = "generalised HGM"
+    label, family = "generalised HGM", genhgm
 
     def __init__(self, loc: float, scale: float, mixing: float, nu: float, skew: float) -> None:
-        self.loc, self.scale = float(loc), float(scale)
-        self.shapes = float(mixing), float(nu), float(skew)
-        names = ("loc", "scale", "mixing", "nu", "skew")
-        self.params = dict(zip(names, (self.loc, self.scale, *self.shapes), strict=True))
-        self.tail_index = genhgm_tail_index(*self.shapes)
+        params = {"loc": loc, "scale": scale, "mixing": mixing, "nu": nu, "skew": skew}
+        self.params = {name: float(value) for name, value in params.items()}
+        self.tail_index = genhgm_tail_index(float(mixing), float(nu), skew)
 
     def risk(self, p: Array) -> Array:
-        quantiles = tails.ppf(p, *self.shapes)
-        means = tails.lower_partial_moment(1, quantiles, *self.shapes) / p
-        return -self.scale * np.array([quantiles, means]) - self.loc
-
-    def cdf(self, z: Array) -> Array:
-        return genhgm.cdf(z, **self.params)
-
-    def logpdf(self, z: Array) -> Array:
-        return np.asarray(genhgm.logpdf(z, **self.params))
-
-    def draw(self, generator: np.random.Generator, size: Size) -> Array:
-        return np.asarray(genhgm.rvs(**self.params, size=size, random_state=generator))
+        loc, scale, *shapes = self.params.values()
+        quantiles = tails.ppf(p, *shapes)
+        means = tails.lower_partial_moment(1, quantiles, *shapes) / p
+        return -scale * np.array([quantiles, means]) - loc
 
 
 class EmpiricalInnovations(Innovations):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +17,10 @@ _TAIL_SHARE = 0.1
 
 
 class _Tail(NamedTuple):
-    """The generalised Pareto distribution of the excess over `threshold`."""
+    """The generalised Pareto distribution of the excess over `threshold`, in scipy's order."""
 
-    threshold: float
     shape: float
+    threshold: float
     scale: float
 
     @classmethod
@@ -40,17 +41,8 @@ class _Tail(NamedTuple):
             profile_loss, bounds=(-12, 5), method="bounded", options={"xatol": 1e-8}
         )
         if best.fun >= 0:  # The exponential, whose loss is 0, fits at least as well.
-            return cls(float(descending[count]), 0.0, mean)
-        return cls(float(descending[count]), shape(best.x), shape(best.x) * mean / math.exp(best.x))
-
-    def isf(self, share: Array) -> Array:
-        return genpareto.isf(share, self.shape, self.threshold, self.scale)
-
-    def sf(self, z: Array) -> Array:
-        return genpareto.sf(z, self.shape, self.threshold, self.scale)
-
-    def logpdf(self, z: Array) -> Array:
-        return genpareto.logpdf(z, self.shape, self.threshold, self.scale)
+            return cls(0.0, float(descending[count]), mean)
+        return cls(shape(best.x), float(descending[count]), shape(best.x) * mean / math.exp(best.x))
 
     def mean_beyond(self, z: Array) -> Array:
         if self.shape >= 1:
@@ -70,11 +62,10 @@ class ParetoTails(Innovations):
         self._left, self._right = _Tail.fitted(-ordered, count), _Tail.fitted(ordered[::-1], count)
         self._body = ordered[count:-count]
         self._levels = np.linspace(self._share, 1 - self._share, self._body.size)
-        sides = {"left": self._left, "right": self._right}
         self.params = {
-            f"{side}_{name}": value
-            for side, tail in sides.items()
-            for name, value in tail._asdict().items()
+            f"{side}_{name}": getattr(tail, name)
+            for side, tail in {"left": self._left, "right": self._right}.items()
+            for name in ("threshold", "shape", "scale")
         }
         heaviest = max(self._left.shape, self._right.shape)
         self.tail_index = 1 / heaviest if heaviest else math.inf
@@ -87,8 +78,8 @@ class ParetoTails(Innovations):
         q = np.asarray(q, dtype=float)
         z = np.array(np.interp(q, self._levels, self._body))
         low, high = q < self._share, q > 1 - self._share
-        z[low] = -self._left.isf(q[low] / self._share)
-        z[high] = self._right.isf((1 - q[high]) / self._share)
+        z[low] = -genpareto.isf(q[low] / self._share, *self._left)
+        z[high] = genpareto.isf((1 - q[high]) / self._share, *self._right)
         return z
 
     def risk(self, p: Array) -> Array:
@@ -99,12 +90,15 @@ class ParetoTails(Innovations):
         return np.array([var, (tail - body) / p])
 
     def cdf(self, z: Array) -> Array:
-        low, high = self._share * self._left.sf(-z), 1 - self._share * self._right.sf(z)
-        return self._piecewise(z, low, np.interp(z, self._body, self._levels), high)
+        low, high = self._share * self._in_tails(genpareto.sf, z)
+        return self._piecewise(z, low, np.interp(z, self._body, self._levels), 1 - high)
 
     def logpdf(self, z: Array) -> Array:
-        low, high = math.log(self._share) + np.array([self._left.logpdf(-z), self._right.logpdf(z)])
+        low, high = math.log(self._share) + self._in_tails(genpareto.logpdf, z)
         return self._piecewise(z, low, self._empirical.logpdf(z), high)
+
+    def _in_tails(self, function: Callable[..., Array], z: Array) -> Array:
+        return np.array([function(-z, *self._left), function(z, *self._right)])
 
     def _piecewise(self, z: Array, low: Array, middle: Array, high: Array) -> Array:
         return np.select([z < self._body[0], z > self._body[-1]], [low, high], middle)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from hgmfam.forecast.innovations import Innovations
 from hgmfam.inference.risk import empirical_risk
 
 # Paths are simulated in batches of at most this many values, to limit the memory used.
-_BATCH_VALUES = 1_000_000
+BATCH_VALUES = 1_000_000
 _MIN_TAIL_PATHS = 50
 
 
@@ -43,8 +42,8 @@ def path_totals(filtered: Filtered, draws: Array, days: range) -> Iterator[Array
     impulse = lfilter(np.r_[1.0, model.ma], np.r_[1.0, -model.ar], np.eye(1, horizon)[0])
     # Through the ARMA mean, a shock also moves the returns on the rest of the horizon.
     weights = impulse.cumsum()[::-1]
-    days_per_batch = max(1, _BATCH_VALUES // draws.size)
-    paths_per_batch = max(1, _BATCH_VALUES // horizon)
+    days_per_batch = max(1, BATCH_VALUES // draws.size)
+    paths_per_batch = max(1, BATCH_VALUES // horizon)
     for first in range(0, len(days), days_per_batch):
         batch = days[first : first + days_per_batch]
         with np.errstate(all="ignore"):
@@ -53,22 +52,6 @@ def path_totals(filtered: Filtered, draws: Array, days: range) -> Iterator[Array
                 for start in range(0, paths, paths_per_batch)
             ]
         yield from np.hstack(parts) + expected_totals(filtered, horizon, batch)[:, None]
-
-
-def next_totals(
-    filtered: Filtered,
-    innovations: Innovations,
-    horizon: int,
-    paths: int,
-    generator: np.random.Generator,
-) -> Array:
-    """The sums of the `horizon` returns after the last, along paths drawn from `innovations`."""
-    batch, day = max(1, _BATCH_VALUES // horizon), filtered.returns.size
-    sizes = [(min(batch, paths - start), horizon) for start in range(0, paths, batch)]
-    days = range(day, day + 1)
-    return np.concatenate(
-        [next(path_totals(filtered, innovations.draw(generator, size), days)) for size in sizes]
-    )
 
 
 def expected_totals(filtered: Filtered, horizon: int, days: range) -> Array:
@@ -92,6 +75,7 @@ def _shocks(filtered: Filtered, draws: Array, days: range) -> Array:
     """The simulated residuals, with axes for the first day, the path and the step ahead."""
     model = filtered.filter
     residuals = filtered.residuals[model.ar.size : days[-1]]
+    shared = np.broadcast_to(draws, draws.shape)  # read-only, as every day uses them
     forecast = model.volatility.forecast(
         model.parameters,
         residuals,
@@ -101,7 +85,7 @@ def _shocks(filtered: Filtered, draws: Array, days: range) -> Array:
         horizon=draws.shape[1],
         method="simulation",
         simulations=draws.shape[0],
-        rng=partial(np.broadcast_to, draws),
+        rng=lambda size: shared,
     )
     return np.asarray(forecast.shocks)
 

@@ -7,7 +7,13 @@ import numpy as np
 from hgmfam._typing import Array
 from hgmfam.forecast.filtering import Filtered
 from hgmfam.forecast.innovations import Innovations
-from hgmfam.forecast.paths import RiskAhead, check_path_count, next_totals, simulated_risk
+from hgmfam.forecast.paths import (
+    BATCH_VALUES,
+    RiskAhead,
+    check_path_count,
+    path_totals,
+    simulated_risk,
+)
 
 
 def relative_error(values: Array, errors: Array) -> float:
@@ -35,5 +41,8 @@ def risk_ahead(
         var, es = one_day_risk(filtered, innovations, p, slice(-1, None))[0]
         return RiskAhead(var, es, np.zeros(p.size), np.zeros(p.size))
     check_path_count(paths, p)
-    totals = next_totals(filtered, innovations, horizon, paths, np.random.default_rng(generator))
-    return simulated_risk(totals, p)
+    generator, days = np.random.default_rng(generator), range(filtered.mean.size)[-1:]
+    batch = max(1, BATCH_VALUES // horizon)
+    sizes = [(min(batch, paths - start), horizon) for start in range(0, paths, batch)]
+    draws = (innovations.draw(generator, size) for size in sizes)
+    return simulated_risk(np.concatenate([next(path_totals(filtered, d, days)) for d in draws]), p)

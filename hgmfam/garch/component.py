@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from hgmfam._checks import check_count, check_number, check_numbers
 from hgmfam._typing import Array
-from hgmfam.garch.component_averages import advance, components
+from hgmfam.garch.component_averages import advance, after_shocks, components
 
 NAMES = ("omega", "w_slow", "w_up", "w_down", "lambda_slow", "lambda_fast")
 # The bounds are for residuals of unit variance. Those on the decays identify the two components.
@@ -50,6 +50,8 @@ class ComponentGARCH(VolatilityProcess):
     #: The asymmetric order. Since it is positive, arch's analytic forecasts weight negative
     #: residuals by their share of the variance.
     o = 1
+    # Each day's variance proxy, in the subclass that has one.
+    _proxy: Array | None = None
 
     @property
     def name(self) -> str:
@@ -107,7 +109,7 @@ class ComponentGARCH(VolatilityProcess):
             The largest root of the recursion for the expected variance. If it is below 1, the
             variance reverts to its mean.
         """
-        parameters = _checked(parameters)
+        parameters = self._checked(parameters)
         weight = _mean_weight(parameters, check_number("below", below, 0, 1, "[]"))
         transition = np.array(advance(parameters, np.eye(2)[0], np.eye(2)[1], np.ones(2), weight))
         used = np.array([parameters[1], weight]) > 0
@@ -126,8 +128,33 @@ class ComponentGARCH(VolatilityProcess):
         return np.clip(variance, var_bounds[:, 0], var_bounds[:, 1], out=sigma2)
 
     def _variance(self, parameters: ArrayLike, past: Array, backcast: float) -> Array:
-        values = _as_vector(parameters)
-        return values[0] + sum(components(values, past, backcast))
+        values = self._as_vector(parameters)
+        return values[0] + sum(components(values, past, backcast, self._proxy))
+
+    def _as_vector(self, parameters: ArrayLike) -> Array:
+        values, names = check_numbers("parameters", parameters), tuple(self.parameter_names())
+        if values.shape != (len(names),):
+            raise ValueError(f"parameters must be the numbers {names}; got {parameters!r}.")
+        return values
+
+    def _checked(self, parameters: ArrayLike) -> Array:
+        values = self._as_vector(parameters)
+        # An optimiser may end a rounding error below 0.
+        if not (np.isfinite(values).all() and values.min() > -1e-8 and values[4:6].max() < 1):
+            raise ValueError(
+                f"parameters must be finite and at least 0, with both decays below 1; got "
+                f"{dict(zip(self.parameter_names(), values.tolist(), strict=True))}."
+            )
+        return np.maximum(values, 0)
+
+    def _states(self, parameters: Array, resids: ArrayLike, backcast: Any) -> Array:
+        """The slow and the fast component in rows, on each day and the day after the last."""
+        past = np.asarray(resids, dtype=float)
+        return np.array(components(self._checked(parameters), past, float(backcast), self._proxy))
+
+    def _proxy_ratios(self, resids: Array, variance: Array, draws: Array) -> Array | None:
+        """The ratio of the proxy to the variance on the day of each simulated innovation."""
+        return None
 
     def simulate(
         self,
@@ -138,7 +165,7 @@ class ComponentGARCH(VolatilityProcess):
         initial_value: float | Array | None = None,
     ) -> tuple[Array, Array]:
         """Simulate residuals and their variances, by default starting at the long-run variance."""
-        parameters = _checked(parameters)
+        parameters = self._checked(parameters)
         total = check_count("nobs", nobs) + check_count("burn", burn, 0)
         if initial_value is None:
             gap = 1 - parameters[1] - _mean_weight(parameters, 0.5)
@@ -166,7 +193,7 @@ class ComponentGARCH(VolatilityProcess):
         horizon: int,
         asym_weight: float = 0.5,
     ) -> VarianceForecast:
-        slow, fast = _states(parameters, resids, backcast, start)
+        slow, fast = self._states(parameters, resids, backcast)[:, start + 1 :]
         forecasts, weight = np.empty((slow.size, horizon)), _mean_weight(parameters, asym_weight)
         for step in range(horizon):
             forecasts[:, step] = variance = parameters[0] + slow + fast
@@ -184,15 +211,22 @@ class ComponentGARCH(VolatilityProcess):
         simulations: int,
         rng: Callable[[Any], Array],
     ) -> VarianceForecast:
-        states = _states(parameters, resids, backcast, start)
+        states, shared = self._states(parameters, resids, backcast), None
+        past = np.asarray(resids, dtype=float), parameters[0] + states.sum(axis=0)
         # Steps come before paths in memory, so that each step is one contiguous row.
-        paths, shocks = np.empty((2, states[0].size, horizon, simulations))
-        for day, (slow, fast) in enumerate(zip(*states, strict=True)):
-            for step, innovations in enumerate(rng((simulations, horizon)).T):
+        paths, shocks = np.empty((2, states.shape[1] - start - 1, horizon, simulations))
+        for day, (slow, fast) in enumerate(states.T[start + 1 :]):
+            # Rolling forecasts pass the same read-only draws for every day.
+            if (given := rng((simulations, horizon))) is not shared or given.flags.writeable:
+                shared, draws = given, np.ascontiguousarray(given.T)
+                ratios = self._proxy_ratios(*past, draws)
+                # What each step adds to the two components, for each unit of that step's variance.
+                to_slow, to_fast = after_shocks(parameters, 0.0, 0.0, draws, ratios)
+            for step in range(horizon):
                 paths[day, step] = variance = parameters[0] + slow + fast
-                shocks[day, step] = shock = np.sqrt(variance) * innovations
-                weight = parameters[2] + (parameters[3] - parameters[2]) * (shock < 0)
-                slow, fast = advance(parameters, slow, fast, shock * shock, weight)
+                slow = parameters[4] * slow + to_slow[step] * variance
+                fast = parameters[5] * fast + to_fast[step] * variance
+            np.multiply(np.sqrt(paths[day]), draws, out=shocks[day])
         return VarianceForecast(paths.mean(axis=2), paths.swapaxes(1, 2), shocks.swapaxes(1, 2))
 
 
@@ -206,32 +240,6 @@ def typical_parameters(variance: float) -> list[Array]:
     return list(np.array(rows))
 
 
-def _as_vector(parameters: ArrayLike) -> Array:
-    values = check_numbers("parameters", parameters)
-    if values.shape != (len(NAMES),):
-        raise ValueError(f"parameters must be the six numbers {NAMES}; got {parameters!r}.")
-    return values
-
-
-def _checked(parameters: ArrayLike) -> Array:
-    values = _as_vector(parameters)
-    # An optimiser may end a rounding error below 0.
-    if not (np.isfinite(values).all() and values.min() > -1e-8 and values[4:].max() < 1):
-        raise ValueError(
-            f"parameters must be finite and at least 0, with both decays below 1; got "
-            f"{dict(zip(NAMES, values.tolist(), strict=True))}."
-        )
-    return np.maximum(values, 0)
-
-
 def _mean_weight(parameters: Array, below: float) -> float:
     """The expected fast weight, if negative residuals make up a share `below` of the variance."""
     return float((1 - below) * parameters[2] + below * parameters[3])
-
-
-def _states(
-    parameters: Array, resids: ArrayLike, backcast: float | Array, start: int
-) -> tuple[Array, Array]:
-    """The slow and the fast component on the day after each residual, from `start` onwards."""
-    slow, fast = components(_checked(parameters), np.asarray(resids, dtype=float), float(backcast))
-    return slow[start + 1 :], fast[start + 1 :]

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy.signal import lfilter
 
@@ -34,8 +36,8 @@ def components(
     slow = w_slow * ewma(squares, slow_decay, backcast)
     fast = ewma(weighted, fast_decay, (w_up + w_down) * backcast / 2)
     if proxy is not None:
-        slow += parameters[6] * ewma(proxy, slow_decay, backcast)
-        fast += parameters[7] * ewma(proxy, fast_decay, backcast)
+        slow += parameters[6] * ewma(proxy[: resids.size], slow_decay, backcast)
+        fast += parameters[7] * ewma(proxy[: resids.size], fast_decay, backcast)
     return slow, fast
 
 
@@ -82,8 +84,18 @@ def advance(
     parameters: Array, slow: Array, fast: Array, square: Array, weight: Array | float
 ) -> tuple[Array, Array]:
     """Update both components with a squared residual, whose fast `weight` depends on its sign."""
-    _, w_slow, _, _, slow_decay, fast_decay = parameters
-    return (
-        slow_decay * slow + (1 - slow_decay) * w_slow * square,
-        fast_decay * fast + (1 - fast_decay) * weight * square,
-    )
+    _, w_slow, _, _, slow_decay, fast_decay = parameters[:6]
+    slow = slow_decay * slow + (1 - slow_decay) * w_slow * square
+    return slow, fast_decay * fast + (1 - fast_decay) * weight * square
+
+
+def after_shocks(
+    parameters: Array, slow: Any, fast: Any, shocks: Array, proxy: Array | None
+) -> tuple[Array, Array]:
+    """Both components after a day, for each of its possible residuals and their proxies."""
+    weight = np.where(shocks < 0, parameters[3], parameters[2])
+    slow, fast = advance(parameters, slow, fast, shocks * shocks, weight)
+    if proxy is None:
+        return slow, fast
+    to_slow, to_fast = (1 - parameters[4:6]) * parameters[6:]
+    return slow + to_slow * proxy, fast + to_fast * proxy

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from arch.univariate.volatility import VarianceForecast
 from numpy.typing import ArrayLike
 
 from hgmfam._typing import Array
 from hgmfam.garch import component
-from hgmfam.garch.component_averages import advance, components
+from hgmfam.garch.component_averages import after_shocks
 
 NAMES = (*component.NAMES, "w_slow_proxy", "w_fast_proxy")
 BOUNDS = (*component.BOUNDS, (0.0, 2.0), (0.0, 4.0))
@@ -36,9 +32,11 @@ class ProxyComponentGARCH(component.ComponentGARCH):
         proxy are based on these days alone.
     """
 
+    _proxy: Array
+
     def __init__(self, proxy: Array, known: int | None = None) -> None:
         super().__init__()
-        self.proxy, self.known = proxy, proxy.size if known is None else known
+        self._proxy, self._known = proxy, proxy.size if known is None else known
 
     def parameter_names(self) -> list[str]:
         """Those of `ComponentGARCH`, and then the two weights of the proxy."""
@@ -48,55 +46,25 @@ class ProxyComponentGARCH(component.ComponentGARCH):
         """That of `ComponentGARCH`, given that the proxy is on average the squared residual."""
         values = np.asarray(parameters, dtype=float)
         slow, fast = values[6:]
-        return super().persistence(values[:6] + np.array([0, slow, fast, fast, 0, 0]), below)
-
-    def _variance(self, parameters: ArrayLike, past: Array, backcast: float) -> Array:
-        values = np.asarray(parameters, dtype=float)
-        return values[0] + sum(components(values, past, backcast, self.proxy[: past.size]))
+        return super().persistence(values + np.array([0, slow, fast, fast, 0, 0, 0, 0]), below)
 
     def variance_after(
         self, parameters: Array, resids: Array, backcast: float, shocks: Array
     ) -> Array:
         """The variance in two days, if tomorrow brings each of `shocks` and its expected proxy."""
-        slow, fast = components(parameters, resids, backcast, self.proxy)
+        slow, fast = self._states(parameters, resids, backcast)
         variance = parameters[0] + slow + fast
         ratio = self._proxy_model(resids, variance)
         proxy = variance[-1] * ratio.expected(shocks / np.sqrt(variance[-1]))
-        return parameters[0] + sum(_advance(parameters, slow[-1], fast[-1], shocks, proxy))
+        return parameters[0] + sum(after_shocks(parameters, slow[-1], fast[-1], shocks, proxy))
 
     def _proxy_model(self, resids: Array, variance: Array) -> _ProxyGivenInnovation:
-        days = slice(self.known)
-        return _ProxyGivenInnovation(
-            resids[days] / np.sqrt(variance[days]), self.proxy[days] / variance[days]
-        )
+        days = slice(self._known)
+        z, ratios = resids[days] / np.sqrt(variance[days]), self._proxy[days] / variance[days]
+        return _ProxyGivenInnovation(z, ratios)
 
-    def _simulation_forecast(
-        self,
-        parameters: Array,
-        resids: ArrayLike,
-        backcast: float | Array,
-        var_bounds: Array,
-        start: int,
-        horizon: int,
-        simulations: int,
-        rng: Callable[[Any], Array],
-    ) -> VarianceForecast:
-        """All days share one set of draws, so that the proxy is looked up only once."""
-        past = np.asarray(resids, dtype=float)
-        states = components(parameters, past, float(backcast), self.proxy[: past.size])
-        draws = np.ascontiguousarray(rng((simulations, horizon)).T)
-        ratios = self._proxy_model(past, parameters[0] + sum(states)).matched(draws)
-        # What each step adds to the two components, for each unit of that step's variance.
-        to_slow, to_fast = _advance(parameters, 0.0, 0.0, draws, ratios)
-        paths = np.empty((past.size - start, horizon, simulations))
-        for day, path in enumerate(paths, start + 1):
-            slow, fast = states[0][day], states[1][day]
-            for step in range(horizon):
-                path[step] = variance = parameters[0] + slow + fast
-                slow = parameters[4] * slow + to_slow[step] * variance
-                fast = parameters[5] * fast + to_fast[step] * variance
-        shocks = np.sqrt(paths) * draws
-        return VarianceForecast(paths.mean(axis=2), paths.swapaxes(1, 2), shocks.swapaxes(1, 2))
+    def _proxy_ratios(self, resids: Array, variance: Array, draws: Array) -> Array:
+        return self._proxy_model(resids, variance).matched(draws)
 
 
 class _ProxyGivenInnovation:
@@ -125,16 +93,6 @@ class _ProxyGivenInnovation:
     def matched(self, z: Array) -> Array:
         cells = np.clip((z - _GRID[0]) / _STEP, 0, _GRID.size - 1).astype(np.intp)
         return self.expected(z) * self._factors[cells]
-
-
-def _advance(
-    parameters: Array, slow: Any, fast: Any, shocks: Array, proxy: Array
-) -> tuple[Array, Array]:
-    """Update both components with a day's residual and proxy."""
-    weight = np.where(shocks < 0, parameters[3], parameters[2])
-    slow, fast = advance(parameters[:6], slow, fast, shocks * shocks, weight)
-    to_slow, to_fast = (1 - parameters[4:6]) * parameters[6:]
-    return slow + to_slow * proxy, fast + to_fast * proxy
 
 
 def typical_parameters(variance: float) -> list[Array]:

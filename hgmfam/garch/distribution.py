@@ -41,6 +41,12 @@ def excess_kurtosis(std_resid: ArrayLike) -> float:
         return float(squares.size * np.sum(squares * squares) / np.sum(squares) ** 2 - 3)
 
 
+def _only_element(parameters: ArrayLike | None) -> float:
+    if parameters is None or np.size(parameters) != 1:
+        raise ValueError(f"parameters must have 1 element, c; got {parameters!r}.")
+    return float(np.asarray(parameters).item())
+
+
 class HGMDistribution(Distribution):
     """
     HGM innovations for arch's models: ``model.distribution = HGMDistribution()``.
@@ -108,9 +114,7 @@ class HGMDistribution(Distribution):
         self, parameters: ArrayLike, resids: ArrayLike, sigma2: ArrayLike, individual: bool = False
     ) -> float | Array:
         """The log-likelihood of `resids` with squared scales `sigma2`: the sum, or each term."""
-        if np.size(parameters) != 1:
-            raise ValueError(f"parameters must have 1 element, c; got {parameters!r}.")
-        c = float(np.asarray(parameters).item())
+        c = _only_element(parameters)
         # arch's numerical Hessian evaluates c just below 1.5, and needs a finite value there.
         if not c >= 1.499:
             raise ValueError(f"c must be at least 1.5; got {c}.")
@@ -132,9 +136,7 @@ class HGMDistribution(Distribution):
         return kernels.scores(np.asarray(z, dtype=float), c - 1.5)
 
     def _shape(self, parameters: ArrayLike | None) -> float:
-        if parameters is None or np.size(parameters) != 1:
-            raise ValueError(f"parameters must have 1 element, c; got {parameters!r}.")
-        c = float(np.asarray(parameters).item())
+        c = _only_element(parameters)
         # The optimiser's solution may violate the bound by a rounding error.
         return check_number("c", 1.5 if 1.5 - 1e-9 < c < 1.5 else c, 1.5, ends="[)")
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from hgmfam._checks import check_count, check_number
 from hgmfam._typing import Array
-from hgmfam.distribution.generalized import beta_mixing, kernels, moments, tails
+from hgmfam.distribution.generalized import beta_mixing, kernels, tails
 from hgmfam.distribution.generalized.sampling import draw
 from hgmfam.distribution.sampling import RandomSource, Size
 from hgmfam.garch.distribution import check_levels, check_residuals, excess_kurtosis
@@ -60,13 +60,9 @@ def _check_shapes(parameters: ArrayLike | None, slack: float = 1e-9) -> _Shapes:
             f"parameters must have 3 elements, mixing, nu and skew; got {parameters!r}."
         )
     mixing, nu, skew = values.tolist()
-    if -slack <= mixing <= 1 + slack and 2 < nu <= 1000 and abs(skew) < 1:
-        return _Shapes(min(max(mixing, 0.0), 1.0), nu, skew)
-    return _Shapes(
-        check_number("mixing", mixing, 0, 1, "[]"),
-        check_number("nu", nu, 2, 1000, "(]"),
-        check_number("skew", skew, -1, 1),
-    )
+    mixing = min(max(mixing, 0.0), 1.0) if -slack <= mixing <= 1 + slack else mixing
+    mixing, nu = check_number("mixing", mixing, 0, 1, "[]"), check_number("nu", nu, 2, 1000, "(]")
+    return _Shapes(mixing, nu, check_number("skew", skew, -1, 1))
 
 
 def _draw(generator: RandomSource, shapes: _Shapes, size: Size) -> Array:
@@ -203,9 +199,6 @@ class GenHGMDistribution(Distribution):
         mean, sd = shapes.mean_and_sd()
         total = 0.0
         for order in range(n + 1):
-            if z == math.inf:
-                about_mode = moments.raw_moment(order, *shapes)
-            else:
-                about_mode = tails.lower_partial_moment(order, z * sd + mean, *shapes)
+            about_mode = tails.lower_partial_moment(order, z * sd + mean, *shapes)
             total += math.comb(n, order) * (-mean) ** (n - order) * float(about_mode)
         return total / sd**n

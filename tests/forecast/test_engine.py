@@ -105,7 +105,8 @@ def test_simulated_risk_states_its_own_error():
 
 def test_constant_volatility_gives_the_square_root_of_time():
     filtered = Filter(GARCH(), np.array([4.0, 0, 0]), 4.0, 0.1).run(Y)
-    totals = paths.next_totals(filtered, DISTRIBUTIONS[2], 25, 50_000, np.random.default_rng(0))
+    draws = DISTRIBUTIONS[2].draw(np.random.default_rng(0), (50_000, 25))
+    (totals,) = paths.path_totals(filtered, draws, range(Y.size, Y.size + 1))
     assert (totals.mean(), totals.std()) == pytest.approx((2.5, 10), abs=0.15)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from hgmfam._checks import check_choice
 from hgmfam._typing import Data
+from hgmfam.garch.registry import check_name
 
 
 class ModelOptions(TypedDict, total=False):
@@ -76,12 +77,12 @@ def effective_options(options: Mapping[str, Any]) -> dict[str, Any]:
         given.add("lags")
     implied = next(name for name, takes in _MEAN_OPTIONS.items() if takes == given)
     mean = options.get("mean", implied)
-    if ignored := given - _MEAN_OPTIONS[_lower_choice("mean", mean, _MEAN_OPTIONS)]:
+    if ignored := given - _MEAN_OPTIONS[check_name("mean", mean, _MEAN_OPTIONS)]:
         better = "HARX" if mean.lower() == "har" else implied.upper()
         names = " and ".join(sorted(ignored))
         raise ValueError(f"mean={mean!r} takes no {names}. Use mean={better!r}, or omit {names}.")
     process = options.get("vol", "GARCH")
-    used = PROCESS_OPTIONS[_lower_choice("vol", process, PROCESS_OPTIONS)]
+    used = PROCESS_OPTIONS[check_name("vol", process, PROCESS_OPTIONS)]
     for name in sorted((_NEUTRAL_VALUES.keys() - used) & options.keys()):
         if np.ndim(options[name]) or options[name] not in _NEUTRAL_VALUES[name]:
             raise ValueError(
@@ -89,9 +90,3 @@ def effective_options(options: Mapping[str, Any]) -> dict[str, Any]:
                 "vol='GARCH'."
             )
     return {**options, "mean": mean}
-
-
-def _lower_choice(argument: str, value: object, choices: Mapping[str, object]) -> str:
-    """Check a choice that may be in upper or lower case, and return it in lower case."""
-    known = isinstance(value, str) and value.lower() in choices
-    return check_choice(argument, str(value).lower() if known else value, choices)

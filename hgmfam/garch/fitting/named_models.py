@@ -9,11 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from arch.univariate.volatility import VolatilityProcess
 
-from hgmfam._checks import check_choice
 from hgmfam._typing import Array
 from hgmfam.forecast.innovations import Innovations
 from hgmfam.garch.fitting.model_options import PROCESS_OPTIONS
-from hgmfam.garch.registry import EWMA, VOLATILITIES, checked_decay, find_distribution
+from hgmfam.garch.registry import EWMA, VOLATILITIES, check_name, checked_decay, find_distribution
 
 
 class NamedModel(NamedTuple):
@@ -36,9 +35,7 @@ def named_model(
     name = options.get("vol", "garch")
     if volatility is not None:
         _refuse_both("volatility", "vol", options)
-        names = dict.fromkeys([*VOLATILITIES, *PROCESS_OPTIONS])
-        lower = volatility.lower() if isinstance(volatility, str) else volatility
-        name = check_choice("volatility", lower, names)
+        name = check_name("volatility", volatility, VOLATILITIES | PROCESS_OPTIONS)
         options, process = _volatility(name, options)
     if (decay := checked_decay(decay, name)) is not None:
         process = EWMA(decay).process()

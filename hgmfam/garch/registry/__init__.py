@@ -7,6 +7,7 @@ from hgmfam.garch.registry.base import (
     ArchInnovations,
     DistributionModel,
     VolatilityModel,
+    check_name,
     distribution_of,
     volatility_of,
 )

@@ -10,7 +10,7 @@ from __future__ import annotations
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property, partial
 from typing import Any, TypeVar
 
@@ -19,6 +19,7 @@ from arch.univariate import Distribution
 from arch.univariate.volatility import VolatilityProcess
 
 from hgmfam import _arch_private
+from hgmfam._checks import check_choice
 from hgmfam._typing import Array
 from hgmfam.forecast.filtering import no_bounds
 from hgmfam.forecast.innovations import Innovations, Size
@@ -37,6 +38,12 @@ def register(cls: _Class) -> _Class:
     table: dict[str, Any] = VOLATILITIES if isinstance(entry, VolatilityModel) else DISTRIBUTIONS
     table[entry.name] = entry
     return cls
+
+
+def check_name(argument: str, value: object, names: Collection[str]) -> str:
+    """Check a name that may be in upper or lower case, as in arch. Return it in lower case."""
+    is_known = isinstance(value, str) and value.lower() in names
+    return check_choice(argument, str(value).lower() if is_known else value, names)
 
 
 def volatility_of(process: VolatilityProcess) -> VolatilityModel | None:

@@ -7,9 +7,8 @@ import math
 
 import numpy as np
 from arch.univariate import Distribution, GeneralizedError, Normal, SkewStudent, StudentsT
-from scipy.special import digamma, ndtr, ndtri, xlogy
+from scipy.special import digamma, xlogy
 
-from hgmfam._checks import check_choice
 from hgmfam._typing import Array
 from hgmfam.distribution.likelihood import DEFAULT_C_MAX
 from hgmfam.forecast.cornish_fisher import CornishFisher
@@ -23,13 +22,7 @@ from hgmfam.forecast.pareto_tails import ParetoTails
 from hgmfam.garch.distribution import HGMDistribution
 from hgmfam.garch.generalized_distribution import GenHGMDistribution
 from hgmfam.garch.registry import skewed_t
-from hgmfam.garch.registry.base import (
-    DISTRIBUTIONS,
-    ArchInnovations,
-    Bounds,
-    DistributionModel,
-    register,
-)
+from hgmfam.garch.registry.base import DISTRIBUTIONS, DistributionModel, check_name, register
 from hgmfam.garch.registry.standardized_genhgm import StandardizedGenHGM
 
 # The likelihood is far closer to quadratic in 1/nu than in nu.
@@ -41,7 +34,7 @@ def find_distribution(name: object, argument: str, quasi: bool) -> DistributionM
     entries = [entry for entry in DISTRIBUTIONS.values() if quasi or not entry.is_quasi]
     by_name = {entry.name: entry for entry in entries}
     by_name |= {alias: entry for entry in entries if not entry.is_quasi for alias in entry.aliases}
-    return by_name[check_choice(argument, name.lower() if isinstance(name, str) else name, by_name)]
+    return by_name[check_name(argument, name, by_name)]
 
 
 def arch_distribution(name: str) -> Distribution:
@@ -76,20 +69,11 @@ class _HGM(DistributionModel):
         return hgm_tail_index(parameters[0])
 
 
-class _StandardNormal(ArchInnovations):
-    def risk(self, p: Array) -> Array:
-        var = -ndtri(p)
-        return np.array([var, np.exp(-var * var / 2) / (math.sqrt(2 * math.pi) * p)])
-
-    def cdf(self, z: Array) -> Array:
-        return ndtr(z)
-
-
 @register
 class _Normal(DistributionModel):
     name, label, aliases = "normal", "normal", ("gaussian",)
-    arch_class, innovations_class, start = Normal, _StandardNormal, ()
-    bounds: Bounds = {}
+    arch_class, start = Normal, ()
+    bounds: dict[str, tuple[float, float]] = {}
 
     def scores(self, parameters: Array, z: Array) -> tuple[Array, Array, Array]:
         return -0.5 * (z * z + math.log(2 * math.pi)), -z, np.empty((0, z.size))

@@ -91,7 +91,8 @@ class _GARCH(VolatilityModel):
         self, point: Array, resids: Array, regressors: Array, backcast: float
     ) -> tuple[Array, Array]:
         # GARCH is GJR with equal alphas, so its alpha has the sum of their derivatives.
-        variance, rows = _gjr_derivatives(point[[0, 1, 1, 2]], resids, regressors, backcast)
+        as_gjr = point[[0, 1, 1, 2]]
+        variance, rows = _GJR().variance_and_derivatives(as_gjr, resids, regressors, backcast)
         rows[-3] += rows[-2]
         rows[-2] = rows[-1]
         return variance, rows[:-1]
@@ -118,32 +119,26 @@ class _GJR(VolatilityModel):
     def variance_and_derivatives(
         self, point: Array, resids: Array, regressors: Array, backcast: float
     ) -> tuple[Array, Array]:
-        return _gjr_derivatives(point, resids, regressors, backcast)
-
-
-def _gjr_derivatives(
-    point: Array, resids: Array, regressors: Array, backcast: float
-) -> tuple[Array, Array]:
-    """Each derivative obeys the variance's own recursion, ``d[t] = input[t] + beta * d[t-1]``."""
-    omega, alpha_up, alpha_down, beta_share = point.tolist()
-    largest_beta = 1 - (alpha_up + alpha_down) / 2
-    beta, count = beta_share * largest_beta, len(regressors)
-    positive, negative = np.maximum(resids[:-1], 0), np.minimum(resids[:-1], 0)
-    inputs = np.empty((count + 4, resids.size))
-    inputs[:count, 0] = 0
-    inputs[:count, 1:] = (-2 * alpha_up * positive - 2 * alpha_down * negative) * regressors[:, :-1]
-    ones, up_squares, down_squares, previous = inputs[count:]
-    # As in arch, the day before the first has the backcast as its variance and squared residual.
-    ones[:], up_squares[0], down_squares[0], previous[0] = 1, backcast / 2, backcast / 2, backcast
-    up_squares[1:], down_squares[1:] = positive * positive, negative * negative
-    shocks = np.array([omega, alpha_up, alpha_down]) @ inputs[count:-1]
-    shocks[0] += beta * backcast
-    variance = lfilter([1.0], [1.0, -beta], shocks)
-    previous[1:] = variance[:-1]
-    # At a given beta_share, either alpha also lowers beta.
-    inputs[-3:-1] -= beta_share / 2 * previous
-    previous *= largest_beta
-    return variance, lfilter([1.0], [1.0, -beta], inputs)
+        """Each derivative obeys the variance's recursion, ``d[t] = input[t] + beta * d[t-1]``."""
+        omega, alpha_up, alpha_down, beta_share = point.tolist()
+        largest_beta = 1 - (alpha_up + alpha_down) / 2
+        beta, count = beta_share * largest_beta, len(regressors)
+        positive, negative = np.maximum(resids[:-1], 0), np.minimum(resids[:-1], 0)
+        inputs = np.empty((count + 4, resids.size))
+        inputs[:count, 0] = 0
+        inputs[:count, 1:] = -2 * (alpha_up * positive + alpha_down * negative) * regressors[:, :-1]
+        ones, up_squares, down_squares, previous = inputs[count:]
+        # As in arch, the day before the first has the backcast as its variance and squared shock.
+        ones[:], inputs[-3:, 0] = 1, (backcast / 2, backcast / 2, backcast)
+        up_squares[1:], down_squares[1:] = positive * positive, negative * negative
+        shocks = np.array([omega, alpha_up, alpha_down]) @ inputs[count:-1]
+        shocks[0] += beta * backcast
+        variance = lfilter([1.0], [1.0, -beta], shocks)
+        previous[1:] = variance[:-1]
+        # At a given beta_share, either alpha also lowers beta.
+        inputs[-3:-1] -= beta_share / 2 * previous
+        previous *= largest_beta
+        return variance, lfilter([1.0], [1.0, -beta], inputs)
 
 
 @register
@@ -244,13 +239,13 @@ class EWMA(VolatilityModel):
         return 1.0
 
 
-def checked_decay(decay: float | None, volatility: str, name: str = "decay") -> float | None:
+def checked_decay(decay: float | None, volatility: str) -> float | None:
     """The decay of "ewma", which is RiskMetrics' by default; None for the other models."""
     if volatility == "ewma":
-        return RISKMETRICS_DECAY if decay is None else check_number(name, decay, 0, 1)
+        return RISKMETRICS_DECAY if decay is None else check_number("decay", decay, 0, 1)
     if decay is not None:
         raise ValueError(
-            f"{name} has no effect with the volatility model {volatility!r}. Omit it, or choose "
+            f"decay has no effect with the volatility model {volatility!r}. Omit it, or choose "
             "the volatility model 'ewma'."
         )
     return None

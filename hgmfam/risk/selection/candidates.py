@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from hgmfam._typing import Array
 from hgmfam.findings import collected
 from hgmfam.forecast.filtering import is_invertible
 from hgmfam.garch.diagnostics.specification import failed_tests
@@ -87,38 +86,26 @@ def fit_candidates(
                 with_t = with_t or find_optimum(posterior_of("t"))
                 posterior = posterior_of(distribution)
                 optimum = with_t if distribution == "t" else find_similar_optimum(posterior, with_t)
-                parameters = _usable_parameters(posterior, optimum)
-                fit = _arch_fit(scaled, variance, candidate, hold_back, parameters)
+                fit = _arch_fit(scaled, candidate, hold_back, posterior, optimum)
                 rows.append(candidate.judged(fit, scale))
         except ValueError as error:
             rows.append(candidate.failed(error))
     return rows
 
 
-def _usable_parameters(posterior: Posterior, optimum: Optimum) -> Array | None:
-    """The estimates, or None if arch may do better. It lets EGARCH's alpha be negative."""
-    model = posterior.specification
-    _, is_bound, _ = model.split(on_bound(posterior, optimum.point))
-    is_usable = optimum.converged and not (model.volatility.has_feedback and is_bound.any())
-    return posterior.parameters(optimum.point) if is_usable else None
-
-
 def _arch_fit(
-    returns: pd.Series,
-    variance: float,
-    candidate: Candidate,
-    hold_back: int,
-    parameters: Array | None,
+    returns: pd.Series, candidate: Candidate, hold_back: int, posterior: Posterior, optimum: Optimum
 ) -> ArchFit:
-    """The arch model at these `parameters`. Without them, arch estimates it."""
-    named = named_model(
-        candidate.volatility, candidate.distribution, None, candidate.mean_options(hold_back)
-    )
+    """The arch model at `optimum`, or arch's own fit where that may be better."""
+    options = candidate.mean_options(hold_back)
+    named = named_model(candidate.volatility, candidate.distribution, None, options)
     model = estimation.build_model(returns, 1.0, named.options)
-    model.volatility = process = VOLATILITIES[candidate.volatility].process()
-    if parameters is None:
-        return ArchFit(*estimation.fit_model(model, backcast=variance))
+    entry = posterior.specification.volatility
+    model.volatility = process = entry.process()
+    _, is_bound, _ = posterior.specification.split(on_bound(posterior, optimum.point))
+    # arch lets EGARCH's alpha be negative.
+    if not optimum.converged or (entry.has_feedback and is_bound.any()):
+        return ArchFit(*estimation.fit_model(model, backcast=float(returns.var(ddof=0))))
     # Unlike arch's fit, its fix takes no backcast, and asks the process for one.
-    backcast = process.backcast_transform(variance)
-    process.backcast = lambda resids: backcast  # type: ignore[method-assign]
-    return ArchFit(model.fix(parameters), True, is_estimated=True)
+    process.backcast = lambda resids: posterior.backcast  # type: ignore[method-assign]
+    return ArchFit(model.fix(posterior.parameters(optimum.point)), True, is_estimated=True)

@@ -16,7 +16,7 @@ from hgmfam.findings import Finding, collected, issue, option
 from hgmfam.garch.diagnostics.functions import garch_diagnostics
 from hgmfam.garch.diagnostics.results import GARCHDiagnostics
 from hgmfam.garch.fitting.estimation import FEWEST_RETURNS
-from hgmfam.garch.registry import DISTRIBUTIONS, VOLATILITIES, find_distribution
+from hgmfam.garch.registry import DISTRIBUTIONS, VOLATILITIES, check_name, find_distribution
 from hgmfam.inputs.sample import prepare_returns
 from hgmfam.risk.selection.candidates import Candidate, fit_candidates
 from hgmfam.risk.selection.results import GARCHComparison
@@ -82,9 +82,9 @@ def compare_garch(
         volatility = [name for name, entry in VOLATILITIES.items() if entry.is_usual]
     if distribution is None:
         distribution = [name for name, entry in DISTRIBUTIONS.items() if not entry.is_quasi]
-    volatilities = _several("volatility", volatility, _volatility_name)
+    volatilities = _several("volatility", volatility, partial(check_name, names=VOLATILITIES))
     distributions = _several("distribution", distribution, _distribution_name)
-    orders = _several("lags", lags, partial(check_count, "lags", low=0))
+    orders = _several("lags", lags, partial(check_count, low=0))
     check_choice("criterion", criterion, ("bic", "aic"))
     n_jobs, hold_back = check_jobs(n_jobs), max(orders)
     with collected(silent=True):  # The diagnostics of the best model give these findings again.
@@ -120,20 +120,16 @@ def compare_garch(
             rows[0] = rows[0].failed(error)
 
 
-def _several(argument: str, given: Any, check: Callable[[Any], _Value]) -> list[_Value]:
+def _several(argument: str, given: Any, check: Callable[[str, Any], _Value]) -> list[_Value]:
     """Check one value or several, and drop repeats."""
     values = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not values:
         raise ValueError(f"{argument} must have at least one value; got {given!r}.")
-    return list(dict.fromkeys(map(check, values)))
+    return list(dict.fromkeys(check(argument, value) for value in values))
 
 
-def _volatility_name(name: object) -> str:
-    return check_choice("volatility", name.lower() if isinstance(name, str) else name, VOLATILITIES)
-
-
-def _distribution_name(name: object) -> str:
-    entry = find_distribution(name, "distribution", quasi=True)
+def _distribution_name(argument: str, name: object) -> str:
+    entry = find_distribution(name, argument, quasi=True)
     if entry.is_quasi:
         raise ValueError(
             f"{option('distribution', entry.name)} has no likelihood to rank it by, since it is "

@@ -106,15 +106,7 @@ class GARCHComparison(Result):
             figures = row.llf, getattr(row, self.criterion), self._difference(row)
             cells = ["-" if row.failure else f"{value:.1f}" for value in figures]
             lines.append([*row.model, *cells, "no fit" if row.failure else fails or "none"])
-        header = [
-            "volatility",
-            "distribution",
-            "lags",
-            "llf",
-            criterion,
-            "difference",
-            "tests failed",
-        ]
+        header = [*Candidate._fields[:4], criterion, "difference", "tests failed"]
         tables = [Table(opening, labels=2), Table(lines, header, f"Ranked by {criterion}", 2)]
         title = "Comparison of volatility models"
         return Summary(title, tables, list(self._verdict()), self.findings, [risk])
