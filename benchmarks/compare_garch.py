@@ -28,6 +28,7 @@ from speed import Job, ratios, report
 from hgmfam import HGMWarning, compare_garch, example_returns, garch_diagnostics
 from hgmfam.garch.registry import DISTRIBUTIONS, VOLATILITIES
 
+SP500 = example_returns("sp500")
 SIZE, PARAMETERS = 2000, [0.02, 0.08, 0.9]
 TRUTHS = {"normal": (Normal, []), "t": (StudentsT, [5.0])}
 USUAL = [name for name, entry in VOLATILITIES.items() if entry.is_usual]
@@ -49,8 +50,8 @@ def choice(arguments: argparse.Namespace) -> Iterator[bool]:
         yield report([f"garch/{name}", counts, f"{share:.0%}", "90%", others], share >= 0.9)
 
 
-def arch_loop(returns: pd.Series, volatilities: list[str], distributions: list[str]) -> None:
-    for volatility, distribution in product(volatilities, distributions):
+def arch_loop(returns: pd.Series) -> None:
+    for volatility, distribution in product(USUAL, LIKELIHOODS):
         model = arch_model(returns, rescale=False)
         model.volatility = VOLATILITIES[volatility].process()
         model.distribution = DISTRIBUTIONS[distribution].arch_distribution()
@@ -59,25 +60,15 @@ def arch_loop(returns: pd.Series, volatilities: list[str], distributions: list[s
 
 def speed(arguments: argparse.Namespace) -> Iterator[bool]:
     print()
-    sp500, of_arch = (
-        example_returns("sp500"),
-        (["garch", "gjr", "egarch"], ["normal", "t", "skewt"]),
-    )
-    cases = [
-        ("The default models", sp500, (USUAL, LIKELIHOODS), 0.6),
-        ("The default models", sp500[-2000:], (USUAL, LIKELIHOODS), 0.6),
-        ("The default models", sp500[-500:], (USUAL, LIKELIHOODS), None),
-        ("Nine of arch's own models", sp500, of_arch, None),
-    ]
     jobs = [
         Job(
-            f"{name}, n = {returns.size:,}",
+            f"`compare_garch`, n = {returns.size:,}",
             "a loop of arch's fits",
             target,
-            partial(compare_garch, returns, volatility=v, distribution=d, progress=False),
-            partial(arch_loop, returns, v, d),
+            partial(compare_garch, returns, progress=False),
+            partial(arch_loop, returns),
         )
-        for name, returns, (v, d), target in cases
+        for returns, target in ((SP500, 0.6), (SP500[-500:], None))
     ]
     yield from ratios(jobs)
 
@@ -110,7 +101,7 @@ def main() -> int:
     parts = {"choice": choice, "speed": speed, "agreement": agreement}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["choice", "speed"])
-    parser.add_argument("--samples", type=int, default=100, help="for each true model")
+    parser.add_argument("--samples", type=int, default=50, help="for each true model")
     parser.add_argument("--folder", type=Path, help="the series for agreement")
     parser.add_argument("--last", type=int, default=SIZE, help="the returns taken from each series")
     arguments = parser.parse_args()

@@ -5,6 +5,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from arch import arch_model
 from arch.univariate import ARX, EGARCH, GARCH, ConstantMean, StudentsT
 
 from hgmfam import HGMWarning, compare_garch, garch_diagnostics
@@ -46,7 +47,13 @@ def test_every_distribution_with_a_likelihood_is_compared_as_arch_fits_it(return
         assert llf == pytest.approx(fit.loglikelihood, abs=0.01)
 
 
-@pytest.mark.parametrize("volatility", VOLATILITIES)
+@pytest.mark.parametrize(
+    "volatility",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] if entry.has_cusp else [])
+        for name, entry in VOLATILITIES.items()
+    ],
+)
 def test_every_row_is_garch_diagnostics_of_that_model_on_the_same_rows(volatility, returns):
     result = compare_garch(returns / 100, volatility=volatility, distribution="t", lags=[0, 2])
     for row in result.table.itertuples():
@@ -131,6 +138,17 @@ def test_the_summary_names_the_call_and_the_limit(comparison):
 def test_bad_options_are_refused(options, message, returns):
     with pytest.raises(ValueError, match=message):
         compare_garch(returns, **options)
+
+
+def test_the_command_takes_the_order_of_the_arch_terms(returns, tmp_path, capsys):
+    returns.to_csv(tmp_path / "r.csv")
+    command = ["garch", str(tmp_path / "r.csv"), "--kind", "returns", "--arch-lags", "2"]
+    assert main([*command, "--json"]) == 0
+    expected = arch_model(returns, p=2).fit(disp="off", backcast=float(np.var(returns))).params
+    found = json.loads(capsys.readouterr().out)["result"]["params"]
+    assert found == pytest.approx(expected.to_dict(), abs=1e-3)
+    for flags in (["--volatility", "component"], ["--compare"]):
+        assert main([*command, *flags]) == 1 and "has no effect" in capsys.readouterr().err
 
 
 def test_the_command_gives_the_same_table(comparison, returns, tmp_path, capsys):
