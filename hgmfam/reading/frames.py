@@ -14,6 +14,10 @@ from hgmfam.reading.one_series import SeriesFile, read_layout
 from hgmfam.reading.options import Lenient
 
 
+class _NotNumbersError(ReadError, TypeError):
+    """A frame cannot be read, and lacks three columns of numbers."""
+
+
 def frame_prices(frame: pd.DataFrame) -> tuple[pd.DataFrame, Hashable]:
     """
     Return the columns that `read_prices` gives, and the ticker if the frame names one.
@@ -35,9 +39,9 @@ def frame_prices(frame: pd.DataFrame) -> tuple[pd.DataFrame, Hashable]:
         with located_table(_with_plain_dates(frame), Lenient(kind="prices")) as layout:
             found = read_layout(layout, [], with_ranges=True)
     except ReadError as error:
-        raise ReadError(
-            f"{error} To pass options, read the frame first, with read_prices(prices, ...)."
-        ) from None
+        has_text = frame.select_dtypes("number").shape[1] < 3
+        advice = "To pass options, read the frame first, with read_prices(prices, ...)."
+        raise (_NotNumbersError if has_text else ReadError)(f"{error} {advice}") from None
     heading = layout.headings[layout.dates[0].position] if layout.dates else ""
     return _labelled(frame, found, heading), ticker or found.ticker or None
 
@@ -70,7 +74,7 @@ def _labelled(frame: pd.DataFrame, found: SeriesFile, date_heading: str) -> pd.D
     if series.dates is None:
         by_position = prices.set_axis(series.lines[found.rows])
         return by_position.reindex(range(len(frame))).set_axis(frame.index)
-    rows = np.append(found.rows, np.flatnonzero(np.isnan(series.numbers.values)))
+    rows = np.append(found.rows, np.flatnonzero(np.isnan(series.values)))
     rows = rows[np.unique(series.timestamps[rows], return_index=True)[1]]
     prices = prices.set_axis(found.rows).reindex(rows)
     typed = frame.select_dtypes(["datetime", "datetimetz"])

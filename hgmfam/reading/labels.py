@@ -7,7 +7,7 @@ import pandas as pd
 
 from hgmfam.findings import Finding
 from hgmfam.reading.cells.dates import NAT, date_index, parse_dates, plain_count
-from hgmfam.reading.cells.vocabulary import YEAR, fold, is_date_name
+from hgmfam.reading.cells.vocabulary import YEAR, fold, is_date_name, words
 from hgmfam.reading.errors import ReadError
 from hgmfam.reading.formats.table import cell_text
 from hgmfam.reading.layout.date_columns import date_style, dates_not_read, may_be_dates
@@ -91,9 +91,13 @@ def _style(index: pd.Index) -> str | None:
         return None
     if style == "year":
         return style if fold(name) in YEAR and index.is_unique else None
-    if style == "serial":
-        days = np.array([float(plain_count(cell)) for cell in cells])
-        # Day numbers that 7 divides are Saturdays.
-        skips_weekends = len(days) >= 10 and set(days % 7) == {2, 3, 4, 5, 6}
-        return style if days.min() >= _FIRST_SERIAL and (name or skips_weekends) else None
-    return style
+    if style not in ("serial", "epoch"):
+        return style
+    counts = np.array([float(plain_count(cell)) for cell in cells])
+    # Under a name such as "time", consecutive numbers count periods.
+    is_named = bool(words(name) - {"time", "period"}) and is_date_name(name)
+    if style == "epoch":  # unlike identifiers, and seconds since the start
+        return style if is_date_name(name) or (counts[0] and not (counts % 60).any()) else None
+    # Day numbers that 7 divides are Saturdays.
+    skips_weekends = len(counts) >= 10 and set(counts % 7) == {2, 3, 4, 5, 6}
+    return style if counts.min() >= _FIRST_SERIAL and (is_named or skips_weekends) else None

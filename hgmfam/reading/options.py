@@ -20,8 +20,9 @@ DecimalMark: TypeAlias = Literal[".", ","]
 Duplicates: TypeAlias = Literal["error", "first", "last"]
 BadRows: TypeAlias = Literal["error", "drop"]
 NegativePrices: TypeAlias = Literal["error", "absolute"]
-NEGATIVE_PRICES = get_args(NegativePrices)
-KINDS, DECIMALS, DUPLICATES, BAD_ROWS = map(get_args, (Kind, DecimalMark, Duplicates, BadRows))
+_CHOICE_OPTIONS = "kind", "decimal", "duplicates", "bad_rows", "negative_prices"
+_CHOICES = [*map(get_args, (Kind, DecimalMark, Duplicates, BadRows, NegativePrices))]
+KINDS, DECIMALS, DUPLICATES, BAD_ROWS, NEGATIVE_PRICES = _CHOICES
 
 Names: TypeAlias = str | Iterable[str | int]
 Where: TypeAlias = Mapping[str, str | float | datetime.date]
@@ -91,13 +92,9 @@ class Options:
             value = getattr(self, name)
             if value is not None and not isinstance(value, str):
                 raise TypeError(f"{name} must be a string or None; got {value!r}.")
-        if self.kind is not None:
-            check_choice("kind", self.kind, KINDS)
-        if self.decimal is not None:
-            check_choice("decimal", self.decimal, DECIMALS)
-        check_choice("duplicates", self.duplicates, DUPLICATES)
-        check_choice("bad_rows", self.bad_rows, BAD_ROWS)
-        check_choice("negative_prices", self.negative_prices, NEGATIVE_PRICES)
+        for name, choices in zip(_CHOICE_OPTIONS, _CHOICES, strict=True):
+            if getattr(self, name) is not getattr(Options, name):
+                check_choice(name, getattr(self, name), choices)
         if self.negative_prices == "absolute" and self.kind == "returns":
             raise ValueError("negative_prices must be left out with kind='returns'.")
         if self.dayfirst is not None and not isinstance(self.dayfirst, bool | np.bool_):
@@ -132,7 +129,7 @@ class Options:
 
 class Lenient(Options):
     """
-    For an index or a frame that a model is given, where the caller has no options to settle doubt.
+    For an index or a frame that a model is given, where the caller has no options to pass.
 
     Ambiguous dates are read in their most regular order. Too few closes, and missing or swapped
     highs and lows, are left to the model's own checks.

@@ -227,3 +227,53 @@ def test_unix_times_without_a_header_are_read_under_a_title_and_in_groups(title)
 def test_times_that_pandas_reads_are_read(pattern):
     times = pd.date_range("2020-01-25 09:00", periods=40, freq="420min")
     assert (as_dates(times.strftime(pattern), local=True) == times).all()
+
+
+@pytest.mark.parametrize(("column", "quote"), [("High", np.inf), ("Low", -np.inf)])
+def test_an_infinite_quote_in_a_frame_costs_only_its_range(column, quote):
+    frame = BARS.copy()
+    frame.loc[DAYS[50], column] = quote
+    with collected(silent=True) as found:
+        variance = range_variance(frame)
+    assert [(one.code, one.labels) for one in found] == [("range_not_positive", (DAYS[50],))]
+    assert variance.equals(range_variance(BARS).mask(DAYS[1:] == DAYS[50]))
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"close_ma": BARS["Close"].rolling(5).mean(), "vix_close": 20 + np.sin(np.arange(120))},
+        {"ticker": np.repeat(["OLD", "NEW"], 60)},
+        {"year": DAYS.year},
+    ],
+)
+@pytest.mark.parametrize("index", [DAYS, range(120)])
+def test_a_users_own_columns_change_nothing(others, index):
+    with collected(silent=True) as found:
+        variance = range_variance(BARS.assign(**others).set_axis(index))
+    assert_allclose(variance, range_variance(BARS))
+    has_only_years = "year" in others and index is not DAYS
+    assert [one.code for one in found] == ["dates_not_read"] * has_only_years
+
+
+def test_a_last_row_without_a_date_is_not_dropped_as_a_note():
+    with pytest.raises(ValueError, match=r"Row 119.*has no date"):
+        range_variance(BARS.set_axis(DAYS.where(DAYS < DAYS[-1])))
+
+
+def test_a_frame_without_numbers_is_a_type_error():
+    with pytest.raises(TypeError, match="not a number"):
+        range_variance(BARS > 0)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.Index(10**9 + np.arange(50)[::-1]),
+        pd.Index(86_400 * np.arange(50)),
+        pd.Index(30_000 + np.arange(50), name="time"),
+    ],
+)
+def test_identifiers_and_elapsed_times_are_not_dates(labels):
+    assert as_dates(labels) is None
+    assert codes(check_time_order, labels, "returns") == []

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from hgmfam.reading import ReadError
-from hgmfam.reading.rows import fast_paths
+from hgmfam.reading.rows import asset_columns, fast_paths
 
 DATE_FORMATS = [
     "%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m/%d/%y", "%Y%m%d", "%d %b %Y", "%B %d, %Y",
@@ -103,13 +103,13 @@ def test_the_short_cut_agrees_with_the_long_way(read, monkeypatch, row, is_plain
         return returns.round(10).to_dict(), returns.index.dtype, returns.attrs
 
     long_way, short_cuts = outcome(), []
-    original = fast_paths.read_tidy_csv
+    original = fast_paths.read_regular_columns
 
-    def read_tidy_csv(*arguments):
+    def recorded(*arguments):
         short_cuts.append(original(*arguments))
         return short_cuts[-1]
 
     monkeypatch.setattr(fast_paths, "SMALLEST_BYTES", 0)
-    monkeypatch.setattr(fast_paths, "read_tidy_csv", read_tidy_csv)
+    monkeypatch.setattr(asset_columns, "read_regular_columns", recorded)
     assert outcome() == long_way
     assert (short_cuts[0] is not None) == is_plain

@@ -8,8 +8,8 @@ each shape is matched once, and the positions of its fields serve all the cells 
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 from hgmfam.reading.cells.month_names import is_month_name
 
@@ -78,15 +78,12 @@ _COMPACT_DATE = re.compile(
 _WORDS = "name", "half", "zone", "sign"
 
 
-@dataclass(frozen=True)
-class Shape:
+class Shape(NamedTuple):
     """The positions of the digits of each field, and the meaning of the letters around them."""
 
     spans: dict[str, tuple[int, int]]
     month_name: str
-    half_day: str  # "a", "p", or empty on a 24-hour clock
-    offset_sign: int  # 0 where no offset from UTC is given
-    ends_in_decimal: bool  # as in "9.30" or "15", which may be a time or a value in the date's cell
+    facts: dict[str, int]  # what all the cells of this shape share
 
 
 @lru_cache(maxsize=4096)
@@ -104,13 +101,18 @@ def match_shape(shape: str, style: str = "text") -> Shape | None:
         if "name" in found and not is_month_name(found["name"], english_only):
             continue
         is_utc = found.get("zone") in ("Z", "UTC", "GMT")
-        return Shape(
-            spans={field: match.span(field) for field in found if field not in _WORDS},
-            month_name=found.get("name", ""),
-            half_day=found.get("half", "")[:1].lower(),
-            offset_sign={"+": 1, "-": -1}.get(found.get("sign", ""), int(is_utc)),
-            ends_in_decimal=bool(re.search(r"(\s00?\.00|0000-00-00 00)\s*$", shape)),
-        )
+        facts = {
+            "matched": True,
+            "has_day": "first" in found or "day" in found,
+            "unordered": "first" in found,
+            "short_year": len(found["year"]) == 2,
+            "half_day": {"a": 1, "p": 2}.get(found.get("half", "")[:1].lower(), 0),
+            "offset_sign": {"+": 1, "-": -1}.get(found.get("sign", ""), int(is_utc)),
+            # "9.30" or "15" may be a time, or a value in the date's cell.
+            "ends_in_decimal": bool(re.search(r"(\s00?\.00|0000-00-00 00)\s*$", shape)),
+        }
+        spans = {field: match.span(field) for field in found if field not in _WORDS}
+        return Shape(spans, found.get("name", ""), facts)
     return None
 
 

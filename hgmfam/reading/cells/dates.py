@@ -5,7 +5,6 @@ from __future__ import annotations
 import datetime
 import re
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TypeVar
@@ -15,20 +14,21 @@ import pandas as pd
 
 from hgmfam._typing import Array
 from hgmfam.findings import option, remedy
-from hgmfam.reading.cells.date_spellings import TO_SHAPE, Shape, match_shape
+from hgmfam.reading.cells.date_spellings import TO_SHAPE, match_shape
 from hgmfam.reading.cells.month_names import ENGLISH, WORD, month_numbers
 from hgmfam.reading.cells.numbers import integer_digits, to_number
 from hgmfam.reading.errors import ReadError, line_error, line_name, quote
 from hgmfam.reading.options import Options
 
 _Year = TypeVar("_Year", int, Array)
+_Fields = dict[str, Array]
 
 NAT = np.iinfo(np.int64).min
 SECOND = 10**9
 DAY = 86_400 * SECOND
 _FIRST_YEAR, _LAST_YEAR = 1678, 2261  # what nanoseconds since 1970 can hold
-_MONTH_STARTS = np.arange(f"{_FIRST_YEAR}", f"{_LAST_YEAR + 2}", dtype="M8[M]").astype("M8[D]")
-_MONTH_STARTS_IN_DAYS = _MONTH_STARTS.astype(np.int64)
+_MONTHS = np.arange(f"{_FIRST_YEAR}", f"{_LAST_YEAR + 2}", dtype="M8[M]")
+_MONTH_STARTS = _MONTHS.astype("M8[D]").astype(np.int64)
 _EXCEL_1970 = 25_569
 SERIAL_RANGE = 3_000, 80_000  # a spreadsheet's day numbers from 1908 to 2119
 _GROUPED = re.compile(r"\d+(\D\d{3}){2}")
@@ -72,26 +72,26 @@ def parse_dates(cells: list[str], lines: Array, style: str, options: Options) ->
         return _from_counts(cells, style)
     if style == "roc":
         cells, style = [ROC_YEAR.sub(lambda y: str(1911 + int(y[1])), c) for c in cells], "text"
-    fields = _Fields([*map(integer_digits, cells)] if style == "compact" else cells, style)
+    fields = _read_fields([*map(integer_digits, cells)] if style == "compact" else cells, style)
     days = _resolve_order(fields, cells, lines, options)
-    clock = fields.clock()
+    clock = _clock(fields)
     dated = (days != NAT) & (clock >= 0)
-    if 2 * fields.has_day.sum() > fields.matched.sum():
-        dated &= fields.has_day  # among days, "2024-01" is a subtotal or a date cut short
-    if 2 * fields["ends_in_decimal"].sum() < fields.matched.sum():
+    if 2 * fields["has_day"].sum() > fields["matched"].sum():
+        dated &= fields["has_day"] > 0  # among days, "2024-01" is a subtotal or a date cut short
+    if 2 * fields["ends_in_decimal"].sum() < fields["matched"].sum():
         dated &= fields["ends_in_decimal"] == 0
     local = np.where(dated, days * DAY + clock, NAT)
-    if (fields.short_year & ~fields.has_day & dated).any() and _may_be_month_and_day(fields, dated):
-        raise line_error(
-            lines[dated.argmax()],
-            f"{quote(cells[dated.argmax()])} could be a month with "
-            "a year or with a day; write the years in four digits.",
-        )
+    if (fields["short_year"] > fields["has_day"])[dated].any():
+        # In a month and a year, such as Jan-30, the month does not stay while the number moves.
+        same_month, same_number = (np.diff(fields[part][dated]) == 0 for part in ("month", "year"))
+        if (same_month & ~same_number).any() and not same_month.all():
+            cause = f"{quote(cells[dated.argmax()])} could be a month with a year or with a day"
+            raise line_error(lines[dated.argmax()], f"{cause}; write the years in four digits.")
     has_offset = fields["offset_sign"] != 0
     if not dated.any() or not has_offset[dated].all():
         return Dates(local)
     minutes = fields["offset_sign"] * (60 * fields["zone_hour"] + fields["zone_minute"])
-    return Dates(local, minutes.astype(np.int64) * 60 * SECOND)
+    return Dates(local, minutes * 60 * SECOND)
 
 
 def parse_format(cells: list[str], date_format: str) -> Array:
@@ -111,13 +111,6 @@ def parse_format(cells: list[str], date_format: str) -> Array:
     return index.to_numpy().astype("M8[ns]").astype(np.int64)
 
 
-def _may_be_month_and_day(fields: _Fields, dated: Array) -> bool:
-    """Whether dates such as Jan-30 stay in one month for a while and then move to another."""
-    same_month = np.diff(fields["month"][dated]) == 0
-    new_number = np.diff(fields["year"][dated]) != 0
-    return bool((same_month & new_number).any() and not same_month.all())
-
-
 def plain_count(cell: str) -> str:
     """Write a count of days or seconds with a decimal point, and without groups of thousands."""
     return integer_digits(cell) if _GROUPED.match(cell) else cell.replace(",", ".")
@@ -128,7 +121,7 @@ def _from_counts(cells: list[str], style: str) -> Dates:
     counts = np.array([to_number(plain_count(cell), ".") for cell in cells])
     if style == "year.month":
         months = decimal_months(counts)
-        return Dates(np.where(months >= 0, _MONTH_STARTS_IN_DAYS[months] * DAY, NAT))
+        return Dates(np.where(months >= 0, _MONTH_STARTS[months] * DAY, NAT))
     if style == "serial":
         valid = (counts >= SERIAL_RANGE[0]) & (counts <= SERIAL_RANGE[1])
         seconds = np.round((np.where(valid, counts, 0) - _EXCEL_1970) * 86_400)
@@ -159,97 +152,59 @@ def full_year(year: _Year) -> _Year:
     return latest - (latest - year) % 100
 
 
-class _Fields:
-    """The year, month and so on of every cell as whole numbers, zero where absent."""
-
-    def __init__(self, cells: list[str], style: str) -> None:
-        size = len(cells)
-        self._numbers: dict[str, Array] = defaultdict(lambda: np.zeros(size, np.int32))
-        self.matched, self.unordered, self.short_year, self.has_day = np.zeros((4, size), bool)
-        text = "\0".join(cells) + "\0"
-        # With one byte per character, the spans of a shape also index the bytes.
-        characters = np.frombuffer(text.encode("ascii", errors="replace"), np.uint8)
-        groups = [*_group_by_shape(text, characters, size, style)]
-        self._months = month_numbers({shape.month_name for shape, _, _ in groups} - {""})
-        for shape, rows, block in groups:
-            self._fill(shape, rows, block)
-
-    def __getitem__(self, field: str) -> Array:
-        return self._numbers[field]
-
-    def _fill(self, shape: Shape, rows: Array | slice, block: Array) -> None:
-        spans = shape.spans
+def _read_fields(cells: list[str], style: str) -> _Fields:
+    """Return the year, month and so on of every cell, and the facts of its shape; 0 if absent."""
+    fields: _Fields = defaultdict(lambda: np.zeros(len(cells), np.int64))
+    text = "\0".join([*cells, ""])
+    # With one byte per character, the spans of a shape also index the bytes.
+    characters = np.frombuffer(text.encode("ascii", errors="replace"), np.uint8)
+    starts = np.append(0, np.flatnonzero(characters == 0) + 1)
+    spellings = pd.Series(text.translate(TO_SHAPE).split("\0")[:-1], dtype=object)
+    groups = spellings.groupby(spellings.to_numpy(), sort=False).indices.items()
+    shapes = [(shape, rows) for spelling, rows in groups if (shape := match_shape(spelling, style))]
+    months = month_numbers({shape.month_name for shape, _ in shapes} - {""})
+    for (spans, month_name, facts), rows in shapes:
+        for field, value in {"month": months.get(month_name, 1), "day": 1, **facts}.items():
+            fields[field][rows] = value
         for field, (begin, end) in spans.items():
-            number = np.zeros(len(block), np.int32)
-            for position in range(begin, end):
-                number *= 10
-                number += block[:, position] - ord("0")
-            self[field][rows] = number * 10 ** (9 - end + begin) if field == "fraction" else number
+            digits = characters[starts[rows, None] + np.arange(begin, end)] - ord("0")
+            places = np.arange(9 if field == "fraction" else end - begin)[::-1]
+            fields[field][rows] = digits @ 10 ** places[: end - begin].astype(np.int64)
         if "quarter" in spans:
-            self["month"][rows] = 3 * self["quarter"][rows] - 2
-        elif "month" not in spans:
-            self["month"][rows] = self._months.get(shape.month_name, 1)
-        if "day" not in spans:
-            self["day"][rows] = 1
-        if shape.half_day:
-            self["hour"][rows] = self["hour"][rows] % 12 + 12 * (shape.half_day == "p")
-        self["offset_sign"][rows] = shape.offset_sign
-        self["ends_in_decimal"][rows] = shape.ends_in_decimal
-        self.matched[rows] = True
-        self.unordered[rows] = "first" in spans
-        self.has_day[rows] = "first" in spans or "day" in spans
-        self.short_year[rows] = spans["year"][1] - spans["year"][0] == 2
-
-    def days(self, order: str) -> Array:
-        """Days since 1970, reading cells such as 01/02/03 in `order`: dmy, mdy or ymd."""
-        year, month, day = self["year"], self["month"], self["day"]
-        if self.unordered.any():
-            written = dict(zip(order, (self["first"], self["middle"], year), strict=True))
-            year = np.where(self.unordered, written["y"], year)
-            month = np.where(self.unordered, written["m"], month)
-            day = np.where(self.unordered, written["d"], day)
-        if self.short_year.any():
-            year = np.where(self.short_year, full_year(year), year)
-        valid = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12)
-        months = np.where(valid, (year - _FIRST_YEAR) * 12 + month - 1, 0)
-        days = _MONTH_STARTS_IN_DAYS[months] + (day - 1)
-        valid &= (day >= 1) & (days < _MONTH_STARTS_IN_DAYS[months + 1])
-        return np.where(valid, days, NAT)
-
-    def clock(self) -> Array:
-        """Nanoseconds since midnight, negative for a time that does not exist."""
-        hour, minute, second = self["hour"], self["minute"], self["second"]
-        seconds = (hour * 60 + minute) * 60 + second
-        seconds[(minute > 59) | (second > 59) | (seconds > 86_400)] = -1
-        return seconds.astype(np.int64) * SECOND + self["fraction"]
+            fields["month"][rows] = 3 * fields["quarter"][rows] - 2
+    return fields
 
 
-def _group_by_shape(
-    text: str, characters: Array, size: int, style: str
-) -> Iterator[tuple[Shape, Array | slice, Array]]:
-    """Yield each shape that is a date, its rows, and their characters as a matrix."""
-    shapes = text.translate(TO_SHAPE)
-    first = shapes[: shapes.index("\0") + 1]
-    if len(first) * size == len(shapes) and shapes == first * size:
-        if shape := match_shape(first[:-1], style):
-            yield shape, slice(None), characters.reshape(size, -1)
-        return
-    starts = np.concatenate([[0], np.flatnonzero(characters == 0) + 1])
-    codes, distinct = pd.factorize(np.array(shapes.split("\0")[:-1], dtype=object))
-    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    for spelling, rows in zip(distinct, groups, strict=True):
-        if shape := match_shape(spelling, style):
-            windows = np.lib.stride_tricks.sliding_window_view(characters, len(spelling))
-            yield shape, rows, windows[starts[rows]]
+def _days(fields: _Fields, order: str) -> Array:
+    """Return days since 1970, reading cells such as 01/02/03 in `order`: dmy, mdy or ymd."""
+    written = dict(zip(order, (fields["first"], fields["middle"], fields["year"]), strict=True))
+    year, month, day = (
+        np.where(fields["unordered"], written[part[0]], fields[part])
+        for part in ("year", "month", "day")
+    )
+    year = np.where(fields["short_year"], full_year(year), year)
+    valid = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12)
+    months = np.where(valid, (year - _FIRST_YEAR) * 12 + month - 1, 0)
+    days = _MONTH_STARTS[months] + (day - 1)
+    return np.where(valid & (day >= 1) & (days < _MONTH_STARTS[months + 1]), days, NAT)
+
+
+def _clock(fields: _Fields) -> Array:
+    """Return nanoseconds since midnight, negative for a time that does not exist."""
+    half, minute, second = fields["half_day"], fields["minute"], fields["second"]
+    hour = np.where(half, fields["hour"] % 12 + 12 * (half - 1), fields["hour"])
+    seconds = (hour * 60 + minute) * 60 + second
+    seconds[(minute > 59) | (second > 59) | (seconds > 86_400)] = -1
+    return seconds * SECOND + fields["fraction"]
 
 
 def _resolve_order(fields: _Fields, cells: list[str], lines: Array, options: Options) -> Array:
     """Return days since 1970, using the only order of day and month that fits the column."""
-    unordered, dayfirst = fields.unordered, options.dayfirst
+    unordered, dayfirst = fields["unordered"] > 0, options.dayfirst
     if dayfirst is not None or not unordered.any():
-        return fields.days("dmy" if dayfirst else "mdy")
-    orders = ["dmy", "mdy", "ymd"] if fields.short_year[unordered].all() else ["dmy", "mdy"]
-    readings = {order: fields.days(order) for order in orders}
+        return _days(fields, "dmy" if dayfirst else "mdy")
+    orders = ["dmy", "mdy", "ymd"] if fields["short_year"][unordered].all() else ["dmy", "mdy"]
+    readings = {order: _days(fields, order) for order in orders}
     fits = {order: days != NAT for order, days in readings.items()}
     if "ymd" in orders:
         orders = _possible_orders(readings, fits)
@@ -278,15 +233,15 @@ def _resolve_order(fields: _Fields, cells: list[str], lines: Array, options: Opt
         raise ReadError(f"{example} day and month cannot be told apart; {ask}.")
     days = readings["dmy" if day_only.any() else "mdy"]
     # A spreadsheet set to the other order converts the days up to 12, wrongly, and no others.
-    converted = fields.matched & ~unordered
+    converted = fields["matched"] > unordered
     is_suspect = converted.any() and (fields["day"][converted] <= 12).all()
     if is_suspect and not is_ordered(days[days != NAT]):
-        raise line_error(
-            lines[converted.argmax()],
-            f"a spreadsheet seems to have swapped day and month "
-            f"in {quote(cells[converted.argmax()])} and left {quote(cells[row])} as text; read "
-            f"the original download, or {ask} to take the dates as they are.",
+        message = (
+            f"a spreadsheet seems to have swapped day and month in "
+            f"{quote(cells[converted.argmax()])} and left {quote(cells[row])} as text; read the "
+            f"original download, or {ask} to take the dates as they are."
         )
+        raise line_error(lines[converted.argmax()], message)
     return days
 
 

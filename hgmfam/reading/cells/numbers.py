@@ -6,9 +6,9 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ _PLAIN = re.compile(r"-?\d{1,30}(\.\d{1,30})?", re.ASCII)
 _DIGIT = re.compile(r"\d")
 _BARE = re.compile(r"-?\d[\d.,]*", re.ASCII)
 _LETTER_CODE = re.compile(r"\s*([A-EPST]|\.[A-Za-z])\s*")  # missing values in CRSP, SAS and Stata
-_ISIN = re.compile(r"\s*[A-Za-z]{2}\d{10}\s*")
+_ISIN = re.compile(r"[A-Za-z]{2}\d{10}")  # FR and KR are also currencies
 _SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
 # By decimal mark. Groups of two digits, as in 1,23,456, are the Indian lakh and crore.
 _DIGITS = {
@@ -43,29 +43,21 @@ class StoredNumber(str):
     __slots__ = ()
 
 
-@dataclass(frozen=True)
-class Numbers:
-    """
-    A column of numbers: NaN where a value is missing, and infinity where a cell is unreadable.
-    """
+class Spelling(NamedTuple):
+    """How the numbers of a column are written."""
 
-    values: Array
-    decimal: str
-    is_percent: bool
+    decimal: str = "."
+    is_percent: bool = False
     # Set when every value may be out by a factor of 1,000, which matters for returns only.
-    scale_error: ReadError | None
+    scale_error: ReadError | None = None
 
 
 def _split(cell: str) -> tuple[str, str, str] | None:
     """Return the sign, the digits with their marks, and the exponent."""
-    if len(cell) > _LONGEST_NUMBER:
-        cell = cell.strip()
-        if len(cell) > _LONGEST_NUMBER:
-            return None
+    if len(cell := cell.strip()) > _LONGEST_NUMBER or _ISIN.fullmatch(cell):
+        return None
     if _BARE.fullmatch(cell):
         return ("-", cell[1:], "") if cell[0] == "-" else ("", cell, "")
-    if _ISIN.fullmatch(cell):  # FR and KR are also currencies
-        return None
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN_MARKS)
     parts = _PARTS.fullmatch(cell.strip().lstrip("'"))
@@ -149,20 +141,17 @@ def to_number(cell: str, decimal: str) -> float:
     return float(sign + digits.translate(_GROUPING[decimal]) + exponent)
 
 
-def parse_numbers(cells: list[str], lines: Array, decimal: str | None, is_csv: bool) -> Numbers:
+def parse_numbers(
+    cells: list[str], lines: Array, decimal: str | None, is_csv: bool
+) -> tuple[Array, Spelling]:
     """Read a column under one decimal mark, which is None if nothing in the file shows it."""
     error = None
     if decimal is None:
         decimal, error = ".", _ambiguous_mark_error(cells, lines, is_csv)
-    if decimal == ".":
-        try:
-            values = np.fromiter(map(float, cells), float, len(cells))
-            return Numbers(values, decimal, False, error)
-        except ValueError:
-            values = np.fromiter(map(_parse_with_point, cells), float, len(cells))
-    else:
-        values = np.array([to_number(cell, decimal) for cell in cells], dtype=float)
-    return Numbers(values, decimal, _is_percent(cells, lines, values), error)
+    parse = _parse_with_point if decimal == "." else partial(to_number, decimal=decimal)
+    values = np.fromiter(map(parse, cells), float, len(cells))
+    is_percent = "%" in "".join(cells) and _is_percent(cells, lines, values)
+    return values, Spelling(decimal, is_percent, error)
 
 
 def _parse_with_point(cell: str) -> float:
@@ -202,11 +191,9 @@ def _ambiguous_mark_error(cells: list[str], lines: Array, is_csv: bool) -> ReadE
     # A file with commas between its cells does not group thousands with points.
     if first is None or (is_csv and marks == {"."}):
         return None
-    error = line_error(
-        lines[first],
-        f"the mark in {quote(cells[first])} could set off decimals or "
-        f"thousands; pass {option('decimal', '.')} or {option('decimal', ',')}.",
-    )
+    advice = f"pass {option('decimal', '.')} or {option('decimal', ',')}"
+    cause = f"the mark in {quote(cells[first])} could set off decimals or thousands"
+    error = line_error(lines[first], f"{cause}; {advice}.")
     if has_unmarked or len(marks) > 1:
         raise error
     return error
@@ -217,9 +204,7 @@ def _is_percent(cells: list[str], lines: Array, values: Array) -> bool:
     lacks_sign = ~has_sign & np.isfinite(values) & (values != 0) & (values > -99)
     if has_sign.any() and lacks_sign.any():
         one, other = has_sign.argmax(), lacks_sign.argmax()
-        raise line_error(
-            lines[other],
-            f"{quote(cells[other])} has no percent sign but "
-            f"{quote(cells[one])} on {line_name(lines[one])} has; write the column in one unit.",
-        )
+        first = f"{quote(cells[one])} on {line_name(lines[one])}"
+        cause = f"{quote(cells[other])} has no percent sign but {first} has"
+        raise line_error(lines[other], f"{cause}; write the column in one unit.")
     return bool(has_sign.any())

@@ -5,14 +5,13 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 
 from hgmfam.reading.cells.date_spellings import is_compact_date, is_date
 from hgmfam.reading.cells.numbers import is_number, is_row_counter
-from hgmfam.reading.errors import ReadError
-from hgmfam.reading.formats.table import BATCH_ROWS, Batch, Row, Table
+from hgmfam.reading.errors import ReadError, line_error
+from hgmfam.reading.formats.table import BATCH_ROWS, Lines, Row, Table
 
 # In order of preference: a comma also occurs inside numbers, and a space inside anything.
 _DELIMITERS = "\t;|,"
@@ -29,31 +28,31 @@ def split_text(content: bytes, delimiter: str | None) -> Table:
 
 
 def _table(content: bytes, delimiter: str) -> Table:
-    return Table(partial(_batches, content, delimiter), delimiter, content=content)
+    split = _split_at_tabs if delimiter == "\t" else partial(_split, delimiter=delimiter)
+    return Table(partial(split, content), delimiter, content=content)
 
 
-def _batches(content: bytes, delimiter: str) -> Iterator[Batch]:
+def _split(content: bytes, delimiter: str) -> Lines:
     # pandas.read_csv cannot do this step: it hides the line and the length of a ragged row.
     text = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")
     lines = (line.replace("\t", " ").strip() + "\n" for line in text) if delimiter == " " else text
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    while True:
-        first = reader.line_num + 1
-        rows: list[list[str]] = []
-        try:
-            rows.extend(islice(reader, BATCH_ROWS))
-        except csv.Error:
-            line = first + sum(1 + "".join(row).count("\n") for row in rows)
-            raise ReadError(
-                f"Line {line}: a cell is too long, or opens a quotation mark that is never "
-                "closed; correct the line."
-            ) from None
-        if not rows:
-            return
-        if delimiter == "\t":
-            _split_at_spaces(rows)
-        numbers = range(first, reader.line_num + 1)
-        yield (numbers if len(numbers) == len(rows) else _first_lines(rows, first, delimiter)), rows
+    reader, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+    try:
+        for row in reader:
+            if reader.line_num > line:
+                _check_quotes(row, line, delimiter)
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error:
+        cause = "a cell is too long, or opens a quotation mark that is never closed"
+        raise line_error(line, f"{cause}; correct the line.") from None
+
+
+def _split_at_tabs(content: bytes) -> Lines:
+    rows = _split(content, "\t")
+    while batch := dict(islice(rows, BATCH_ROWS)):
+        _split_at_spaces([*batch.values()])
+        yield from batch.items()
 
 
 def _split_at_spaces(rows: list[list[str]]) -> None:
@@ -76,21 +75,13 @@ def _looks(cell: str) -> tuple[bool, bool]:
     return is_number(cell), is_date(cell)
 
 
-def _first_lines(rows: list[list[str]], line: int, delimiter: str) -> list[int]:
-    """Return the first line of each row, and check that no open quotation mark joined rows."""
-    numbers = []
-    for row in rows:
-        numbers.append(line)
-        later_lines = [part for cell in row for part in cell.split("\n")[1:]]
-        for part in later_lines:
-            cells = part.replace('"', "").split(delimiter)
-            if all(map(is_number, cells)) or (len(cells) > 1 and any(map(is_date, cells))):
-                raise ReadError(
-                    f"Line {line}: a quotation mark is not closed and takes in the rows "
-                    "below; close or remove it."
-                )
-        line += 1 + len(later_lines)
-    return numbers
+def _check_quotes(row: list[str], line: int, delimiter: str) -> None:
+    """Refuse a row of several lines if the later ones are rows of data."""
+    for part in (part for cell in row for part in cell.split("\n")[1:]):
+        cells = part.replace('"', "").split(delimiter)
+        if all(map(is_number, cells)) or (len(cells) > 1 and any(map(is_date, cells))):
+            cause = "a quotation mark is not closed and takes in the rows below"
+            raise line_error(line, f"{cause}; close or remove it.")
 
 
 def _detect_delimiter(content: bytes, n_lines: int = _SNIFFED_LINES[0]) -> str:
@@ -98,7 +89,7 @@ def _detect_delimiter(content: bytes, n_lines: int = _SNIFFED_LINES[0]) -> str:
     head = b"".join(islice(io.BytesIO(content), n_lines))
     present = [mark for mark in _DELIMITERS if mark.encode() in head]
     samples = {mark: _sample(head, mark) for mark in [*present, _ONE_COLUMN, " "]}
-    scores = {mark: _score(sample) for mark, sample in samples.items()}
+    scores = {mark: sum(map(_score, sample)) for mark, sample in samples.items()}
     space_score = scores.pop(" ")
     best = max(scores.values())
     if best < n_lines / 2 and n_lines < _SNIFFED_LINES[1] and len(head) < len(content):
@@ -120,16 +111,11 @@ def _sample(head: bytes, delimiter: str) -> list[Row]:
         return _table(head.replace(b'"', b""), delimiter).sample if b'"' in head else []
 
 
-def _score(sample: list[Row]) -> int:
-    """Give one point to each line with a number, and two more if it has a date and other cells."""
-    score = 0
-    for row in sample:
-        cells = list(islice(row.cells.values(), 50))
-        if row.length > 1 and any(is_date(cell) or is_compact_date(cell) for cell in cells):
-            score += 2 + any(map(is_number, cells))
-        else:
-            score += any(map(is_number, cells))
-    return score
+def _score(row: Row) -> int:
+    """Give one point to a line with a number, and two more if it has a date and other cells."""
+    cells = list(islice(row.cells.values(), 50))
+    has_date = row.length > 1 and any(is_date(cell) or is_compact_date(cell) for cell in cells)
+    return 2 * has_date + any(map(is_number, cells))
 
 
 def _has_two_columns(sample: list[Row]) -> bool:

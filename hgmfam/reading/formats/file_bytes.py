@@ -12,11 +12,7 @@ from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
-from hgmfam.reading.errors import (
-    ReadError,
-    listing,
-    reporting_damage,
-)
+from hgmfam.reading.errors import ReadError, listing, reporting_damage
 
 PathOrFile: TypeAlias = str | os.PathLike[str] | IO[bytes] | IO[str] | pd.DataFrame
 

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import dropwhile
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,12 +16,11 @@ from hgmfam.findings import Finding, option, warning
 from hgmfam.reading.cells.numbers import StoredNumber
 from hgmfam.reading.errors import ReadError, quote
 
-Batch: TypeAlias = tuple[Sequence[int], list[list[str]]]  # line numbers and their rows
+Lines: TypeAlias = Iterator[tuple[int, list[str]]]  # each row with the line on which it begins
 
 BATCH_ROWS = 256
-_SAMPLE_ROWS, _TYPED_SAMPLE_ROWS = 500, 125  # typed columns have no titles or notes to get past
+_SAMPLE_ROWS, _TYPED_SAMPLE_ROWS, _FEWEST_ROWS = 500, 125, 20
 _SAMPLE_CELLS = 50_000
-_FEWEST_SAMPLE_ROWS = 20
 
 
 class Row(NamedTuple):
@@ -39,7 +39,7 @@ class Row(NamedTuple):
 class Table:
     """A table whose rows can be iterated repeatedly, so that only the wanted columns are stored."""
 
-    batches: Callable[[], Iterator[Batch]]
+    rows: Callable[[], Lines]
     delimiter: str | None = None
     sheet: str | None = None
     content: bytes = b""  # the text of a delimited file
@@ -54,6 +54,10 @@ class Table:
     def ends_mid_line(self) -> bool:
         """Whether the text lacks its final line end, as a truncated file does."""
         return self.content[-1:] not in (b"", b"\n")
+
+    def rows_from(self, line: int) -> Lines:
+        """Yield the rows from `line` on."""
+        return dropwhile(lambda pair: pair[0] < line, self.rows())
 
     def own_findings(self, names: Iterable[str], units_matter: bool) -> list[Finding]:
         """Return the findings about the table itself, and about the `names` and units read."""
@@ -77,16 +81,15 @@ class Table:
     def sample(self) -> list[Row]:
         """The first rows that are not empty, from which the layout is worked out."""
         sample: list[Row] = []
-        size, has_text = 0, self.frame is None or any(t.kind == "O" for t in self.frame.dtypes)
-        for lines, rows in self.batches():
-            for line, row in zip(lines, rows, strict=True):
-                cells = {at: _trim(cell) for at, cell in enumerate(row) if cell and cell.strip()}
-                if cells:
-                    sample.append(Row(line, cells, len(row)))
-                    size += len(cells)
-                is_large = size > _SAMPLE_CELLS and len(sample) >= _FEWEST_SAMPLE_ROWS
-                if is_large or len(sample) == (_SAMPLE_ROWS if has_text else _TYPED_SAMPLE_ROWS):
-                    return sample
+        # A title or a note above the data would have turned a frame's columns into text.
+        is_typed = self.frame is not None and sum(t.kind == "f" for t in self.frame.dtypes) > 2
+        size, length = 0, _TYPED_SAMPLE_ROWS if is_typed else _SAMPLE_ROWS
+        for line, row in self.rows():
+            if cells := {at: _trim(cell) for at, cell in enumerate(row) if cell.strip()}:
+                sample.append(Row(line, cells, len(row)))
+                size += len(cells)
+            if len(sample) == length or (size > _SAMPLE_CELLS and len(sample) >= _FEWEST_ROWS):
+                break
         return sample
 
 

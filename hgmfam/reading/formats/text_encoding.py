@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import io
 import re
 from itertools import islice
@@ -16,12 +15,7 @@ from hgmfam.reading.errors import ReadError
 _HEAD, _SAMPLE_LINES = 2**13, 20_000
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_BYTE_ORDER_MARKS = {rb"\xff\xfe\0\0|\0\0\xfe\xff": "utf-32", rb"\xff\xfe|\xfe\xff": "utf-16"}
 _CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp932 gbk cp949 cp950 cp1255 cp1256 cp1257 cp874"
 # Differences in charset-normalizer's two scores that are too small to rely on in a few names.
 _SIMILAR_CHAOS, _SIMILAR_COHERENCE = 0.05, 0.1
@@ -54,9 +48,8 @@ def to_utf8(content: bytes, encoding: str | None) -> tuple[bytes, list[str]]:
     The first encoding is the one that was used. Any others fit the text about as well.
     """
     _refuse(content, _OTHER_FORMATS)
-    is_ascii = content.isascii()
-    found, *rivals = [encoding] if encoding else _detect_encodings(content, is_ascii)
-    if found != "utf-8" or not is_ascii:
+    found, *rivals = [encoding] if encoding else _detect_encodings(content)
+    if found != "utf-8" or not content.isascii():
         try:
             # A file that is clearly UTF-8 may still have a few damaged bytes.
             errors = "replace" if found == "utf-8" and not encoding else "strict"
@@ -92,15 +85,15 @@ def _refuse(content: bytes, formats: dict[bytes, str]) -> None:
             raise ReadError(f"The file is {description}.")
 
 
-def _detect_encodings(content: bytes, is_ascii: bool) -> list[str]:
+def _detect_encodings(content: bytes) -> list[str]:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if content.startswith(mark):
+        if re.match(mark, content):
             return [encoding]
     head = content[:_HEAD]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > 4 * min(even, odd):
         return ["utf-16-le" if odd > even else "utf-16-be"]
-    if is_ascii or _decodes(content, "utf-8"):
+    if content.isascii() or _decodes(content, "utf-8"):
         return ["utf-8"]
     # Digits are the same in every code page, so only words can tell them apart.
     pages = [page for page in _CODE_PAGES.split() if _decodes(content, page)]

@@ -5,8 +5,6 @@ from __future__ import annotations
 import io
 import re
 import warnings
-from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,40 +13,31 @@ import pandas as pd
 from hgmfam.findings import Finding, warning
 from hgmfam.reading.cells.date_spellings import is_compact_date
 from hgmfam.reading.cells.vocabulary import is_date_name
-from hgmfam.reading.errors import (
-    ReadError,
-    quote,
-    reporting_damage,
-)
+from hgmfam.reading.errors import ReadError, quote, reporting_damage
 from hgmfam.reading.formats.file_bytes import UNPACKED, check_size
-from hgmfam.reading.formats.table import Batch, Table, cell_text
+from hgmfam.reading.formats.table import BATCH_ROWS, Lines, Table, cell_text
 
 # Up to version 12, Stata begins a file with its format's number, its byte order and a 1.
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00")
 _STATA_PERIODS = re.compile(r"(?i)[mq]date|y[mq]|[mq]ofd")
 _UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?")
-_BATCH_CELLS, _FIRST_BATCH_ROWS = 20_000, 128
 
 
 def open_typed_columns(content: bytes) -> Table | None:
     """Return the table of a Stata or Parquet file, or None for any other content."""
     if content.startswith(b"PAR1\x15") or content[:4] == content[-4:] == b"PAR1":
-        return _numbered_as_csv(_with_index(_read_parquet(content)))
-    if not _STATA.match(content):
+        frame, findings = _with_index(_read_parquet(content)), []
+    elif _STATA.match(content):
+        findings = _convert_bare_dates(frame := _read_stata(content))
+    else:
         return None
-    frame = _read_stata(content)
-    findings = _convert_bare_dates(frame)
-    return replace(_numbered_as_csv(frame), findings=findings)
+    return Table(partial(_rows, frame, frame.columns.nlevels + 1), findings=findings)
 
 
 def frame_table(frame: pd.DataFrame) -> Table:
     """Return the table of a DataFrame. Its lines are the positions of its rows."""
     frame = _with_index(frame)
-    return Table(partial(_batches, frame, 0), frame=frame, line_noun="row")
-
-
-def _numbered_as_csv(frame: pd.DataFrame) -> Table:
-    return Table(partial(_batches, frame, frame.columns.nlevels + 1))
+    return Table(partial(_rows, frame, 0), frame=frame, line_noun="row")
 
 
 def _read_stata(content: bytes) -> pd.DataFrame:
@@ -113,19 +102,16 @@ def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(names=[name or "" for name in index.names], allow_duplicates=True)
 
 
-def _batches(frame: pd.DataFrame, first_line: int) -> Iterator[Batch]:
+def _rows(frame: pd.DataFrame, first_line: int) -> Lines:
     """Yield the header and then the rows as text, with the first row on `first_line`."""
     levels = map(frame.columns.get_level_values, range(frame.columns.nlevels))
     # pandas numbers the columns of a table without a header, and names those with an empty one.
     header = [[_UNNAMED.sub("", cell_text(name)) for name in level] for level in levels]
     if header[0] != [*map(str, range(frame.shape[1]))]:
-        yield range(first_line - len(header), first_line), header
-    first, size = 0, _FIRST_BATCH_ROWS  # often no more than the sample is asked for
-    while first < len(frame):
-        columns = [_texts(column) for _, column in frame.iloc[first : first + size].items()]
-        rows = [*map(list, zip(*columns, strict=True))]
-        yield range(first_line + first, first_line + first + len(rows)), rows
-        first, size = first + size, max(_FIRST_BATCH_ROWS, _BATCH_CELLS // max(1, frame.shape[1]))
+        yield from enumerate(header, first_line - len(header))
+    for first in range(0, len(frame), BATCH_ROWS):
+        columns = [_texts(column) for _, column in frame.iloc[first : first + BATCH_ROWS].items()]
+        yield from enumerate(map(list, zip(*columns, strict=True)), first_line + first)
 
 
 def _texts(column: pd.Series) -> list[str]:

@@ -14,16 +14,12 @@ from typing import Any, TypeAlias
 from hgmfam.findings import option
 from hgmfam.reading.cells.numbers import StoredNumber
 from hgmfam.reading.cells.vocabulary import fold
-from hgmfam.reading.errors import (
-    ReadError,
-    listing,
-    quote,
-    reporting_damage,
-)
+from hgmfam.reading.errors import ReadError, listing, quote, reporting_damage
 from hgmfam.reading.formats.file_bytes import UNPACKED, check_size, is_zip
-from hgmfam.reading.formats.table import BATCH_ROWS, Batch, Table, cell_text
+from hgmfam.reading.formats.table import BATCH_ROWS, Lines, Table, cell_text
 
-_Sheets: TypeAlias = list[tuple[Table, bool]]  # each with whether it is visible
+#: For each name, whether the sheet is visible, and a function that gives its rows as text.
+_Sheets: TypeAlias = dict[str, tuple[bool, Callable[[], Iterable[list[str]]]]]
 
 _EXCEL_ROWS, _LAST_SERIAL = 2**20, 2_958_465  # the latter is 31 December 9999
 _XLS = b"\xd0\xcf\x11\xe0"
@@ -44,23 +40,23 @@ def is_workbook(content: bytes) -> bool:
 def open_sheets(content: bytes, name: str | None) -> list[Table]:
     """Return the sheet called `name`, or else every visible sheet."""
     with reporting_damage("workbook"):
-        sheets = _open_zipped(content) if is_zip(content) else _open_xls(content)
+        sheets, has_percent = _open_zipped(content) if is_zip(content) else _open_xls(content)
     if not sheets:
         raise ReadError("The workbook has no worksheet; export it again.")
-    titles = [str(table.sheet) for table, _ in sheets]
-    chosen = [table for table, is_visible in sheets if is_visible]
-    if name is not None:
-        chosen = [table for table, _ in sheets if fold(str(table.sheet)) == fold(name)]
-    if not chosen:
+    tables = [
+        Table(partial(_numbered, rows), sheet=title, has_percent_format=has_percent)
+        for title, (is_visible, rows) in sheets.items()
+        if (is_visible if name is None else fold(title) == fold(name))
+    ]
+    if not tables:
         wanted = "visible sheet" if name is None else f"sheet {quote(name)}"
-        raise ReadError(
-            f"The workbook has no {wanted}; it has {listing(titles)}, "
-            f"so pass {option('sheet', titles[0])} or another."
-        )
-    return chosen
+        advice = f"it has {listing([*sheets])}, so pass {option('sheet', next(iter(sheets)))}"
+        raise ReadError(f"The workbook has no {wanted}; {advice} or another.")
+    return tables
 
 
-def _open_zipped(content: bytes) -> _Sheets:
+def _open_zipped(content: bytes) -> tuple[_Sheets, bool]:
+    """Return the sheets, and whether percentages may lose their format."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         check_size(sum(member.file_size for member in archive.infolist()), UNPACKED)
         names = archive.namelist()
@@ -76,8 +72,8 @@ def _open_zipped(content: bytes) -> _Sheets:
             for name in filter(re.compile(r"xl/worksheets/.*\.xml$").match, names):
                 _check_extent(archive.read(name))
         else:
-            return _open_with_openpyxl(content)
-    return _open_with_calamine(content, bool(_PERCENT_IN_XML.search(styles)))
+            return _open_with_openpyxl(content), False
+    return _open_with_calamine(content), bool(_PERCENT_IN_XML.search(styles))
 
 
 def _check_extent(sheet: bytes) -> None:
@@ -90,13 +86,13 @@ def _check_extent(sheet: bytes) -> None:
     check_size(width * height * _CALAMINE_CELL_BYTES, "Up to its last used cell, a sheet is")
 
 
-def _open_xls(content: bytes) -> _Sheets:
+def _open_xls(content: bytes) -> tuple[_Sheets, bool]:
     """Open an .xls workbook with xlrd, which stores only the cells that hold something."""
     has_percent = bool(_PERCENT_IN_XLS.search(content))
     try:
         import xlrd
     except ImportError:  # calamine gives the same cells, but fills the gaps up to the last one
-        return _open_with_calamine(content, has_percent)
+        return _open_with_calamine(content), has_percent
     book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
 
     def value(cell: Any) -> Any:
@@ -107,35 +103,27 @@ def _open_xls(content: bytes) -> _Sheets:
             return bool(cell.value)
         return "" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
 
-    def batches(sheet: Any) -> Iterator[Batch]:
-        return _batches(sheet.get_rows(), lambda row: [cell_text(value(cell)) for cell in row])
+    def rows(sheet: Any) -> Iterator[list[str]]:
+        return ([cell_text(value(cell)) for cell in row] for row in sheet.get_rows())
 
-    table = partial(Table, has_percent_format=has_percent)
-    return [(table(partial(batches, one), sheet=one.name), not one.visibility) for one in book]
+    return {one.name: (not one.visibility, partial(rows, one)) for one in book}, has_percent
 
 
-def _open_with_calamine(content: bytes, has_percent: bool) -> _Sheets:
+def _open_with_calamine(content: bytes) -> _Sheets:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
 
     @cache
-    def values(name: str) -> list[list[Any]]:
-        with reporting_damage("workbook"):
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        return [row if row.count("") < len(row) else [] for row in rows]
+    def rows(name: str) -> list[list[str]]:
+        values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        return [[*map(cell_text, row)] if row.count("") < len(row) else [] for row in values]
 
-    def batches(name: str) -> Iterator[Batch]:
-        return _batches(values(name), lambda row: [*map(cell_text, row)])
-
-    return [
-        (
-            Table(partial(batches, sheet.name), sheet=sheet.name, has_percent_format=has_percent),
-            sheet.visible == SheetVisibleEnum.Visible,
-        )
+    return {
+        sheet.name: (sheet.visible == SheetVisibleEnum.Visible, partial(rows, sheet.name))
         for sheet in book.sheets_metadata
         if sheet.typ == SheetTypeEnum.WorkSheet
-    ]
+    }
 
 
 def _open_with_openpyxl(content: bytes) -> _Sheets:
@@ -148,28 +136,27 @@ def _open_with_openpyxl(content: bytes) -> _Sheets:
         file = io.BytesIO(content)
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
 
-    def batches(sheet: Any) -> Iterator[Batch]:
+    def rows(sheet: Any) -> Iterator[list[str]]:
         # The declared size is often wrong, and openpyxl would pad or cut every row to it.
         sheet.reset_dimensions()
-        return _batches(sheet.iter_rows(), _texts)
+        return map(_texts, sheet.iter_rows())
 
-    return [
-        (Table(partial(batches, sheet), sheet=sheet.title), sheet.sheet_state == "visible")
-        for sheet in book.worksheets
-    ]
+    return {
+        one.title: (one.sheet_state == "visible", partial(rows, one)) for one in book.worksheets
+    }
 
 
-def _batches(sheet: Iterable[Any], to_texts: Callable[[Any], list[str]]) -> Iterator[Batch]:
+def _numbered(rows: Callable[[], Iterable[list[str]]]) -> Lines:
     """Yield the rows that have cells, so that a large gap takes little time."""
-    numbered = enumerate(islice(sheet, _EXCEL_ROWS), start=1)
-    rows = ((line, to_texts(row)) for line, row in numbered if row)
+    with reporting_damage("workbook"):
+        filled = (pair for pair in enumerate(islice(rows(), _EXCEL_ROWS), start=1) if pair[1])
     while True:
         with reporting_damage("workbook"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")
-            batch = list(islice(rows, BATCH_ROWS))
+            batch = dict(islice(filled, BATCH_ROWS))
         if not batch:
             return
-        yield [line for line, _ in batch], [cells for _, cells in batch]
+        yield from batch.items()
 
 
 def _texts(row: tuple[Any, ...]) -> list[str]:

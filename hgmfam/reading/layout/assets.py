@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from bisect import bisect
 from collections import defaultdict
 
 from hgmfam.reading.cells import vocabulary
@@ -16,15 +15,7 @@ from hgmfam.reading.cells.numbers import (
     is_row_counter,
     is_whole,
 )
-from hgmfam.reading.cells.vocabulary import (
-    fold,
-    is_clock_name,
-    is_date_name,
-    is_field_name,
-    is_same_label,
-    price_rank,
-    words,
-)
+from hgmfam.reading.cells.vocabulary import fold, is_date_name, is_field_name, price_rank, words
 from hgmfam.reading.layout.structure import Layout
 
 _FEWEST_ROWS_OF_A_FLAG = 20
@@ -65,7 +56,9 @@ def separate_ticker(layout: Layout) -> Layout:
     split = _split_headings(layout, positions)
     tickers = {split.ticker(at) for at in positions}
     if layout.options.ticker:
-        is_clear = any(is_same_label(ticker, layout.options.ticker) for ticker in tickers)
+        is_clear = any(
+            vocabulary.is_same_label(ticker, layout.options.ticker) for ticker in tickers
+        )
     else:
         ticker = tickers.pop() if len(tickers) == 1 else ""
         is_clear = ticker.isupper() and not words(ticker) & _PREFIXES_OF_FIELDS
@@ -76,7 +69,9 @@ def _may_hold_values(layout: Layout, position: int) -> bool:
     cells = layout.cells(position)
     is_saved_index = position == 0 and is_row_counter(cells)
     heading = layout.headings[position]
-    is_named = (is_date_name(heading) or is_clock_name(heading)) and fold(heading) != "data"
+    is_named = (is_date_name(heading) or vocabulary.is_clock_name(heading)) and fold(
+        heading
+    ) != "data"
     is_calendar = fold(heading) == "time" or (is_named and all(map(is_whole, cells or [""])))
     return bool(heading or position in layout.numeric) and not (is_saved_index or is_calendar)
 
@@ -92,9 +87,11 @@ def _without_metadata(layout: Layout, positions: list[int]) -> list[int]:
     metadata = text.intersection(others) | {at for at in empty if at not in layout.late_starting}
     # The sample is not enough: a price in yen may stand still there, and move further down.
     suspects = [at for at in others if _is_numbering(layout.cells(at), is_export)]
-    for at, cells in _all_numbers(layout, suspects).items():
-        if _is_numbering(cells, is_export):
-            metadata.add(at)
+    numbers: dict[int, list[str]] = {at: [] for at in suspects}
+    for _, row in layout.table.rows_from(layout.body[0].line) if suspects else ():
+        for at, cells in numbers.items():
+            cells.extend(filter(is_number, map(str.strip, row[at : at + 1])))
+    metadata |= {at for at in suspects if _is_numbering(numbers[at], is_export)}
     return [at for at in positions if at not in metadata]
 
 
@@ -108,17 +105,6 @@ def _is_numbering(cells: list[str], is_export: bool) -> bool:
         return is_export or not re.fullmatch("0|10*", f"{min(values):.0f}")
     is_sign = values <= {-1, 0, 1}
     return is_sign or (min(values) in (0, 1) and max(values) <= 12) or is_counter(cells)
-
-
-def _all_numbers(layout: Layout, positions: list[int]) -> dict[int, list[str]]:
-    """Return the numbers of some columns, from the whole table."""
-    found: dict[int, list[str]] = {at: [] for at in positions}
-    if positions:
-        for lines, rows in layout.table.batches():
-            body = rows[bisect(lines, layout.body[0].line - 1) :]
-            for at, cells in found.items():
-                cells.extend(filter(is_number, (row[at].strip() for row in body if at < len(row))))
-    return found
 
 
 def _is_description(layout: Layout, position: int) -> bool:

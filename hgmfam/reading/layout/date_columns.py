@@ -70,6 +70,8 @@ def find_date_columns(sample: list[Row], options: Options) -> list[DateColumn]:
     if any(column.style in ("text", "compact") for column in found):
         # Next to real dates, whole numbers under a heading such as "Data" are values.
         found = [one for one in found if one.style != "serial" or one.position == wanted]
+    if options.is_lenient and found and (found[0].position, found[0].style) == (0, "text"):
+        found = [one for one in found if one.style != "year"]  # a frame's index comes before years
     found.sort(key=lambda column: column.rank, reverse=True)
     return found if wanted is None or (found and found[0].position == wanted) else []
 

@@ -45,12 +45,8 @@ def find_header(table: Table, first: int, numeric: frozenset, date_at: int | Non
     header = max(filter(scores.get, scores), key=scores.__getitem__, default=None)
     # When lines are split at spaces, a title can have more cells than the true header, which
     # often has no cell over the dates.
-    if (
-        table.delimiter == " "
-        and date_at is not None
-        and above
-        and above[-1].length == len(numeric)
-    ):
+    is_dated_text = table.delimiter == " " and date_at is not None
+    if is_dated_text and above and above[-1].length == len(numeric):
         is_names = all(is_text(cell) and not _is_unit(cell) for cell in above[-1].cells.values())
         if is_names and (header is None or not is_date_name(above[header].cell(0))):
             return first - 1

@@ -45,12 +45,10 @@ class RangeColumns(NamedTuple):
 
 def find_range_columns(layout: Layout, positions: Sequence[int], close: int) -> RangeColumns | None:
     """Return the columns among `positions` with the high and low of `close`, if there are any."""
-    for find in (_find_by_heading, _find_by_values):
-        if found := find(layout, positions, close):
-            return found
+    found = _find_by_heading(layout, positions, close) or _find_by_values(layout, positions, close)
     # Without a header, only the order open, high, low, close is usual enough to be assumed.
     has_all = not any(layout.headings) and layout.numeric.issuperset(range(close - 3, close))
-    return RangeColumns(close - 2, close - 1, []) if has_all else None
+    return found or (RangeColumns(close - 2, close - 1, []) if has_all else None)
 
 
 def _find_by_heading(layout: Layout, positions: Sequence[int], close: int) -> RangeColumns | None:
@@ -70,13 +68,6 @@ def _other_closes(layout: Layout, own: list[int], close: int) -> list[int]:
     others = [at for at in closes if is_adjusted(headings[at]) != is_adjusted(headings[close])]
     others = [at for at in others if _subject(headings[at]) == _subject(headings[close])]
     return sorted(others, key=lambda at: -price_rank(headings[at]))
-
-
-def unadjusted_close(layout: Layout, positions: Sequence[int], price: int) -> list[int]:
-    """Return the unadjusted close, if `price` is an adjusted one and the table has both."""
-    if not is_adjusted(layout.headings[price]):
-        return []
-    return _other_closes(layout, _same_asset(layout, positions, price), price)[:1]
 
 
 def close_by_values(layout: Layout, positions: Sequence[int]) -> int | None:
@@ -118,10 +109,7 @@ def _find_by_values(layout: Layout, positions: Sequence[int], close: int) -> Ran
         above = [at for at in near if _is_mostly_positive(logs[at] - logs[basis])]
         below = [at for at in near if _is_mostly_positive(logs[basis] - logs[at])]
         pairs = [pair for pair in product(above, below) if not set(pair) & set(multiples)]
-        pairs = [
-            (high, low) for high, low in pairs if _is_range(logs[high], logs[low], logs[basis])
-        ]
-        if pairs:
+        if pairs := [(a, b) for a, b in pairs if _is_range(logs[a], logs[b], logs[basis])]:
             high, low = min(pairs, key=lambda pair: _median(logs[pair[0]] - logs[pair[1]]))
             return RangeColumns(high, low, [] if basis == close else [basis])
     return None
@@ -163,7 +151,8 @@ def companion_columns(
     unadjusted close. For `drop_stale`, the range and the volume show whether there was trading.
     """
     found = return_columns(layout, [at for at in positions if at not in extras], price)
-    found += unadjusted_close(layout, positions, price)
+    if is_adjusted(layout.headings[price]):
+        found += _other_closes(layout, _same_asset(layout, positions, price), price)[:1]
     if layout.options.drop_stale and words(layout.headings[price]) & vocabulary.FIELDS:
         if columns := find_range_columns(layout, positions, price):
             found += [columns.high, columns.low]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from bisect import bisect
 from collections import Counter
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -93,9 +92,8 @@ class Layout:
         """The columns with a heading that are not numeric in the sample, but have numbers below."""
         unseen = {at for at in self.non_date if self.headings[at] and at not in self.numeric}
         empty = set(unseen)
-        for lines, rows in self.table.batches():
-            for row in rows[bisect(lines, self.body[-1].line) :]:
-                empty -= {at for at in empty if at < len(row) and row[at] and is_number(row[at])}
+        for _, row in self.table.rows_from(self.body[-1].line + 1):
+            empty -= {at for at in empty if at < len(row) and row[at] and is_number(row[at])}
             if not empty:
                 break
         return unseen - empty
@@ -139,6 +137,9 @@ def find_layout(table: Table, options: Options) -> Layout:
         notes = sum(any(map(is_number, row.cells.values())) for row in above[header + 1 :])
     headers.name_blocks(headings, qualifiers, body, dates)
     parts = find_date_parts(dates[0], headings, body) if dates else {}
+    if options.is_lenient and dates and dates[0].style == "year" and not parts:
+        years = [row.cell(dates[0].position) for row in body]
+        dates = dates if 2 * len(set(years)) > len(years) else []  # years beside daily rows
     if not dates:
         table.findings += date_columns.check_unread_dates(headings, body, options)
     return Layout(

@@ -70,12 +70,11 @@ def _find_layout_or_resplit(table: Table, options: Options) -> Layout:
             raise
     # A spreadsheet that expects another delimiter puts each whole line into the first column.
     lines: list[str] = []
-    for numbers, rows in table.batches():
-        for number, row in zip(numbers, rows, strict=True):
-            lines.extend([""] * (number - 1 - len(lines)))
-            lines.append(" ".join(row[0].splitlines()) if row else "")
+    for number, row in table.rows():
+        lines.extend([""] * (number - 1 - len(lines)))
+        lines.append(" ".join(row[0].splitlines()) if row else "")
     inner = split_text("\n".join([*lines, ""]).encode(errors="replace"), options.delimiter)
-    inner = replace(table, batches=inner.batches, delimiter=inner.delimiter, content=inner.content)
+    inner = replace(table, rows=inner.rows, delimiter=inner.delimiter, content=inner.content)
     return _find_layout_or_transpose(inner, options)
 
 
@@ -84,9 +83,7 @@ def _find_layout_or_transpose(table: Table, options: Options) -> Layout:
         return find_layout(table, options)
     except DatesInRowError as error:
         (dates,) = error.args
-    rows = []
-    for lines, batch in table.batches():
-        rows += [row for line, row in zip(lines, batch, strict=True) if line >= dates.line]
+    rows = [row for _, row in table.rows_from(dates.line)]
     check_size(8 * len(rows) * max(map(len, rows)), "Transposed, the table is")
     rows[0] = [plain_date(cell.strip()) for cell in rows[0]]
     columns = [list(column) for column in zip_longest(*rows, fillvalue="")]
@@ -94,8 +91,7 @@ def _find_layout_or_transpose(table: Table, options: Options) -> Layout:
     first = min(at for at, cell in dates.cells.items() if not is_text(plain_date(cell)))
     if first:
         max(columns[:first], key=lambda column: any(map(is_text, column[1:])))[0] = "date"
-    batches = [(range(1, len(columns) + 1), columns)]
-    transposed = replace(table, batches=batches.__iter__, content=b"", line_noun="column")
+    transposed = replace(table, rows=lambda: enumerate(columns, 1), content=b"", line_noun="column")
     try:
         return find_layout(transposed, options)
     except DatesInRowError:

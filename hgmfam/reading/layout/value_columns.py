@@ -11,14 +11,7 @@ from hgmfam.findings import option
 from hgmfam.reading.cells import vocabulary
 from hgmfam.reading.cells.numbers import is_counter, is_number, is_whole
 from hgmfam.reading.cells.vocabulary import fold, is_date_name, normalize_label, price_rank, words
-from hgmfam.reading.errors import (
-    NO_VALUES,
-    ReadError,
-    argument,
-    choose_one,
-    listing,
-    quote,
-)
+from hgmfam.reading.errors import NO_VALUES, ReadError, argument, choose_one, listing, quote
 from hgmfam.reading.layout.date_columns import DateColumn
 from hgmfam.reading.layout.structure import Layout
 
@@ -83,6 +76,8 @@ def candidates(layout: Layout, positions: list[int], name: str | None) -> list[i
     if name is not None and not called:
         raise _no_such_column(layout, positions, name)
     found = called if name is not None and len(called) == 1 else _best_by_heading(layout, called)
+    if layout.options.is_lenient:  # "Close" comes before "close_ma" or "vix_close"
+        found = [at for at in found if vocabulary.is_field_name(layout.headings[at])] or found
     if len(found) == 2:
         return [at for at, other in (found, found[::-1]) if not _is_lag(layout, at, other)]
     return found

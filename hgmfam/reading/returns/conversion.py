@@ -39,20 +39,19 @@ def build_returns(
     kind = options.kind
     log.findings += _check_adjustment(column, options)
     if options.negative_prices == "absolute":
-        kind, column = kind or column_kind(column, options), _without_signs(column)
-    values, timestamps = column.numbers.values, column.timestamps
+        kind = kind or column_kind(column, options)
+        column = dataclasses.replace(column, values=np.abs(column.values))
+    values, timestamps = column.values, column.timestamps
     # From here on `rows` lists the rows still in use, oldest first.
     rows = _present_rows(column, log)
     kind = kind or _kind_of_rows(column, rows, options)
-    if kind == "returns" and column.numbers.scale_error is not None:
-        raise column.numbers.scale_error
+    if kind == "returns" and column.spelling.scale_error is not None:
+        raise column.spelling.scale_error
     if kind == "prices":
         rows = _drop_truncated_price(column, rows, log)
     if days is not None:
-        is_shared = np.isin(timestamps[rows], days)
         reason = "on a day that others lack" + (", or stale" if options.drop_stale else "")
-        log.count(reason, ~is_shared)
-        rows = rows[is_shared]
+        rows = log.drop(reason, rows, ~np.isin(timestamps[rows], days))
     is_bad = np.isinf(values) | ((values <= 0) & (kind == "prices"))
     if options.bad_rows == "drop":
         # Before the window is cut, so that the price before `start` is a good one.
@@ -66,8 +65,7 @@ def build_returns(
     if drops_stale:
         is_stale = np.isin(timestamps[rows], stale_days)
         is_stale[:1] &= kind == "returns"  # the first return needs the price before it
-        log.count("stale price", is_stale)
-        rows = rows[~is_stale]
+        rows = log.drop("stale price", rows, is_stale)
     if len(rows) < 1 + (kind == "prices" and not options.is_lenient):
         raise ReadError(
             f"Column {quote(column.name)} has too few values for one return; read a longer file."
@@ -89,9 +87,9 @@ def column_kind(column: DatedColumn, options: Options) -> str:
 def days_with_prices(column: DatedColumn, options: Options) -> Array:
     """Return the timestamps at which `build_returns` would use a price or reject a bad one."""
     if options.negative_prices == "absolute":
-        column = _without_signs(column)
+        column = dataclasses.replace(column, values=np.abs(column.values))
     rows = _drop_truncated_price(column, _present_rows(column, ReadLog("drop")), ReadLog("drop"))
-    values = column.numbers.values[rows]
+    values = column.values[rows]
     is_kept = (np.isfinite(values) & (values > 0)) | (options.bad_rows == "error")
     days = np.unique(column.timestamps[rows[is_kept]])
     if options.drop_stale:
@@ -108,7 +106,7 @@ def _stale_days(column: DatedColumn, rows: Array, kind: str) -> Array:
 def later_dates(columns: Sequence[DatedColumn], returns: pd.Index, options: Options) -> pd.Index:
     """Return the labels of the rows after the `returns`, up to `end`, that have no usable value."""
     if columns[0].dates is None:
-        count = min(np.isfinite(one.numbers.values)[::-1].argmax() for one in columns)
+        count = min(np.isfinite(one.values)[::-1].argmax() for one in columns)
         return pd.RangeIndex(len(returns), len(returns) + count)
     end = np.inf if options.end is None else options.end.value
     later, filled = set[int](), set[int]()
@@ -116,15 +114,15 @@ def later_dates(columns: Sequence[DatedColumn], returns: pd.Index, options: Opti
         rows = np.flatnonzero((column.timestamps > returns[-1].value) & (column.timestamps <= end))
         later.update(column.timestamps[rows])
         if len(columns) > 1:  # dates that only some assets lack have a warning of their own
-            filled.update(column.timestamps[rows[np.isfinite(column.numbers.values[rows])]])
+            filled.update(column.timestamps[rows[np.isfinite(column.values[rows])]])
     return columns[0].index(np.array(sorted(later - filled), np.int64))
 
 
 def raw_values(column: DatedColumn, rows: Array, options: Options) -> Array:
     """Return the numbers in some rows of `column`, NaN where there is none."""
-    if column.numbers.scale_error is not None:
-        raise column.numbers.scale_error
-    values = column.numbers.values[rows]
+    if column.spelling.scale_error is not None:
+        raise column.spelling.scale_error
+    values = column.values[rows]
     is_text = np.isinf(values)
     if is_text.any() and options.bad_rows == "error":
         raise _explain_value(column, rows[is_text].min(), options)
@@ -133,7 +131,7 @@ def raw_values(column: DatedColumn, rows: Array, options: Options) -> Array:
 
 def _check_adjustment(column: DatedColumn, options: Options) -> list[Finding]:
     """Report an adjusted close that is negative where the unadjusted one is not."""
-    values = column.numbers.values
+    values = column.values
     for name, close in column.companions_named(CLOSE | LAST | PRICE).items():
         rows = np.flatnonzero((values < 0) & (close > 0))
         if price_rank(name) and len(rows := rows[~_coded_as_missing(values)[rows]]):
@@ -149,31 +147,17 @@ def _check_adjustment(column: DatedColumn, options: Options) -> list[Finding]:
     return []
 
 
-def _without_signs(column: DatedColumn) -> DatedColumn:
-    numbers = dataclasses.replace(column.numbers, values=np.abs(column.numbers.values))
-    return dataclasses.replace(column, numbers=numbers)
-
-
 def _present_rows(column: DatedColumn, log: ReadLog) -> Array:
     """Return the rows that have a value, oldest first."""
-    values, timestamps = column.numbers.values, column.timestamps
-    missing = np.isnan(values)
-    log.count("missing", missing)
+    values, timestamps = column.values, column.timestamps
+    rows = log.drop("missing", np.arange(len(values)), np.isnan(values))
     if (values <= max(_CRSP_CODES)).any():
-        coded = _coded_as_missing(values)
-        log.count("coded as missing", coded)
-        missing |= coded
-    rows = np.flatnonzero(~missing)
+        rows = log.drop("coded as missing", rows, _coded_as_missing(values)[rows])
     if not len(rows):
         raise ReadError(f"Column {quote(column.name)} has no values; choose another column.")
     if np.isinf(values[rows]).all():
-        raise line_error(
-            column.lines[rows[0]],
-            f"{quote(column.cell(rows[0]))} in column "
-            f"{quote(column.name)} is not a number, nor is any other; choose another column.",
-        )
-    if (timestamps[1:] > timestamps[:-1]).all():
-        return rows
+        cause = f"{column.quoted(rows[0])} is not a number, nor is any other"
+        raise line_error(column.lines[rows[0]], f"{cause}; choose another column.")
     return np.asarray(rows[np.argsort(timestamps[rows], kind="stable")])
 
 
@@ -191,11 +175,11 @@ def _kind_of_rows(column: DatedColumn, rows: Array, options: Options) -> str:
     if len(rows) > _BLOCKS * _BLOCK_ROWS:
         rows = np.concatenate([part[:_BLOCK_ROWS] for part in np.array_split(rows, _BLOCKS)])
     # Rows of one date may be of several series, which is reported later.
-    values = column.numbers.values[rows[np.append(True, np.diff(column.timestamps[rows]) != 0)]]
+    values = column.values[rows[np.append(True, np.diff(column.timestamps[rows]) != 0)]]
     values = values[np.isfinite(values)]
     if not len(values):
         raise _explain_value(column, rows[0], options)
-    kind = detect_kind(values, column.heading, column.numbers.is_percent)
+    kind = detect_kind(values, column.heading, column.spelling.is_percent)
     is_negated = kind is None and has_negated_prices(values)
     if options.negative_prices == "absolute":
         if kind == "returns":
@@ -216,13 +200,12 @@ def _kind_of_rows(column: DatedColumn, rows: Array, options: Options) -> str:
 
 def _drop_truncated_price(column: DatedColumn, rows: Array, log: ReadLog) -> Array:
     """Drop a last line such as '2024-01-02,47' that ends a file of prices like 4742.83."""
-    values, last = column.numbers.values, len(column.lines) - 1
+    values, last = column.values, len(column.lines) - 1
     if not column.may_be_truncated or last < 2 or not np.isfinite(values[last - 2 :]).all():
         return rows
-    has_lost_digits = column.numbers.decimal not in column.cell(last)
+    has_lost_digits = column.spelling.decimal not in column.cell(last)
     if has_lost_digits and 0 < values[last] < min(values[last - 2 : last]) / 5:
-        log.count("cut short", 1)
-        return np.asarray(rows[rows != last])
+        return log.drop("cut short", rows, rows == last)
     return rows
 
 
@@ -247,29 +230,24 @@ def _select_window(
             f"No return falls between start and end; the data run from {written.min():%Y-%m-%d} "
             f"to {written.max():%Y-%m-%d}, so widen {argument('start')} or {argument('end')}."
         )
-    log.count("outside the dates asked for", ~inside)
-    return np.asarray(rows[inside])
+    return log.drop("outside the dates asked for", rows, ~inside)
 
 
 def _drop_bad_values(
     column: DatedColumn, rows: Array, is_bad: Array, options: Options, log: ReadLog
 ) -> Array:
-    if not is_bad.any():
-        return rows
     bad = is_bad[rows]
     in_file_order = np.sort(rows[bad])
-    negative = in_file_order[column.numbers.values[in_file_order] < 0]
+    negative = in_file_order[column.values[in_file_order] < 0]
     is_explained = any(map(price_rank, column.companions))  # by `_check_adjustment`
-    if len(negative) and not is_explained and has_negated_prices(column.numbers.values[rows]):
-        price = f"{quote(column.cell(negative[0]))} in column {quote(column.name)}"
-        error = line_error(
-            column.lines[negative[0]], f"the price {price} is negative; {_midpoints()}."
-        )
+    if len(negative) and not is_explained and has_negated_prices(column.values[rows]):
+        cause = f"the price {column.quoted(negative[0])} is negative"
+        error = line_error(column.lines[negative[0]], f"{cause}; {_midpoints()}.")
         if options.bad_rows == "error":
             raise error
         message, days = f"{error} They were dropped.", map(column.label, negative)
         log.findings.append(warning("negative_prices_dropped", message, days))
-    is_text = np.isinf(column.numbers.values[in_file_order])
+    is_text = np.isinf(column.values[in_file_order])
     for reason, marked in (("unreadable", is_text), ("not positive", ~is_text)):
         log.reject(reason, marked, lambda at: _explain_value(column, in_file_order[at], options))
     return np.asarray(rows[~bad])
@@ -281,12 +259,11 @@ def _midpoints() -> str:
 
 
 def _explain_value(column: DatedColumn, row: int, options: Options) -> ReadError:
-    line, cell = column.lines[row], column.cell(row)
-    where = f"{quote(cell)} in column {quote(column.name)}"
-    if np.isfinite(column.numbers.values[row]):
+    line, cell, where = column.lines[row], column.cell(row), column.quoted(row)
+    if np.isfinite(column.values[row]):
         other = "" if options.kind else f", or {option('kind', 'returns')} if these are returns"
         return bad_row(line, f"the price {where} is not positive and has no log return", other)
     if is_number(cell) and "e" not in cell.lower():
-        mark = column.numbers.decimal
+        mark = column.spelling.decimal
         return bad_row(line, f"{where} does not fit the column's decimal mark {mark!r}")
     return bad_row(line, f"{where} is not a number")

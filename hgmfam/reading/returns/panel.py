@@ -14,13 +14,7 @@ import pandas as pd
 from hgmfam._typing import Array
 from hgmfam.findings import Finding, option, warning
 from hgmfam.reading.cells.vocabulary import price_rank
-from hgmfam.reading.errors import (
-    NO_VALUES,
-    ReadError,
-    count,
-    listing,
-    quote,
-)
+from hgmfam.reading.errors import NO_VALUES, ReadError, count, listing, quote
 from hgmfam.reading.options import Options
 from hgmfam.reading.returns import conversion
 from hgmfam.reading.rows.asset_columns import Assets
@@ -92,8 +86,8 @@ def _majority_kind(assets: Assets, options: Options) -> str:
         kinds.update(dict.fromkeys(compress(prices, is_cash), "returns"))
     elif all(is_cash):
         kinds = dict.fromkeys(kinds, "returns")
-    sizes = {name: np.isfinite(assets.columns[name].numbers.values).sum() for name in kinds}
-    votes: Counter[str] = Counter(prices=0, returns=0)
+    sizes = {name: np.isfinite(assets.columns[name].values).sum() for name in kinds}
+    votes = {"prices": 0, "returns": 0}
     for name, found in kinds.items():
         votes[found] += min(sizes[name], _MIN_SAMPLE)
     kind = max(votes, key=votes.__getitem__)
@@ -152,8 +146,8 @@ def _long_gaps(shared: Array, every: Array, assets: Assets, options: Options) ->
 
 def _is_cash(column: DatedColumn, returns: list[DatedColumn]) -> bool:
     """Whether a smooth positive column is a return on cash, being small next to the `returns`."""
-    values = column.numbers.values
-    sizes = [np.abs(one.numbers.values[np.isfinite(one.numbers.values)]).mean() for one in returns]
+    values = column.values
+    sizes = [np.abs(one.values[np.isfinite(one.values)]).mean() for one in returns]
     if price_rank(column.heading) or np.nanmedian(np.abs(values)) > np.median(sizes) / 2:
         return False
     # A low price, such as that of a yen in dollars, may stand next to its own returns.
@@ -163,7 +157,7 @@ def _is_cash(column: DatedColumn, returns: list[DatedColumn]) -> bool:
 
 
 def _by_date(column: DatedColumn) -> pd.Series:
-    return pd.Series(column.numbers.values).groupby(column.timestamps).first()
+    return pd.Series(column.values).groupby(column.timestamps).first()
 
 
 def _all_unusable(failures: dict[str, str]) -> ReadError:

@@ -33,12 +33,10 @@ _NOTABLE_GAP, _GAP_OF_A_SPLIT = 0.01, 0.1
 _ROUNDING_GAP = 1e-4
 
 
-def check_prices(column: DatedColumn, rows: Array, moves: Array) -> list[Finding]:
-    """
-    Return warnings about the log returns `moves` between `rows`; raise if one is clearly false.
-    """
-    checks = _compare_with_reported, _check_splits, check_joined_series, _check_trailing_repeats
-    return [found for check in checks for found in check(column, rows, moves)]
+def check_prices(column: DatedColumn, rows: Array, moves: Array) -> Iterator[Finding]:
+    """Yield warnings about the log returns `moves` between `rows`. Raise if one is false."""
+    for check in _compare_with_reported, _check_splits, check_joined_series, _check_last_moves:
+        yield from check(column, rows, moves)
 
 
 def _check_splits(column: DatedColumn, rows: Array, moves: Array) -> list[Finding]:
@@ -113,7 +111,7 @@ def _scales_with_price(labels: Array, changes: Array, moves: Array) -> bool:
     return bool((np.abs(steps - np.abs(moves[changes])) < _WIDEST_MATCH).all())
 
 
-def _check_trailing_repeats(column: DatedColumn, rows: Array, moves: Array) -> list[Finding]:
+def _check_last_moves(column: DatedColumn, rows: Array, moves: Array) -> list[Finding]:
     """Return a warning if prices that used to move daily end in a long run of one value."""
     n_zeros = int((moves[::-1] != 0).argmax())
     if n_zeros < _FEWEST_PADDED or np.mean(moves[:-n_zeros][-_FEWEST_PADDED:] != 0) < 0.75:
@@ -161,7 +159,7 @@ def _compare_with_reported(column: DatedColumn, rows: Array, moves: Array) -> li
 
 def adjust_to_reported(column: DatedColumn, log: ReadLog) -> DatedColumn:
     """If the file's own returns show a split, rescale the earlier prices to agree with them."""
-    values = column.numbers.values
+    values = column.values
     rows = np.argsort(column.timestamps, kind="stable")
     # CRSP's negative prices are rescaled too. Whether they may be used is decided later.
     rows = rows[np.isfinite(values[rows]) & (values[rows] != 0)]
@@ -180,8 +178,7 @@ def adjust_to_reported(column: DatedColumn, log: ReadLog) -> DatedColumn:
             # The file's other returns, such as those without dividends, are no longer a check.
             returns = column.companions_named(vocabulary.RETURN)
             rest = {name: one for name, one in column.companions.items() if name not in returns}
-            numbers = replace(column.numbers, values=adjusted)
-            return replace(column, numbers=numbers, companions=rest)
+            return replace(column, values=adjusted, companions=rest)
     return column
 
 
@@ -190,7 +187,6 @@ def _disagreements(column: DatedColumn, rows: Array, moves: Array) -> Iterator[_
     returns = column.companions_named(vocabulary.RETURN)
     if not returns:
         return
-    prices = column.numbers.values[rows]
     # After a missing price, a reported return may cover one day or several.
     dates = column.timestamps
     is_adjacent = np.diff(np.searchsorted(np.unique(dates), dates[rows])) == 1
@@ -201,7 +197,7 @@ def _disagreements(column: DatedColumn, rows: Array, moves: Array) -> Iterator[_
         if not len(known):
             continue
         gaps = np.zeros(len(moves))
-        gaps[known], in_points = _gaps(moves[known], reported[known], prices[known])
+        gaps[known], in_points = _gaps(moves[known], reported[known], column.values[rows[known]])
         gap, move = np.abs(gaps[known]), np.abs(moves[known])
         is_tracking = np.mean(gap <= np.maximum(move / 4, _ROUNDING_GAP)) >= 0.5
         is_plain = vocabulary.words(name) <= {"ret", "return", "returns"}

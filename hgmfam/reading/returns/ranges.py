@@ -42,7 +42,10 @@ def build_prices(
 ) -> dict[str, Array]:
     """Return the high, low and close in `rows`. `columns` is close, high, low and other closes."""
     for column in columns[:3]:
-        raw_values(column, rows, options)  # raises an error at a cell that is not a number
+        # Text is an error. In a frame, an infinite quote only gets the warning below.
+        cells = map(column.cell, rows[np.isinf(column.values[rows])])
+        if not (options.is_lenient and set(cells) <= {"inf", "-inf"}):
+            raw_values(column, rows, options)
     # All rows are used, so that the basis does not depend on the dates that were asked for.
     order = np.argsort(columns[0].timestamps, kind="stable")
     close, high, low, *others = (_positive(one, options)[order] for one in columns)
@@ -68,13 +71,13 @@ def build_prices(
         names = [column.name for column in columns[1:3]]
         log.findings.append(warning("range_adjustment_estimated", message, names))
     # A pair of zeros is a vendor's mark for a missing range, but a single one is a wrong quote.
-    quotes = np.array([one.numbers.values[rows] for one in columns[1:3]])
+    quotes = np.array([one.values[rows] for one in columns[1:3]])
     is_lone = (high[rows].isna() != low[rows].isna()).to_numpy() & ~np.isnan(quotes).any(axis=0)
-    if is_lone.any():
-        wrong = np.asarray(rows)[is_lone]
+    if len(wrong := rows[is_lone | (np.isinf(quotes).any(axis=0) & options.is_lenient)]):
         message = (
-            f"One of the columns {_names(columns)} is not positive on {wrong.size:,} of the days, "
-            f"the last time {columns[0].place(wrong[-1])}. Those values are read as missing."
+            f"One of the columns {_names(columns)} is not positive or not finite on "
+            f"{wrong.size:,} of the days, the last time {columns[0].place(wrong[-1])}. Those "
+            "values are read as missing."
         )
         log.findings.append(warning("range_not_positive", message, map(columns[0].label, wrong)))
     prices = {"high": factor * high, "low": factor * low, "close": close}
@@ -83,7 +86,7 @@ def build_prices(
 
 def _positive(column: DatedColumn, options: Options) -> pd.Series:
     """Return the prices by row, with NaN for anything that is not a positive number."""
-    values = pd.Series(column.numbers.values)
+    values = pd.Series(column.values)
     if options.negative_prices == "absolute":
         values = values.abs()
     return values.where(values.between(0, np.inf, inclusive="neither"))
@@ -95,8 +98,8 @@ def _names(columns: Sequence[DatedColumn]) -> str:
 
 def _side(close: pd.Series, high: pd.Series, low: pd.Series) -> pd.Series:
     """Return 1 where the close is above its range, -1 below it, 0 inside, and NaN if unknown."""
-    excess = close / close.clip(low * (1 - _ROUNDING), high * (1 + _ROUNDING)) - 1
-    return np.sign(excess).where((high * low).notna())
+    limits = np.sort([low * (1 - _ROUNDING), high * (1 + _ROUNDING)], axis=0)
+    return np.sign(close - np.clip(close.to_numpy(), *limits))
 
 
 def _adjust_for_splits(

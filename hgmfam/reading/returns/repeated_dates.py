@@ -12,7 +12,7 @@ from hgmfam.reading.cells.vocabulary import is_clock_name
 from hgmfam.reading.errors import ReadError, argument, line_name, listing, quote
 from hgmfam.reading.rows.collection import FEW_ROWS, ReadLog
 from hgmfam.reading.rows.dated_column import DatedColumn
-from hgmfam.reading.rows.selection import key_columns, where_remedy
+from hgmfam.reading.rows.tickers import key_columns, where_remedy
 
 
 def drop_repeats(column: DatedColumn, rows: Array, rule: str, log: ReadLog) -> Array:
@@ -21,7 +21,7 @@ def drop_repeats(column: DatedColumn, rows: Array, rule: str, log: ReadLog) -> A
     if not repeats.any():
         return rows
     columns = [column, *column.extras]
-    values = np.nan_to_num([one.numbers.values[rows] for one in columns], nan=-np.inf)
+    values = np.nan_to_num([one.values[rows] for one in columns], nan=-np.inf)
     differs = repeats & (values[:, 1:] != values[:, :-1])
     conflicts = np.flatnonzero(differs.any(axis=0))
     are_many = len(conflicts) > FEW_ROWS or (len(conflicts) > 1 and 4 * len(conflicts) > len(rows))
@@ -34,9 +34,8 @@ def drop_repeats(column: DatedColumn, rows: Array, rule: str, log: ReadLog) -> A
         )
         days = dict.fromkeys(map(column.label, rows[conflicts]))
         log.findings.append(warning("many_repeated_dates", message + _advice(column, rows), days))
-    log.count("repeated date", repeats)
     dropped = np.append(repeats, False) if rule == "last" else np.append(False, repeats)
-    return np.asarray(rows[~dropped])
+    return log.drop("repeated date", rows, dropped)
 
 
 def _advice(column: DatedColumn, rows: Array) -> str:

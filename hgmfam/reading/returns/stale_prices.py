@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
+from dateutil.easter import easter
 
 from hgmfam._typing import Array
 from hgmfam.reading.cells import vocabulary
@@ -16,7 +17,7 @@ _CHANCE = 0.002  # zeros are a holiday or a halt if they are less likely than th
 
 def find_stale_rows(column: DatedColumn, rows: Array, kind: str) -> Array:
     """Mark the `rows` (oldest first) whose return is zero only because there was no trading."""
-    values = column.numbers.values[rows]
+    values = column.values[rows]
     is_zero = values == 0 if kind == "returns" else np.append(False, values[1:] == values[:-1])
     # A price that never moves is cash, not a stale quote.
     if not is_zero.any() or is_zero[1:].all():
@@ -32,7 +33,7 @@ def find_stale_rows(column: DatedColumn, rows: Array, kind: str) -> Array:
     for groups in (local // DAY % 7, local % DAY):  # weekends and nights
         is_open[is_open] = ~_in_closed_group(is_idle[is_open], groups[is_open], max_chance=1)
     if column.dates is not None:
-        for groups in _yearly_groups(local):
+        for groups in holiday_keys(pd.DatetimeIndex(local.view("M8[ns]"))):
             is_open[is_open] = ~_in_closed_group(is_idle[is_open], groups[is_open], _CHANCE)
     stale |= ~is_open
     stale[is_open] |= _in_long_run(is_idle[is_open])
@@ -58,12 +59,10 @@ def _in_closed_group(is_zero: Array, groups: Array, max_chance: float) -> Array:
     return np.asarray(is_zero & (is_unlikely & (zeros >= _SHARE_WHEN_CLOSED * sizes))[codes])
 
 
-def _yearly_groups(local: Array) -> list[Array]:
+def holiday_keys(dates: pd.DatetimeIndex) -> list[Array]:
     """Return ways to group the dates, such that each yearly holiday is a group in one of them."""
-    dates = pd.DatetimeIndex(local.view("M8[ns]"))
-    month, day, weekday = dates.month.to_numpy(), dates.day.to_numpy(), local // DAY % 7
-    easter = pd.offsets.Easter()
-    easters = {year: (pd.Timestamp(year, 1, 1) + easter).day_of_year for year in set(dates.year)}
+    month, day, weekday = (part.to_numpy() for part in (dates.month, dates.day, dates.day_of_week))
+    easters = {year: easter(year).timetuple().tm_yday for year in dates.year.unique()}
     return [
         100 * month + day,  # such as 25 December
         100 * month + 10 * weekday + (day - 1) // 7,  # such as the third Monday of January

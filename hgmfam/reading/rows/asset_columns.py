@@ -11,22 +11,16 @@ import numpy as np
 
 from hgmfam.findings import remedy
 from hgmfam.reading.cells.vocabulary import is_same_label
-from hgmfam.reading.errors import (
-    ReadError,
-    SplitError,
-    bad_row,
-    listing,
-    quote,
-)
+from hgmfam.reading.errors import ReadError, SplitError, bad_row, listing, quote
 from hgmfam.reading.layout import value_columns
 from hgmfam.reading.layout.assets import group_by_asset, header_ticker
-from hgmfam.reading.layout.price_fields import close_by_values, companion_columns, unadjusted_close
+from hgmfam.reading.layout.price_fields import close_by_values, companion_columns
 from hgmfam.reading.layout.structure import Layout
 from hgmfam.reading.layout.value_columns import choose_column, columns_named, dates_for
 from hgmfam.reading.rows.collection import ReadLog, collect_rows
 from hgmfam.reading.rows.data_rows import DataRows
 from hgmfam.reading.rows.dated_column import DatedColumn
-from hgmfam.reading.rows.fast_paths import read_regular_column, read_typed_columns
+from hgmfam.reading.rows.fast_paths import read_regular_columns
 from hgmfam.reading.rows.tickers import find_name, keep_ticker, ticker_columns
 
 
@@ -74,18 +68,9 @@ def read_series(layout: Layout, position: int, extras: Sequence[int], log: ReadL
     companions = companion_columns(layout, layout.data_columns, position, extras)
     labels = value_columns.label_columns(layout, [position, *extras])
     is_plain = not (labels or layout.where or layout.options.ticker or layout.options.date_format)
-    if is_plain and (typed := read_typed_columns(layout, [position, *extras, *companions])):
-        beside = {one.heading: one.numbers.values for one in typed[1 + len(extras) :]}
-        return replace(typed[0], companions=beside, extras=typed[1 : 1 + len(extras)])
-    if (
-        is_plain
-        and not extras
-        and companions == unadjusted_close(layout, layout.data_columns, position)
-    ):
-        series = read_regular_column(layout, position)
-        # The unadjusted close is needed only to explain negative prices.
-        if series and not (companions and (series.numbers.values < 0).any()):
-            return series
+    if is_plain and (found := read_regular_columns(layout, [position, *extras, *companions])):
+        beside = {one.heading: one.values for one in found[1 + len(extras) :]}
+        return replace(found[0], companions=beside, extras=found[1 : 1 + len(extras)])
     data = DataRows(layout, log, [position], labels, [*companions, *extras])
     if not _is_under_ticker(layout, position):
         keep_ticker(data)
@@ -144,9 +129,8 @@ def _read_wide(layout: Layout, wanted: list[str] | None) -> Assets:
     sharing_dates = defaultdict(list)
     for name, positions in chosen.items():
         sharing_dates[dates_for(layout, positions[0])].append(name)
-    needed = (
-        set(range(len(layout.headings))).difference(layout.data_columns).union(*chosen.values())
-    )
+    needed = set(range(len(layout.headings))) - set(layout.data_columns)
+    needed.update(*chosen.values())
     labels = value_columns.label_columns(layout, [*needed]) if len(sharing_dates) == 1 else []
     rows = collect_rows(layout, {*needed, *labels, min(layout.body[0].cells)})
     found = {}
@@ -166,16 +150,14 @@ def _wanted_groups(
     layout: Layout, groups: dict[str, list[int]], wanted: list[str] | None
 ) -> dict[str, list[int]]:
     """Select assets by name; the name of any one column makes that column an asset."""
-    names, columns = [*groups], [*groups.values()]
-    places = find_name(names, wanted or [])
+    places, groups = find_name([*groups], wanted or []), dict(groups)
     for at, name in enumerate(wanted or []):
         called = [] if places[at] is not None else columns_named(layout, name, layout.non_date)
         if len(called) == 1:
-            if layout.name(called[0]) not in names:
-                names.append(layout.name(called[0]))
-                columns.append(called)
-            places[at] = names.index(layout.name(called[0]))
-    return {names[at]: columns[at] for at in _check_wanted(names, wanted, places)}
+            groups.setdefault(layout.name(called[0]), called)
+            places[at] = [*groups].index(layout.name(called[0]))
+    pairs = [*groups.items()]
+    return dict(pairs[at] for at in _check_wanted([*groups], wanted, places))
 
 
 def _check_wanted(names: list[str], wanted: list[str] | None, found: list[int | None]) -> list[int]:

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from itertools import compress
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,14 +19,13 @@ from hgmfam.reading.layout.structure import Layout
 FEW_ROWS = 3
 
 
-@dataclass
-class Rows:
+class Rows(NamedTuple):
     """Some columns of the body of a table, with the line of each row."""
 
     lines: Array
     cells: dict[int, list[str]]
-    overlong: list[int] = field(default_factory=list)  # lines with more cells than the header
-    last_length: int = 0  # the number of cells in the last row
+    overlong: list[int]  # lines with more cells than the header
+    last_length: int  # the number of cells in the last row
 
 
 class ReadLog:
@@ -44,6 +41,11 @@ class ReadLog:
         if number := rows if isinstance(rows, int) else np.count_nonzero(rows):
             self.dropped[reason] += int(number)
 
+    def drop(self, reason: str, rows: Array, is_dropped: Array) -> Array:
+        """Count the `rows` that are dropped, and return the others."""
+        self.count(reason, is_dropped)
+        return np.asarray(rows[~is_dropped])
+
     def reject(self, reason: str, rows: Array, error: Callable[[int], ReadError]) -> None:
         """
         Raise `error` for the first row in the mask, or count the rows if bad rows are dropped.
@@ -56,32 +58,21 @@ class ReadLog:
 
 def collect_rows(layout: Layout, positions: set[int]) -> Rows:
     """Read the whole table once, keeping the columns at `positions`."""
-    table, width, needed = layout.table, len(layout.headings), max(positions) + 1
-    found = Rows(np.empty(0, int), {position: [] for position in positions})
-    numbers = []
-    for lines, rows in table.batches():
-        if skipped := bisect_left(lines, layout.body[0].line):
-            lines, rows = lines[skipped:], rows[skipped:]
-        if not rows:
-            continue
-        numbers.append(np.arange(lines.start, lines.stop) if isinstance(lines, range) else lines)
-        lengths = set(map(len, rows))
-        found.last_length = len(rows[-1])
+    width, needed, lines, overlong = len(layout.headings), max(positions) + 1, [], []
+    picked: list[str] = []
+    pick = itemgetter(*positions, 0)  # one more, so that it always gives a tuple
+    for line, row in layout.table.rows_from(layout.body[0].line):
+        lines.append(line)
+        picked += pick(row if len(row) >= needed else row + [""] * needed)
         # Cells cannot shift in a worksheet, so anything to the right of its table is harmless.
-        if max(lengths) > width and table.sheet is None:
-            is_overlong = (_has_extra_numbers(row, width, layout) for row in rows)
-            found.overlong.extend(compress(lines, is_overlong))
-        for at, cells in found.cells.items():
-            if min(lengths) >= needed:
-                cells.extend(map(itemgetter(at), rows))
-            else:
-                cells.extend(row[at] if at < len(row) else "" for row in rows)
-    found.lines = np.concatenate(numbers)
-    return found
+        if len(row) > width and not layout.table.sheet and _has_extra_numbers(row, width, layout):
+            overlong.append(line)
+    cells = {position: picked[at :: len(positions) + 1] for at, position in enumerate(positions)}
+    return Rows(np.array(lines), cells, overlong, len(row))
 
 
 def _has_extra_numbers(row: list[str], width: int, layout: Layout) -> bool:
-    """Whether numbers have shifted past the last column. A remark at the end is harmless."""
+    """Whether numbers have shifted past the last column. A comment at the end is harmless."""
     extra = [cell for cell in row[width:] if cell and not is_missing(cell)]
     is_shifted = bool(extra) and width - 1 not in layout.numeric and is_number(row[width - 1])
     return is_shifted or any(map(is_number, extra))

@@ -13,18 +13,17 @@ import pandas as pd
 
 from hgmfam._typing import Array
 from hgmfam.findings import option, warning
-from hgmfam.reading.cells import vocabulary
+from hgmfam.reading.cells import numbers, vocabulary
 from hgmfam.reading.cells.date_spellings import is_date
 from hgmfam.reading.cells.dates import DAY, NAT, Dates
-from hgmfam.reading.cells.numbers import Numbers, detect_decimal_mark, is_number, parse_numbers
+from hgmfam.reading.cells.numbers import detect_decimal_mark, is_number, parse_numbers
 from hgmfam.reading.cells.vocabulary import fold, is_date_name, is_missing, words
-from hgmfam.reading.errors import ReadError, bad_row, quote
+from hgmfam.reading.errors import ReadError, argument, bad_row, listing, quote
 from hgmfam.reading.layout.date_parts import join_dates
 from hgmfam.reading.layout.structure import Layout
 from hgmfam.reading.layout.value_columns import dates_for
 from hgmfam.reading.rows.collection import ReadLog, Rows, collect_rows
 from hgmfam.reading.rows.dated_column import DatedColumn
-from hgmfam.reading.rows.selection import matching_rows
 
 # What a spreadsheet writes for a failed formula or in a narrow column, unlike a # comment.
 _CELL_ERROR = re.compile(r"#+|#[A-Z/0]{2,9}[!?]|#N[/A-Z]{1,2}( N/A)?")
@@ -64,9 +63,7 @@ class DataRows:
             raise ReadError("No row holds both a valid date and a value; check the dates.")
         self._drop_truncated_row()
         for at, value in layout.where.items():
-            chosen = matching_rows(layout.name(at), self.cells[at], value, self.options.decimal)
-            log.count(f"with {layout.name(at)} other than {quote(value)}", ~chosen)
-            self.keep(chosen)
+            self._keep_where(at, value)
         # Daily bars are stamped with local midnight; in UTC some would move to the day before.
         if self.dates and self.dates.offset is not None and not (self.dates.local % DAY).any():
             self.dates = Dates(self.dates.local)
@@ -78,18 +75,25 @@ class DataRows:
             self.cells = {at: list(compress(cells, flags)) for at, cells in self.cells.items()}
             self.dates = self.dates and self.dates.take(wanted)
 
+    def drop(self, reason: str, rows: Array) -> None:
+        """Drop and count the rows in the mask."""
+        self.log.count(reason, rows)
+        self.keep(~rows)
+
     def column(self, position: int, companions: Sequence[int] = ()) -> DatedColumn:
         """Read a column as numbers, together with the `companions` against which it is checked."""
         layout, beside = self.layout, {}
         for at in companions:
             with contextlib.suppress(ReadError):  # its faults are not those of the prices
-                beside[layout.headings[at]] = self._numbers(at).values
+                beside[layout.headings[at]] = self._numbers(at)[0]
+        values, spelling = self._numbers(position)
         return DatedColumn(
             name=layout.name(position),
             heading=layout.headings[position],
             lines=self.lines,
             cell=self.cells[position].__getitem__,
-            numbers=self._numbers(position),
+            values=values,
+            spelling=spelling,
             dates=self.dates,
             may_be_truncated=self._last_cell == (self.lines[-1], position),
             labels=self.label_cells(),
@@ -100,7 +104,7 @@ class DataRows:
         """Return the text of the columns that may distinguish the rows of one date, by name."""
         return {self.layout.name(at): np.array(self.cells[at], object) for at in self.labels}
 
-    def _numbers(self, position: int) -> Numbers:
+    def _numbers(self, position: int) -> tuple[Array, numbers.Spelling]:
         cells = self.cells[position]
         decimal = self.options.decimal or detect_decimal_mark(cells) or self._table_decimal_mark
         is_csv = self.table.delimiter not in (";", "\t", None)
@@ -112,6 +116,21 @@ class DataRows:
         cells = (cell for row in body for at, cell in row.cells.items() if at in numeric)
         return detect_decimal_mark(cells)
 
+    def _keep_where(self, position: int, value: str) -> None:
+        """Keep the rows that have `value`: as a number if it is one, else in any letter case."""
+        name, cells = self.layout.name(position), self.cells[position]
+        codes, distinct = pd.factorize(np.array(cells, object))
+        if is_number(value):
+            mark = self.options.decimal or detect_decimal_mark(distinct) or "."
+            number = numbers.to_number(value, detect_decimal_mark([value]) or mark)
+            is_equal = np.array([numbers.to_number(cell, mark) == number for cell in distinct])
+        else:
+            is_equal = np.array([vocabulary.is_same_label(cell, value) for cell in distinct])
+        if not is_equal.any():
+            advice = f"give {argument('where')} one of {listing([*distinct])}"
+            raise ReadError(f"No row has {quote(value)} in column {quote(name)}; {advice}.")
+        self.drop(f"with {name} other than {quote(value)}", ~is_equal[codes])
+
     def _drop_truncated_row(self) -> None:
         """Drop the last line if it ends inside a value and has fewer cells than other lines."""
         if not self._last_cell or len(self.lines) <= 2:
@@ -119,8 +138,7 @@ class DataRows:
         line, position = self._last_cell
         lacks_later_cells = all(max(row.cells) > position for row in self.layout.body[:2])
         if position in self.values and line == self.lines[-1] and lacks_later_cells:
-            self.log.count("cut short", 1)
-            self.keep(self.lines != line)
+            self.drop("cut short", self.lines == line)
 
     def _find_dates(self) -> Array:
         assert self.date_column is not None
@@ -232,7 +250,8 @@ class DataRows:
         """Whether a row after the last valid one is data with a bad date, unlike 'Total,123'."""
         cell = self._date_cell(row)
         is_like_date = is_date(cell) or cell[:1].isdigit() or _CELL_ERROR.fullmatch(cell)
-        return bool(is_like_date) and is_number(self._value(row))
+        is_blank_in_frame = self.options.is_lenient and bool(self.dates) and not cell
+        return bool(is_like_date or is_blank_in_frame) and is_number(self._value(row))
 
     def _explain(self, row: int) -> ReadError:
         line, value = self.lines[row], self._value(row)

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
 from hgmfam.reading.cells.dates import Dates, date_index
-from hgmfam.reading.cells.numbers import Numbers
+from hgmfam.reading.cells.numbers import Spelling
 from hgmfam.reading.cells.vocabulary import words
-from hgmfam.reading.errors import line_name
+from hgmfam.reading.errors import line_name, quote
 
 
 @dataclass(frozen=True)
@@ -24,9 +23,10 @@ class DatedColumn:
     heading: str
     lines: Array
     cell: Callable[[int], str]  # the text in a row, for messages
-    numbers: Numbers
+    values: Array  # NaN where a value is missing, and infinity where a cell is unreadable
     dates: Dates | None
     may_be_truncated: bool  # the file ends inside the last value, or just after it
+    spelling: Spelling = field(default_factory=Spelling)
     labels: dict[str, Array] = field(default_factory=dict)  # text that may distinguish rows
     companions: dict[str, Array] = field(default_factory=dict)  # its returns, range and volume
     extras: Sequence[DatedColumn] = ()  # the other columns that are read from the same rows
@@ -57,13 +57,17 @@ class DatedColumn:
         line = line_name(self.lines[row])
         return f"on {line}" if self.dates is None else f"on {self.date(row)} ({line})"
 
+    def quoted(self, row: int) -> str:
+        """Quote a cell and name its column, for a message."""
+        return f"{quote(self.cell(row))} in column {quote(self.name)}"
+
     def take(self, rows: Array) -> DatedColumn:
         """Return the series in some of the rows."""
-        return dataclasses.replace(
+        return replace(
             self,
+            values=self.values[rows],
             lines=self.lines[rows],
             cell=lambda row: self.cell(rows[row]),
-            numbers=dataclasses.replace(self.numbers, values=self.numbers.values[rows]),
             dates=self.dates and self.dates.take(rows),
             may_be_truncated=self.may_be_truncated and rows[-1] == len(self.lines) - 1,
             labels={name: cells[rows] for name, cells in self.labels.items()},

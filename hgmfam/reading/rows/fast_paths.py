@@ -1,8 +1,7 @@
 """
-Fast paths for a frame of dates and numbers, and for long text that `pandas.read_csv` can read.
+A fast path for a frame of dates and numbers, and for long text that `pandas.read_csv` can read.
 
-They return None for anything irregular, which is then read cell by cell. So they make no decisions
-and raise no errors of their own.
+Anything irregular is read cell by cell instead, so this makes no decisions of its own.
 """
 
 from __future__ import annotations
@@ -16,10 +15,11 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
-from hgmfam.reading.cells.dates import Dates
-from hgmfam.reading.cells.numbers import Numbers, detect_decimal_mark
+from hgmfam.reading.cells.dates import NAT, Dates, parse_dates
+from hgmfam.reading.cells.numbers import detect_decimal_mark
 from hgmfam.reading.layout.structure import Layout
 from hgmfam.reading.layout.value_columns import dates_for
+from hgmfam.reading.options import Options
 from hgmfam.reading.rows.dated_column import DatedColumn
 
 SMALLEST_BYTES = 2**17
@@ -29,49 +29,55 @@ _MISSING = ["", ".", "NA", "N/A", "NaN", "nan", "null"]
 _EARLIEST, _LATEST = pd.Timestamp("1678-01-01"), pd.Timestamp("2261-12-31")
 
 
-def read_typed_columns(layout: Layout, positions: list[int]) -> list[DatedColumn] | None:
-    """Return the columns at `positions` of a DataFrame, if they have the types of their roles."""
-    frame, dates = layout.table.frame, dates_for(layout, positions[0])
-    if frame is None or dates is None or layout.parts or layout.body[0].line:
+def read_regular_columns(layout: Layout, positions: list[int]) -> list[DatedColumn] | None:
+    """Return the columns at `positions`, if every row has a date, and numbers or gaps there."""
+    table, dates = layout.table, dates_for(layout, positions[0])
+    has_titles = table.frame is not None and layout.body[0].line > 0
+    if dates is None or dates.style != "text" or layout.parts or has_titles:
         return None
-    stamps, columns = frame.iloc[:, dates.position], [frame.iloc[:, at] for at in positions]
-    if stamps.dtype.kind != "M" or any(one.dtype not in ("f8", "i8") for one in columns):
+    frame = read_tidy_csv(layout, dates.position, positions) if table.frame is None else table.frame
+    if frame is None or any(frame.dtypes.iloc[at] not in ("f8", "i8") for at in positions):
         return None
-    days = pd.DatetimeIndex(stamps).tz_localize(None)
-    if not (days.is_normalized and ((days >= _EARLIEST) & (days <= _LATEST)).all()):
+    lines = layout.body[0].line + np.arange(len(frame))
+    if (found := _timestamps(frame.iloc[:, dates.position], lines, layout.options)) is None:
         return None
-    pairs, local = zip(positions, columns, strict=True), days.as_unit("ns").asi8
-    return [_column(layout, at, local, values.to_numpy(float)) for at, values in pairs]
+
+    def column(at: int) -> DatedColumn:
+        values = frame.iloc[:, at].to_numpy(float)
+        return DatedColumn(
+            name=layout.name(at),
+            heading=layout.headings[at],
+            lines=lines,
+            cell=lambda row: np.format_float_positional(values[row], trim="-"),
+            values=values,
+            dates=Dates(found),
+            may_be_truncated=table.ends_mid_line and at == len(layout.headings) - 1,
+        )
+
+    return [*map(column, positions)]
 
 
-def read_regular_column(layout: Layout, position: int) -> DatedColumn | None:
-    """Return the column at `position` of a text file, if it has ISO dates and plain numbers."""
-    options, dates = layout.options, dates_for(layout, position)
-    mark = options.decimal or detect_decimal_mark(row.cell(position) for row in layout.body)
-    if dates is None or layout.parts or mark != ".":
+def _timestamps(labels: pd.Series, lines: Array, options: Options) -> Array | None:
+    """Return nanoseconds, unless a date is missing or invalid, or has a time in some time zone."""
+    if labels.dtype.kind != "M":
+        dates = parse_dates([*map(str, labels.tolist())], lines, "text", options)
+        return None if dates.offset is not None or NAT in dates.local else dates.local
+    local = pd.DatetimeIndex(labels).tz_localize(None)
+    is_valid = not local.hasnans and _EARLIEST <= local.min() <= local.max() <= _LATEST
+    if not is_valid or not (labels.dt.tz is None or local.is_normalized):
         return None
-    found = read_tidy_csv(layout, dates.position, position)
-    return found and _column(layout, position, *found)
+    return local.asi8 * pd.Timedelta(1, unit=local.unit).value
 
 
-def _column(layout: Layout, position: int, timestamps: Array, values: Array) -> DatedColumn:
-    return DatedColumn(
-        name=layout.name(position),
-        heading=layout.headings[position],
-        lines=np.arange(layout.body[0].line, layout.body[0].line + len(values)),
-        cell=lambda row: np.format_float_positional(values[row], trim="-"),
-        numbers=Numbers(values, ".", is_percent=False, scale_error=None),
-        dates=Dates(timestamps),
-        may_be_truncated=layout.table.ends_mid_line and position == len(layout.headings) - 1,
-    )
-
-
-def read_tidy_csv(layout: Layout, date_at: int, value_at: int) -> tuple[Array, Array] | None:
-    """Return nanoseconds and values, a pair for each line of the body, or None."""
+def read_tidy_csv(layout: Layout, date_at: int, positions: list[int]) -> pd.DataFrame | None:
+    """Return a row for each line of the body, if it has ISO dates and plain numbers."""
     table = layout.table
     content, first, width = table.content, layout.body[0], len(layout.headings)
     is_regular = first.length == width <= _WIDEST and table.delimiter != " "
     if len(content) < SMALLEST_BYTES or not is_regular or not _ISO.fullmatch(first.cell(date_at)):
+        return None
+    marks = (layout.options.decimal or detect_decimal_mark(layout.cells(at)) for at in positions)
+    if set(marks) != {"."}:
         return None
     file = io.BytesIO(content)
     start = sum(map(len, islice(file, first.line - 1)))
@@ -87,7 +93,7 @@ def read_tidy_csv(layout: Layout, date_at: int, value_at: int) -> tuple[Array, A
                 sep=table.delimiter,
                 header=None,
                 parse_dates=[date_at],
-                dtype={value_at: float},
+                dtype=dict.fromkeys(positions, float),
                 na_values=_MISSING,
                 keep_default_na=False,
                 skip_blank_lines=False,
@@ -95,15 +101,9 @@ def read_tidy_csv(layout: Layout, date_at: int, value_at: int) -> tuple[Array, A
         dates, first_date = frame[date_at], pd.Timestamp(first.cell(date_at))
     except (ValueError, OverflowError, KeyError):
         return None
-    if frame.shape[1] != width or not pd.api.types.is_datetime64_dtype(dates) or dates.hasnans:
-        return None
-    stamps = dates.to_numpy()
-    counts = stamps.view(np.int64)
-    is_in_range = stamps[counts.argmin()] >= _EARLIEST and stamps[counts.argmax()] <= _LATEST
     has_quotes = content.find(b'"', start) >= 0
     spans_lines = has_quotes and content.count(b"\n", start) + table.ends_mid_line != len(frame)
     may_be_truncated = table.ends_mid_line and frame.iloc[-1].hasnans
-    if spans_lines or may_be_truncated or not is_in_range or dates.iloc[0] != first_date:
-        return None
-    tick = pd.Timedelta(1, unit=dates.dt.unit).value
-    return counts * tick, frame[value_at].to_numpy()
+    is_parsed = pd.api.types.is_datetime64_dtype(dates) and dates.iloc[0] == first_date
+    is_whole = frame.shape[1] == width and not (spans_lines or may_be_truncated)
+    return frame if is_parsed and is_whole else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,18 +10,12 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
+from hgmfam.findings import remedy
 from hgmfam.reading.cells import vocabulary
 from hgmfam.reading.cells.vocabulary import fold, is_clock_name, is_missing, normalize_label, words
-from hgmfam.reading.errors import (
-    ReadError,
-    argument,
-    choose_one,
-    listing,
-    quote,
-)
+from hgmfam.reading.errors import ReadError, argument, choose_one, listing, quote
 from hgmfam.reading.layout.value_columns import holds_levels, is_ticker_column, labels_blocks
 from hgmfam.reading.rows.data_rows import DataRows
-from hgmfam.reading.rows.selection import key_columns, where_remedy
 
 _DATE_PART_HINT = (
     " If it is a part of the date or time, give it a heading such as 'day' or 'minute'."
@@ -103,7 +98,10 @@ def keep_ticker(data: DataRows) -> None:
     """Keep the rows of the ticker asked for; stop if there are several and none is."""
     columns, ticker = ticker_columns(data), data.options.ticker
     if ticker is None:
-        if columns and (first := columns[0]).separates_series:
+        # In a frame without repeated dates, a new ticker is a new name. A jump there is reported.
+        has_repeats = data.dates is not None and pd.Index(data.dates.local).has_duplicates
+        is_renamed = data.options.is_lenient and not has_repeats
+        if columns and (first := columns[0]).separates_series and not is_renamed:
             cause = f"Column {quote(first.heading)} shows several series"
             hint = min(first.names, key=is_missing)
             note = _DATE_PART_HINT if hint.isdecimal() and not first.has_heading else ""
@@ -117,9 +115,36 @@ def keep_ticker(data: DataRows) -> None:
         return
     for column in columns:
         if (place := find_name(column.names, [ticker])[0]) is not None:
-            data.log.count("of other tickers", column.codes != place)
-            data.keep(column.codes == place)
+            data.drop("of other tickers", column.codes != place)
             return
     seen = columns[0].names if columns else [*dict.fromkeys(filter(None, data.layout.qualifiers))]
     advice = f"it has {listing(seen)}" if seen else f"leave out {argument('ticker')}"
     raise ReadError(f"The table has no ticker {quote(ticker)}; {advice}.")
+
+
+def key_columns(labels: dict[str, Array], timestamps: Array) -> dict[str, list[str]]:
+    """Return the fewest `labels` that distinguish the rows of each date, with their values."""
+    keys = {name: pd.factorize(cells) for name, cells in labels.items()}
+    keys = {name: found for name, found in keys.items() if 2 * len(found[1]) <= len(timestamps)}
+
+    def n_repeats(names: set[str]) -> int:
+        columns = [timestamps, *(keys[name][0] for name in names)]
+        return int(pd.MultiIndex.from_arrays(columns).duplicated().sum())
+
+    fewest = n_repeats(set(keys))
+    if 10 * fewest >= n_repeats(set()):
+        return {}
+    # A flag or a rounded forecast may also differ within a date, but choosing by it would lose
+    # good rows. So a column is left out if the others suffice.
+    for name in sorted(keys, key=lambda name: -len(keys[name][1])):
+        if n_repeats(keys.keys() - {name}) == fewest:
+            del keys[name]
+    return {name: [*values] for name, (_, values) in keys.items()}
+
+
+def where_remedy(keys: dict[str, list[str]]) -> str:
+    """Say how to choose rows by `keys`. No value is suggested, as any may be the wrong one."""
+    pairs = ", ".join(f"{quote(name)}: VALUE" for name in keys)
+    flags = " ".join(f"--where {shlex.quote(name)}=VALUE" for name in keys)
+    values = "; ".join(f"{quote(name)} has {listing(found)}" for name, found in keys.items())
+    return f" Choose the rows to read with {remedy(f'where={{{pairs}}}', flags)}: {values}."

@@ -170,7 +170,7 @@ def test_a_distant_cell_does_not_fill_an_xls_sheet():
             sheet.write(row, at, cell)
     sheet.write(65_000, 250, "a note")
     (found,) = open_sheets(written(book.save), None)
-    assert [line for lines, _ in found.batches() for line in lines] == [1, 2, 3, 65_001]
+    assert [line for line, _ in found.rows()] == [1, 2, 3, 65_001]
 
 
 def test_both_xls_libraries_give_the_same(read, monkeypatch):

@@ -25,9 +25,9 @@ _MAX_SHARE_MISSING = 0.5
 # vendors change their conventions.
 _MIN_VALUES, _BLOCK = 80, 500
 _RECENT_DECAY, _SURE_MARGINS = 0.9, 1.3
-# On a typical day, a range or a realized variance changes by far more than this, and an implied or
-# a moving variance by far less.
-_MAX_SMOOTH_CHANGE = 0.2
+# On a typical day, a range or a realized variance changes by more than this, and usually so does
+# its square root. An implied or a moving variance changes by less.
+_MAX_SMOOTH_CHANGE = 0.15
 # The elasticity of the squared returns is about 1 for a variance and 2 for a volatility. For a
 # smooth proxy it is higher and less stable, because of the risk premium in an implied variance.
 _MAX_ELASTICITY, _MAX_SMOOTH_ELASTICITY = 1.35, 1.75
