@@ -62,7 +62,8 @@ class GARCHComparison(Result):
         self._rows, self.nobs = list(rows), int(best.garch.nobs)
         self._hold_back = max(row.lags for row in rows)
         with collected() as of_risk:
-            self._risk = {"var": best.value_at_risk(0.01), "es": best.expected_shortfall(0.025)}
+            self._var = float(best.value_at_risk(0.01))
+            self._es = float(best.expected_shortfall(0.025))
         self.findings = list(dict.fromkeys([*findings, *of_risk, *self._failures()]))
 
     def __repr__(self) -> str:
@@ -91,7 +92,7 @@ class GARCHComparison(Result):
         criterion, index = self.criterion.upper(), self.best.filtered.sample.index
         risk = (
             f"For the next {Calendar(index).period}, the best model's 1% VaR is "
-            f"{number(self._risk['var'])} and its 2.5% ES is {number(self._risk['es'])}."
+            f"{number(self._var)} and its 2.5% ES is {number(self._es)}."
         )
         tests = list(dict.fromkeys(test for row in self._rows for test in row.failed_tests))
         opening = [
