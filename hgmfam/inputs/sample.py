@@ -134,7 +134,8 @@ def _from_residuals(residuals: Residuals, missing: str, argument: str) -> Sample
     observed = _observed(residuals.series, None, missing, argument)
     present = residuals.rows(residuals.series.notna().to_numpy())
     shared = {name: value for name, value in vars(present).items() if name in vars(observed)}
-    sample = replace(observed, **shared | {"findings": list(residuals.findings)})
+    shared["findings"] = list(residuals.findings)
+    sample = replace(observed, **shared)
     errors = sample.values
     if sample.spread is not None:
         errors, sample.log_jacobian = sample.spread * errors, -float(np.log(sample.spread).sum())

@@ -54,8 +54,8 @@ def exact_cells() -> Iterator[Cell]:
         for c in (1.55, 1.6, 1.7, 1.8):
             yield Cell("tail_ratio", f"z={z:g}", f"c={c:g}", float(tail_ratio(z, c)))
     for q in (0.99, 0.995, 0.999):
-        for name, c in (("Gaussian", 1.5), ("HGM", 1.8)):
-            yield Cell("var_ratio", f"q={q:g}", name, hgm.ppf(q, c))
+        for column, c in (("Gaussian", 1.5), ("HGM", 1.8)):
+            yield Cell("var_ratio", f"q={q:g}", column, hgm.ppf(q, c))
         yield Cell("var_ratio", f"q={q:g}", "ratio", float(quantile_ratio(q, 1.8)))
 
 
