@@ -79,12 +79,13 @@ def _map_batches(
     function: OfBatch, samplers: Mapping[str, Sampler], sizes: Sequence[int], run: Run, title: str
 ) -> Iterator[tuple[str, int, list[Array]]]:
     """For each task, yield its alternative, its sample size and `function` of each batch."""
-    tasks = [
+    counts = {n: math.ceil(run.replications / (_BATCHES_PER_TASK * batch_size(n))) for n in sizes}
+    tasks = (
         delayed(_task)(function, label, sampler, nobs, run, task)
         for (label, sampler), nobs in itertools.product(samplers.items(), sizes)
-        for task in range(math.ceil(run.replications / (_BATCHES_PER_TASK * batch_size(nobs))))
-    ]
-    return run_tasks(tasks, len(tasks), run.n_jobs, run.progress, title)
+        for task in range(counts[nobs])
+    )
+    return run_tasks(tasks, len(samplers) * sum(counts.values()), run.n_jobs, run.progress, title)
 
 
 def _task(function: OfBatch, label: str, sampler: Sampler, nobs: int, run: Run, task: int) -> tuple:

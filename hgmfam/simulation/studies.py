@@ -128,8 +128,7 @@ def power_study(
     check_choice("calibration", calibration, CALIBRATIONS)
     samplers, run = resolve(alternatives), Run.checked(replications, seed, n_jobs, progress)
 
-    adjusted = bool(size_adjusted)
-    calibration = "finite" if adjusted else calibration
+    adjusted, calibration = bool(size_adjusted), "finite" if size_adjusted else calibration
     classical = [test for test in names if test in CLASSICAL_TESTS]
     critical: dict[str, dict[int, Any]] = {}
     if adjusted and classical:
