@@ -258,7 +258,7 @@ def test_a_users_own_columns_change_nothing(others, index):
 
 def test_a_last_row_without_a_date_is_not_dropped_as_a_note():
     with pytest.raises(ValueError, match=r"Row 119.*has no date"):
-        range_variance(BARS.set_axis(DAYS.where(DAYS < DAYS[-1])))
+        range_variance(BARS.set_axis(DAYS.where(np.arange(120) < 119)))
 
 
 def test_a_frame_without_numbers_is_a_type_error():
