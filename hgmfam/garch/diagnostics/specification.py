@@ -140,8 +140,7 @@ def _dependence(fit: ArchFit, lags: int) -> list[Row]:
     def net_of(fitted: int, part: str, test: str, statistic: float) -> Row:
         if fitted < lags:
             return _chi_square(test, statistic, lags - fitted)
-        reason = f"the {part}'s {fitted} fitted terms leave no degrees of freedom at {lags} lags"
-        return Row(test, reason=reason)
+        return Row(test, reason=f"the {part}'s fitted terms need more lags than {lags}")
 
     with warnings.catch_warnings():  # statsmodels is changing the type of this result
         warnings.filterwarnings("ignore", "acorr_lm", FutureWarning)
