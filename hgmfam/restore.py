@@ -8,7 +8,7 @@ from hgmfam._typing import FilePath
 from hgmfam.output.saved_files import read_saved
 
 if TYPE_CHECKING:
-    from hgmfam.joint.results import MultivariateHGMResults
+    from hgmfam.joint.model import MultivariateHGMResults
     from hgmfam.models.results import HGMResults
     from hgmfam.risk.model.results import RiskResults
 

@@ -1,5 +1,0 @@
-"""The results of the multivariate model."""
-
-from hgmfam.joint.model import MultivariateHGMResults
-
-__all__ = ["MultivariateHGMResults"]
