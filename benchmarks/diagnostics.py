@@ -96,8 +96,9 @@ def rates(model, innovations, nobs, samples, fitted=None):
 
 
 def size(samples=None):
-    for model, default in (("GARCH", 400), ("GJR", 100), ("AR(2)", 100)):
+    for model in ("GARCH", "GJR", "AR(2)"):
         for innovations in ("normal", "t(5)", "skew-t(6, -0.1)"):
+            default = 1000 if (model, innovations) == ("GARCH", "normal") else 400
             for nobs in SIZES:
                 yield rates(model, innovations, nobs, samples or default)
 

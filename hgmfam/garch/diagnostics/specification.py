@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Iterator
+from inspect import signature
 from itertools import groupby
 from typing import NamedTuple
 
@@ -31,6 +31,8 @@ _NORMAL_ERROR_RATE = 0.07
 CLUSTERING_TESTS = ("Ljung-Box, squares", "Li-Mak", "ARCH-LM")
 RANK_TEST = "Ljung-Box, squares, ranks"
 _CELLS, _FEWEST_PER_CELL = 20, 5
+# Newer versions of statsmodels warn unless the type of the result is chosen.
+_AS_TUPLE = dict.fromkeys(signature(het_arch).parameters.keys() & {"result_object"}, False)
 
 
 class Row(NamedTuple):
@@ -142,9 +144,7 @@ def _dependence(fit: ArchFit, lags: int) -> list[Row]:
             return _chi_square(test, statistic, lags - fitted)
         return Row(test, reason=f"the {part}'s fitted terms need more lags than {lags}")
 
-    with warnings.catch_warnings():  # statsmodels is changing the type of this result
-        warnings.filterwarnings("ignore", "acorr_lm", FutureWarning)
-        arch_lm = next(iter(het_arch(z / z.std(), nlags=lags)))
+    arch_lm = het_arch(z / z.std(), nlags=lags, **_AS_TUPLE)[0]
     of_ranks = acf(stats.rankdata(np.abs(z)), nlags=lags)[1:]
     levels, squares, ranks = (q_stat(r, z.size)[0][-1] for r in (of_z, of_squares, of_ranks))
     return [

@@ -63,7 +63,8 @@ def fit_model(
 
     `window` may hold arch's ``first_obs`` and ``last_obs``.
     """
-    fit = partial(_fit, backcast=backcast, **window)
+    options: dict[str, Any] = {"backcast": backcast, **window}
+    fit = partial(_fit, **options)
     first = fit(model)
     if is_sound(first) and not model.distribution.num_params:
         return first, True
