@@ -134,8 +134,8 @@ def _from_residuals(residuals: Residuals, missing: str, argument: str) -> Sample
     observed = _observed(residuals.series, None, missing, argument)
     present = residuals.rows(residuals.series.notna().to_numpy())
     shared = {name: value for name, value in vars(present).items() if name in vars(observed)}
-    shared["findings"] = list(residuals.findings)
     sample = replace(observed, **shared)
+    sample.findings = list(residuals.findings)
     errors = sample.values
     if sample.spread is not None:
         errors, sample.log_jacobian = sample.spread * errors, -float(np.log(sample.spread).sum())

@@ -98,6 +98,12 @@ def prepare_joint(
     count += 3 * frame.shape[1]  # Of mu, omega, alpha and beta, omega replaces the series' scale.
     filters = GarchFilters(np.array(parameters), given.notna().to_numpy())
     log_jacobian -= float(np.log(sd).sum())
+    if given[~complete].notna().any(axis=None):
+        message = (
+            "The series are filtered on different days. The test on normal scores can then reject "
+            "twice as often as its level says."
+        )
+        found += issue(note("calendars_differ", message))
     return JointSample(frame, dropped, source, found, count, log_jacobian, filters)
 
 

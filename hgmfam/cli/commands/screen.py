@@ -73,7 +73,8 @@ class Screen(NamedTuple):
         if current.empty:
             return ""
         largest = current.nlargest(1, "var")
-        (asset, var), as_of = *largest["var"].items(), label_text(largest["end"].iloc[0])
+        asset, var = largest.index[0], largest["var"].iloc[0]
+        as_of = label_text(largest["end"].iloc[0])
         text = f"The largest {self.level} VaR for the {self.period} after {as_of} is {amount(var)}"
         if self.units.differs_from_percentage(largest):
             text += f" (a loss of {self.units.change_in_value(var)})"

@@ -126,7 +126,7 @@ class Report:
         (side, weights, _), name = self.inputs.position, self.inputs.returns.name
         if weights is None:
             return f"Risk of a {side} position" + ("" if name is None else f" in {name}")
-        portfolio = f"a portfolio of {count(np.count_nonzero(weights), 'asset')}"
+        portfolio = f"a portfolio of {count(int((weights != 0).sum()), 'asset')}"
         return f"Risk of {'a short position in ' if side == 'short' else ''}{portfolio}"
 
     def _position(self) -> str:

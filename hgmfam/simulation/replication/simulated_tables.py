@@ -46,8 +46,8 @@ QUICK = Counts(25_000, 3000, 300)
 def exact_cells() -> Iterator[Cell]:
     """The scaling constants and the two tables of ratios."""
     for name in STANDARDIZATIONS:
-        for column, value in null_constants(name)._asdict().items():
-            yield Cell("scaling_constants", name, column, value)
+        constants = null_constants(name)._asdict()
+        yield from (Cell("scaling_constants", name, *item) for item in constants.items())
     for alpha in LEVELS:
         yield Cell("scaling_constants", percent(alpha), "critical", limit_critical_value(alpha))
     for z in (2, 2.5, 3, 3.5, 4):
