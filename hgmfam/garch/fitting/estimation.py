@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -64,7 +64,7 @@ def fit_model(
     `window` may hold arch's ``first_obs`` and ``last_obs``.
     """
     options: dict[str, Any] = {"backcast": backcast, **window}
-    fit = partial(_fit, **options)
+    fit: Callable[..., ARCHModelResult] = partial(_fit, **options)
     first = fit(model)
     if is_sound(first) and not model.distribution.num_params:
         return first, True
