@@ -23,7 +23,7 @@ from hgmfam import garch_diagnostics
 from hgmfam.garch.diagnostics import bootstrap
 from hgmfam.garch.fitting.estimation import build_model, fit_model
 from hgmfam.garch.fitting.volatility_fit import ArchFit
-from hgmfam.inference.calibration import null_law
+from hgmfam.inference.calibration import null_distribution
 from hgmfam.inference.criterion import Settings
 from hgmfam.inputs.fitted.arch_convergence import working_scale
 
@@ -80,7 +80,9 @@ def rejection_rates(name, nobs, nu, samples, jobs):
         rates(*(generator.choice(part[:, free], len(part)) for part in (observed, simulated)))
         for _ in range(500)
     ]
-    default = null_law("lr", nobs, Settings()).pvalue(observed[:, bootstrap.TESTS.index("lr")])
+    default = null_distribution("lr", nobs, Settings()).pvalue(
+        observed[:, bootstrap.TESTS.index("lr")]
+    )
     row = {"model": name, "nobs": nobs, "nu": nu, "fits": len(observed), "failed": sum(failed)}
     row["default"] = np.mean(default <= LEVEL)
     row |= dict(zip(bootstrap.TESTS, rates(observed, simulated), strict=True))

@@ -92,7 +92,7 @@ def table() -> dict[str, dict[int, Array]]:
 
 
 @lru_cache(maxsize=512)
-def null_law(test: str, nobs: int, settings: Settings) -> NullDistribution:
+def null_distribution(test: str, nobs: int, settings: Settings) -> NullDistribution:
     """The null distribution of a statistic: tabulated for default settings, else simulated."""
     if settings == Settings() and test in table():
         rows, replications = table()[test], TABLE_REPLICATIONS

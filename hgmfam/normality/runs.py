@@ -15,7 +15,7 @@ from hgmfam.distribution.fitting import bound_findings, convergence_findings
 from hgmfam.distribution.likelihood import Estimates
 from hgmfam.findings import collected, issue
 from hgmfam.inference import asymptotics
-from hgmfam.inference.calibration import CALIBRATIONS, null_law
+from hgmfam.inference.calibration import CALIBRATIONS, null_distribution
 from hgmfam.inference.criterion import Settings
 from hgmfam.inference.estimators import LABELS, LIKELIHOOD_RATIOS, estimate
 from hgmfam.inference.omnibus import OMNIBUS_TESTS
@@ -76,12 +76,12 @@ class Method:
         """The p-values of the statistics, and the smallest that the calibration can resolve."""
         if self.calibration(calibration) == "asymptotic":
             return asymptotics.limit_pvalue(statistic), asymptotics.SMALLEST_PVALUE
-        null = null_law(self.test, nobs, self.settings)
+        null = null_distribution(self.test, nobs, self.settings)
         return null.pvalue(statistic), null.resolution
 
     def rejects_clearly(self, statistic: Array | float, nobs: int) -> Array:
         """Whether normality is rejected at 1%. The paper's settings spare a simulation."""
-        return null_law(self.test, nobs, Settings()).pvalue(statistic) <= 0.01
+        return null_distribution(self.test, nobs, Settings()).pvalue(statistic) <= 0.01
 
     def result(
         self, statistic: float, c: float, nobs: int, calibration: str | None, ordered: Array
@@ -89,7 +89,7 @@ class Method:
         """The result for one sample. `ordered` is empty after ``remove_data``."""
         kind, critical_value = self.calibration(calibration), asymptotics.limit_critical_value
         if kind == "finite":
-            critical_value = null_law(self.test, nobs, self.settings).critical_value
+            critical_value = null_distribution(self.test, nobs, self.settings).critical_value
         critical = {level: critical_value(level) for level in REPORTED_LEVELS}
         pvalue, smallest = self.pvalues(np.asarray(statistic), nobs, kind)
         outcome = float(statistic), float(pvalue), LABELS[self.test], bool(pvalue <= smallest)

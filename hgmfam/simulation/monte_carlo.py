@@ -23,7 +23,7 @@ from joblib import delayed
 from hgmfam._checks import check_count, check_jobs, check_seed
 from hgmfam._parallel import run_tasks
 from hgmfam._typing import Array, Seed
-from hgmfam.inference.calibration import null_law
+from hgmfam.inference.calibration import null_distribution
 from hgmfam.inference.criterion import Settings
 from hgmfam.inference.estimators import batch_size
 from hgmfam.inference.omnibus import CLASSICAL_TESTS
@@ -148,7 +148,7 @@ def simulate(
     for rule in rules:
         # Raise before simulating if a level is too small for the table of null quantiles.
         if rule.calibration == "finite":
-            null_law(rule.test, sizes[0], Settings()).critical_value(alphas.min())
+            null_distribution(rule.test, sizes[0], Settings()).critical_value(alphas.min())
     totals: dict[tuple[str, int], Any] = defaultdict(float)
     count = partial(_totals, rules, alphas)
     for label, nobs, parts in _map_batches(count, samplers, sizes, run, "Simulating"):

@@ -22,7 +22,7 @@ def test_the_shipped_table_is_what_its_command_makes():
     ("nobs", "published"), [(25, 4.184), (50, 3.494), (100, 3.321), (800, 2.952)]
 )
 def test_critical_values_match_the_papers_simulated_ones(nobs, published):
-    law = calibration.null_law("robust", nobs, Settings())
+    law = calibration.null_distribution("robust", nobs, Settings())
     assert law.pvalue(published) == pytest.approx(0.05, abs=0.0026)  # three combined errors
 
 
@@ -36,7 +36,7 @@ def test_size_between_the_rows():
 @pytest.mark.parametrize("test", HGM_TESTS)
 def test_pvalues_fall_from_one_to_the_resolution_at_any_size(test):
     for nobs in [*range(10, 70), 333, 20_000, 10**8]:
-        law = calibration.null_law(test, nobs, Settings())
+        law = calibration.null_distribution(test, nobs, Settings())
         pvalues = law.pvalue(np.r_[0, np.geomspace(1e-9, 1e6, 300)])
         assert (pvalues[0], pvalues[-1]) == (1, 1e-4)
         assert (np.diff(pvalues) <= 0).all()
@@ -47,7 +47,7 @@ def test_other_settings_are_simulated_on_demand_and_repeatably():
     x = np.random.default_rng(9).standard_normal((25, 10_000))
     options = {"tail_weight": 0.9, "nodes": 60, "calibration": "finite", "c_max": 60}
     first = hgm_test(x, **options).pvalue
-    calibration.null_law.cache_clear()
+    calibration.null_distribution.cache_clear()
     assert (first == hgm_test(x, **options).pvalue).all()
     assert (first <= 0.05).mean() == pytest.approx(0.05, abs=0.008)
     assert first.min() == 1e-3
@@ -77,9 +77,11 @@ def test_remaking_one_tests_rows_keeps_the_others(tmp_path, monkeypatch):
 
 def test_the_wider_ratios_rising_critical_values_are_carried_beyond_the_table(monkeypatch):
     rows = dict(calibration.table()["genlr"])
-    tabulated = calibration.null_law("genlr", 20_000, Settings()).critical_value(0.05)
-    last_row = calibration.null_law("genlr", 5000, Settings()).critical_value(0.05)
+    tabulated = calibration.null_distribution("genlr", 20_000, Settings()).critical_value(0.05)
+    last_row = calibration.null_distribution("genlr", 5000, Settings()).critical_value(0.05)
     del rows[20_000]
     monkeypatch.setattr(calibration, "table", lambda: {"genlr": rows})
-    carried = calibration.null_law.__wrapped__("genlr", 20_000, Settings()).critical_value(0.05)
+    carried = calibration.null_distribution.__wrapped__("genlr", 20_000, Settings()).critical_value(
+        0.05
+    )
     assert abs(carried - tabulated) < 0.25 * (tabulated - last_row)

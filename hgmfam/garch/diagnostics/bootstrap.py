@@ -25,7 +25,7 @@ from hgmfam.findings import Finding, issue, warning
 from hgmfam.garch.component_proxy import ProxyComponentGARCH
 from hgmfam.garch.fitting.refitting import simulate_gaussian
 from hgmfam.garch.fitting.volatility_fit import ArchFit
-from hgmfam.inference.calibration import null_law
+from hgmfam.inference.calibration import null_distribution
 from hgmfam.inference.criterion import Settings
 from hgmfam.inference.estimators import batch_size, estimate
 from hgmfam.inference.omnibus import OMNIBUS_TESTS
@@ -130,7 +130,7 @@ def bootstrap(fit: ArchFit, options: BootstrapOptions) -> BootstrapDistribution:
 
 def _heavy_null(simulated: Array, nobs: int) -> list[Finding]:
     """A warning if the simulated residuals have clearly heavier tails than a normal sample."""
-    rejected = null_law("genlr", nobs, Settings()).pvalue(simulated) <= 0.05
+    rejected = null_distribution("genlr", nobs, Settings()).pvalue(simulated) <= 0.05
     if stats.binomtest(int(rejected.sum()), rejected.size, 0.1, "greater").pvalue >= 0.01:
         return []
     message = (
