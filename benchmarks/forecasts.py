@@ -43,7 +43,9 @@ MODELS = {
 TARGETS = {"long": (-1.0, -0.008, 25 / 27), "short": (-4.0, -0.045, 25 / 27)}
 
 
-def reference(returns: np.ndarray, window: int | None) -> dict[int, np.ndarray]:
+def reference(
+    returns: np.ndarray, window: int | None, one_day_only: bool = False
+) -> dict[int, np.ndarray]:
     """By horizon, a row a forecast: the VaR at both levels and the ES at the second."""
     one_day, ten_days = [], []
     for day in range(START, returns.size, REFIT):
@@ -58,6 +60,8 @@ def reference(returns: np.ndarray, window: int | None) -> dict[int, np.ndarray]:
         quantiles = distribution.ppf(LEVELS, shapes)
         shortfall = distribution.partial_moment(1, quantiles[1], shapes) / LEVELS[1]
         one_day.append(-mu - np.sqrt(variance) * [*quantiles, shortfall])
+        if one_day_only:
+            continue
 
         variance, totals = variance[::DAYS], DAYS * mu
         for draws in type(distribution)(seed=day).simulate(shapes)((DAYS, PATHS)):
@@ -66,7 +70,7 @@ def reference(returns: np.ndarray, window: int | None) -> dict[int, np.ndarray]:
             totals = totals + shocks
         worst = np.sort(totals)[:, : int(PATHS * LEVELS[1])]
         ten_days.append(-np.c_[np.quantile(totals, LEVELS, axis=1).T, worst.mean(axis=1)])
-    return {1: np.vstack(one_day), DAYS: np.vstack(ten_days)}
+    return {days: np.vstack(rows) for days, rows in ((1, one_day), (DAYS, ten_days)) if rows}
 
 
 def ours(

@@ -52,10 +52,10 @@ def ours(history: History, window: int | None, horizon: int, priors: Priors | No
     return np.c_[risk[:, 0], risk[:, 1, 1]]
 
 
-def series_rows(name: str, history: History, priors: Priors) -> list[list]:
+def series_rows(name: str, history: History, priors: Priors, one_day_only: bool) -> list[list]:
     rows, returns = [], history.returns.to_numpy()
     for label, window in WINDOWS.items():
-        for horizon, risk in forecasts.reference(returns, window).items():
+        for horizon, risk in forecasts.reference(returns, window, one_day_only).items():
             base = scores(returns, horizon, risk)
             rows.append([horizon, label, REFERENCE, name, 0.0, 0.0, base[2]])
             for model, given in ((WITHOUT, None), (WITH, priors)):
@@ -64,9 +64,14 @@ def series_rows(name: str, history: History, priors: Priors) -> list[list]:
     return rows
 
 
-def scored(histories: dict[str, History], priors: dict[str, Priors], jobs: int) -> pd.DataFrame:
-    tasks = (delayed(series_rows)(name, histories[name], priors[name]) for name in histories)
-    rows = [row for rows in Parallel(jobs)(tasks) for row in rows]
+def scored(
+    histories: dict[str, History], priors: dict[str, Priors], options: argparse.Namespace
+) -> pd.DataFrame:
+    tasks = (
+        delayed(series_rows)(name, histories[name], priors[name], options.one_day)
+        for name in histories
+    )
+    rows = [row for rows in Parallel(options.jobs)(tasks) for row in rows]
     columns = ["days", "window", "model", "series", "quantile", "fz0", "coverage"]
     return pd.DataFrame(rows, columns=columns)
 
@@ -161,6 +166,7 @@ def main() -> int:
     parser.add_argument("ranges", type=Path, nargs="?", help="omit it to measure only the speed")
     parser.add_argument("--others", type=Path, metavar="PROXIES")
     parser.add_argument("--shipped", action="store_true", help="use the shipped priors")
+    parser.add_argument("--one-day", action="store_true", help="skip the ten-day forecasts")
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()
     if options.ranges is None:
@@ -180,13 +186,15 @@ def main() -> int:
         return priors_from(fits.drop(names, errors="ignore"))
 
     priors = {name: priors_without([name]) for name in histories}
-    met = report_ranges(scored(histories, priors, options.jobs))
+    met = report_ranges(scored(histories, priors, options))
     if options.others:
         others = read_others(options.others, histories[SP500].returns)
         priors = dict.fromkeys(others, priors_without(SAME_MARKETS))
-        report_others(scored(others, priors, options.jobs))
+        report_others(scored(others, priors, options))
         for file in sorted(options.others.glob("leaking_*.csv")):
             report_leak(file)
+    if options.shipped:  # The targets are for the series that the priors came from.
+        return 0
     return 0 if report_speed() and met else 1
 
 
