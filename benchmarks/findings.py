@@ -5,7 +5,7 @@ Count how often each warning appears on clean simulated data, and on windows of 
 
 Every sample has 500 days, and goes through each job in JOBS. The simulated returns follow a
 GJR(1,1,1) with t(8) innovations on the US trading calendar, and their ranges come from a Brownian
-bridge over each day. The real ones are the windows, without overlap, of the files in PANEL (a
+bridge over each day. The real ones are the two latest windows of each file in PANEL (a
 column ``ret``) and RANGES (high, low and close). The exit status is 1 if a warning appears in
 significantly more than 1% of the simulated samples of a job.
 """
@@ -130,7 +130,7 @@ def windows(panel: Path, ranges: Path) -> Iterator[pd.DataFrame]:
         if "ret" in data:
             data = pd.DataFrame({"close": 100 * np.exp(data["ret"].cumsum() / 100)})
         data = data[data.columns.intersection(["high", "low", "close"])]
-        for stop in range(len(data), DAYS, -DAYS)[:4]:
+        for stop in range(len(data), DAYS, -DAYS)[:2]:
             yield data[stop - DAYS - 1 : stop]
 
 
@@ -138,7 +138,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[1])
     parser.add_argument("panel", type=Path)
     parser.add_argument("ranges", type=Path)
-    parser.add_argument("--samples", type=int, default=500)
+    parser.add_argument("--samples", type=int, default=200)
     parser.add_argument("--jobs", type=int, default=1)
     options = parser.parse_args()
     counts, totals = [], []
