@@ -219,8 +219,9 @@ class Summary(StatsmodelsSummary):
 
     def brief(self) -> Summary:
         """The answer, the verdict and the warnings in 20 lines. What does not fit is named."""
+        warnings = [finding for finding in self.findings if finding.severity == "warning"]
         # An earlier release did not record which of its notes were warnings.
-        warnings = [f for f in self.findings if f.severity == "warning" or f.code == "saved_note"]
+        warnings += [finding for finding in self.findings if finding.code == "saved_note"]
         opening, verdict = self._answer or self.headline, list(self._answers)
         shown = len(warnings)
         while True:
@@ -230,7 +231,7 @@ class Summary(StatsmodelsSummary):
             summary = Summary(self.title, [], verdict, [*warnings[:shown], rest], opening)
             if summary.as_text().count("\n") < _BRIEF_LINES:
                 return summary
-            if shown:
+            if shown > 1 or (shown and len(verdict) <= 1):
                 shown -= 1
             elif len(verdict) > 1:
                 verdict.pop()

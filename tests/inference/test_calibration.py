@@ -26,6 +26,7 @@ def test_critical_values_match_the_papers_simulated_ones(nobs, published):
     assert law.pvalue(published) == pytest.approx(0.05, abs=0.0026)  # three combined errors
 
 
+@pytest.mark.slow
 def test_size_between_the_rows():
     study = size_study([23, 131], tests=HGM_TESTS, calibration="finite", replications=6000, seed=5)
     table = study.table

@@ -5,7 +5,7 @@ from arch.data import frenchdata
 
 import hgmfam
 from hgmfam import PriceLevelWarning
-from hgmfam.exceptions import collected_warnings
+from hgmfam.findings import collected
 from hgmfam.inputs.levels import find_levels
 
 RNG = np.random.default_rng(0)
@@ -15,9 +15,9 @@ PNL -= PNL.median()
 
 
 def level_warnings(entry, data):
-    with collected_warnings() as caught:
+    with collected(silent=True) as caught:
         entry(data)
-    return [str(each) for each in caught if isinstance(each, PriceLevelWarning)]
+    return [str(each) for each in caught if each.category is PriceLevelWarning]
 
 
 ENTRIES = {

@@ -53,7 +53,13 @@ def test_units_do_not_matter(method, unit):
     assert "nan" not in str(scaled.summary())
 
 
-@pytest.mark.parametrize("method", ["robust", "fixed", "joint", "likelihood"])
+@pytest.mark.parametrize(
+    "method",
+    [
+        "robust",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("fixed", "joint", "likelihood")),
+    ],
+)
 @pytest.mark.parametrize("law", [hgm(2.0), stats.t(5)], ids=["hgm", "t5"])
 def test_standard_errors_match_the_spread_of_the_estimates(method, law):
     fits = [fit(x, method) for x in law.rvs((1200, 2000), random_state=0)]

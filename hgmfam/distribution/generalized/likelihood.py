@@ -89,6 +89,8 @@ def fit(
     endog = np.asarray(endog, dtype=float)
     if exog is None:
         constraints.refuse_ties(np.sort(endog)[None], fixed)
+    elif fixed.loc is not None:
+        raise ValueError(f"loc cannot be held in a regression; got {fixed.loc!r}.")
     else:
         exog = np.asarray(exog, dtype=float)
         constraints.refuse_exact_fit(exog.shape[1], endog.size, fixed)
