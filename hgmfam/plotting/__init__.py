@@ -4,11 +4,16 @@ Plots of arrays, Series and frozen distributions.
 Each function draws on the axes given, or on a new figure, and returns the figure.
 """
 
-from hgmfam.plotting.backtests import plot_exception_count, plot_loss_differences, plot_transforms
 from hgmfam.plotting.canvas import panels
+from hgmfam.plotting.comparisons import plot_rejection_rates
 from hgmfam.plotting.distributions import plot_density, plot_profile, plot_qq, plot_tail
-from hgmfam.plotting.pvalues import plot_rejection_rates
-from hgmfam.plotting.risk import plot_exceptions, plot_volatility
+from hgmfam.plotting.risk import (
+    plot_exception_count,
+    plot_exceptions,
+    plot_loss_differences,
+    plot_transforms,
+    plot_volatility,
+)
 
 __all__ = [
     "panels",

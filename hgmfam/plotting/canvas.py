@@ -16,7 +16,8 @@ from hgmfam._typing import Array, Panels
 # Okabe and Ito's palette. The lines also differ in dashes, for printing in black and white.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _DASHES = ("--", "-", "-.", ":")
-DATA_COLOUR = "0.55"
+BLUE, RED = _COLOURS[:2]
+GREY = DATA_COLOUR = "0.55"
 Place: TypeAlias = Literal[
     "best", "upper left", "upper center", "upper right", "lower left", "lower center", "lower right"
 ]
@@ -70,6 +71,11 @@ def panels(axes: Axes | Panels | None, rows: int, columns: int) -> tuple[Figure,
     return flat[0].figure.figure, flat
 
 
+def panel(ax: Axes | None) -> Axes:
+    """The given axes, or those of a new figure."""
+    return panels(ax, 1, 1)[1][0]
+
+
 def off_screen(count: int) -> list[Axes]:
     """Create `count` axes, two per row, without pyplot, so that no display is needed."""
     rows, columns = (count + 1) // 2, min(count, 2)
@@ -102,9 +108,10 @@ def time_axis(ax: Axes, index: pd.Index) -> Array:
     return index.to_numpy() if index.dtype.kind in "iuf" else pd.RangeIndex(len(index)).to_numpy()
 
 
-def finish(ax: Axes, title: str, xlabel: str, ylabel: str, legend: Place | None = "best") -> None:
-    """Label the axes and add the legend."""
+def finish(ax: Axes, title: str, xlabel: str, ylabel: str, legend: Place | None = "best") -> Figure:
+    """Label the axes, add the legend, and return the figure."""
     ax.set(title=literal(title), xlabel=literal(xlabel), ylabel=literal(ylabel))
     ax.spines[["top", "right"]].set_visible(False)
     if legend:
         ax.legend(frameon=False, fontsize="small", loc=legend)
+    return panels(ax, 1, 1)[0]

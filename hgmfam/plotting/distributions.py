@@ -1,18 +1,20 @@
-"""Plots that compare a sample with fitted distributions, and the profile of the shape."""
+"""Plots that compare a sample, or its Mahalanobis distances, with fitted distributions."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Protocol
 
 import numpy as np
+import pandas as pd
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from hgmfam._typing import Array
 from hgmfam.distribution.location_scale import median_and_iqr_scale
-from hgmfam.plotting.canvas import DATA_COLOUR, finish, line_style, literal, panels
+from hgmfam.plotting.canvas import GREY, RED, finish, line_style, literal, panel, time_axis
 
 
 class HasQuantiles(Protocol):
@@ -68,7 +70,7 @@ def plot_density(
     >>> from hgmfam import hgm, plotting
     >>> figure = plotting.plot_density(hgm.rvs(2, size=500, random_state=0), {"HGM": hgm(2)})
     """
-    figure, (ax,) = panels(ax, 1, 1)
+    ax = panel(ax)
     ordered, median, spread = _sorted_with_median_and_scale(data)
     low, high = max(ordered[0], median - 6 * spread), min(ordered[-1], median + 6 * spread)
     counts, edges = np.histogram(ordered, int(np.clip(2 * ordered.size**0.45, 8, 90)), (low, high))
@@ -78,8 +80,7 @@ def plot_density(
     grid = np.linspace(low, high, 400)
     for position, (name, frozen) in enumerate(laws.items()):
         ax.plot(grid, frozen.pdf(grid), label=literal(name), **line_style(position))
-    finish(ax, "Fitted densities", label, "density", "upper left")
-    return figure
+    return finish(ax, "Fitted densities", label, "density", "upper left")
 
 
 def plot_tail(data: ArrayLike, laws: Mapping[str, Frozen], *, ax: Axes | None = None) -> Figure:
@@ -104,11 +105,11 @@ def plot_tail(data: ArrayLike, laws: Mapping[str, Frozen], *, ax: Axes | None = 
     >>> from hgmfam import hgm, plotting
     >>> figure = plotting.plot_tail(hgm.rvs(2, size=500, random_state=0), {"HGM": hgm(2)})
     """
-    figure, (ax,) = panels(ax, 1, 1)
+    ax = panel(ax)
     ordered, median, spread = _sorted_with_median_and_scale(data)
     distances = np.sort(np.abs(ordered - median))[::-1] / spread
     ranks = _plotted_ranks(ordered.size)
-    ax.plot(distances[ranks], (ranks + 1) / ordered.size, ".", color=DATA_COLOUR, label="Data")
+    ax.plot(distances[ranks], (ranks + 1) / ordered.size, ".", color=GREY, label="Data")
     grid = np.sinh(np.linspace(0, np.arcsinh(1.05 * distances[0]), 400))
     for position, (name, frozen) in enumerate(laws.items()):
         beyond = frozen.cdf(median - spread * grid) + frozen.sf(median + spread * grid)
@@ -116,8 +117,7 @@ def plot_tail(data: ArrayLike, laws: Mapping[str, Frozen], *, ax: Axes | None = 
     ax.set(yscale="log", ylim=(0.2 / ordered.size, 1.3))
     if distances[0] > 30:
         ax.set(xscale="log", xlim=(0.5, grid[-1]))
-    finish(ax, "Tails", "distance from the median, in IQR scales", "probability beyond")
-    return figure
+    return finish(ax, "Tails", "distance from the median, in IQR scales", "probability beyond")
 
 
 def plot_qq(data: ArrayLike, laws: Mapping[str, HasQuantiles], *, ax: Axes | None = None) -> Figure:
@@ -142,15 +142,14 @@ def plot_qq(data: ArrayLike, laws: Mapping[str, HasQuantiles], *, ax: Axes | Non
     >>> from hgmfam import hgm, plotting
     >>> figure = plotting.plot_qq(hgm.rvs(2, size=500, random_state=0), {"HGM": hgm(2)})
     """
-    figure, (ax,) = panels(ax, 1, 1)
+    ax = panel(ax)
     ordered, _, _ = _sorted_with_median_and_scale(data)
     ranks = _plotted_ranks(ordered.size)
-    ax.plot(ordered[[0, -1]], ordered[[0, -1]], color=DATA_COLOUR, linewidth=1)
+    ax.plot(ordered[[0, -1]], ordered[[0, -1]], color=GREY, linewidth=1)
     for position, (name, frozen) in enumerate(laws.items()):
         fitted, colour = frozen.ppf((ranks + 0.5) / ordered.size), line_style(position)["color"]
         ax.plot(fitted, ordered[ranks], "+."[position % 2], color=colour, label=literal(name))
-    finish(ax, "Quantiles", "fitted", "observed", "upper left")
-    return figure
+    return finish(ax, "Quantiles", "fitted", "observed", "upper left")
 
 
 def plot_profile(
@@ -190,11 +189,41 @@ def plot_profile(
     >>> from hgmfam import plotting
     >>> figure = plotting.plot_profile([1.5, 1.6, 1.7], [0, 9, 2], 1.6, (1.55, 1.66))
     """
-    figure, (ax,) = panels(ax, 1, 1)
+    ax = panel(ax)
     lower, upper = np.asarray(interval)
     ax.axvspan(lower, upper, color="0.9", label="Confidence interval")
-    ax.axvline(estimate, color=DATA_COLOUR, linewidth=1, label=f"Estimate {estimate:.3f}")
+    ax.axvline(estimate, color=GREY, linewidth=1, label=f"Estimate {estimate:.3f}")
     ax.plot(c, gain, **line_style(1))
     ax.locator_params(axis="x", nbins=5)
-    finish(ax, f"Profile of the {name}", label, "gain over the normal")
-    return figure
+    return finish(ax, f"Profile of the {name}", label, "gain over the normal")
+
+
+def plot_distances(distances: pd.Series, normal_limit: float, *, ax: Axes) -> None:
+    """Plot the distances in order, and mark those beyond the largest that normal data suggest."""
+    times, values = time_axis(ax, distances.index), distances.to_numpy()
+    beyond = values > normal_limit
+    ax.plot(times[~beyond], values[~beyond], ".", color=GREY, markersize=2)
+    label = f"Beyond it: {beyond.sum()} of {values.size}"
+    ax.axhline(normal_limit, label="Exceeded about once by normal data", **line_style(0))
+    ax.plot(times[beyond], values[beyond], ".", color=RED, markersize=3, label=label)
+    ax.set_ylim(0, 1.2 * max(values.max(), normal_limit))
+    finish(ax, "Distance from the centre", "", "Mahalanobis distance", "upper left")
+
+
+def plot_distance_tail(
+    distances: Array, survivals: Mapping[str, Callable[[Array], Array]], *, ax: Axes
+) -> None:
+    """Plot the share of rows beyond each distance, and the named survival functions, in logs."""
+    descending = np.sort(distances)[::-1]
+    ranks = np.unique(np.geomspace(1, 0.9 * distances.size, 600).astype(int))
+    shares = (ranks - 0.5) / distances.size
+    ax.loglog(descending[ranks - 1], shares, ".", color=GREY, label="Data")
+    grid = np.geomspace(descending[ranks[-1] - 1], 1.1 * descending[0], 200)
+    for position, (name, survival) in enumerate(survivals.items()):
+        ax.plot(grid, survival(grid), label=name, **line_style(position))
+    ax.set_ylim(shares[0] / 3, 1.3)
+    if grid[-1] < 30 * grid[0]:  # Powers of ten would give too few labels.
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    finish(ax, "Tail of the distances", "Mahalanobis distance", "share beyond", "upper right")

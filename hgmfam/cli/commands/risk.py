@@ -57,8 +57,8 @@ class ForecastAndBacktest(NamedTuple):
     def opening_pictures(self) -> list[bytes]:
         """The returns against the VaR and, beside them, a portfolio's risk by holding."""
         from hgmfam.plotting import plot_exceptions
-        from hgmfam.plotting.assets import plot_contributions
         from hgmfam.plotting.canvas import as_png, off_screen_strip
+        from hgmfam.plotting.comparisons import plot_contributions
 
         history, p, units = self.forecast.inputs.history, self.forecast.level, self.forecast.units
         if self.tested is not None:

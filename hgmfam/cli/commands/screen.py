@@ -111,7 +111,7 @@ class Screen(NamedTuple):
 
     def plot(self, axes: list[Axes]) -> Figure:
         """Plot the largest risks, and each asset's tail index and skew."""
-        from hgmfam.plotting.assets import plot_largest_risks, plot_shapes
+        from hgmfam.plotting.comparisons import plot_largest_risks, plot_shapes
 
         fitted = self.table[self.table["error"] == ""]
         plot_largest_risks(fitted["var"], fitted["es"], self.level, self.period, ax=axes[0])

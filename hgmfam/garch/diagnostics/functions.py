@@ -18,10 +18,9 @@ from hgmfam.findings import Finding, collected, issue, note, warning
 from hgmfam.garch.diagnostics.bootstrap import BootstrapOptions
 from hgmfam.garch.diagnostics.forecasting import InnovationsChoice
 from hgmfam.garch.diagnostics.results import GARCHDiagnostics
-from hgmfam.garch.fitting import estimation
+from hgmfam.garch.fitting import estimation, model_options
 from hgmfam.garch.fitting.arch_results import fitted_rows, model_returns
-from hgmfam.garch.fitting.model_options import FitOptions, check_option_names
-from hgmfam.garch.fitting.named_models import NamedModel, named_model
+from hgmfam.garch.fitting.model_options import FitOptions, NamedModel, named_model
 from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.inputs.containers import to_column
 from hgmfam.inputs.fitted.arch_convergence import has_converged, working_scale
@@ -140,7 +139,9 @@ def garch_diagnostics(
         with collected(silent=True) as found:
             fit, raw = _use_fitted(returns)
     else:
-        check_option_names(options, list(signature(garch_diagnostics).parameters)[1:-1])
+        model_options.check_option_names(
+            options, list(signature(garch_diagnostics).parameters)[1:-1]
+        )
         model = named_model(volatility, distribution, decay, options)
         if model.residual_distribution and innovations not in (None, "model"):
             raise ValueError(

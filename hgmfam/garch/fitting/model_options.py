@@ -1,15 +1,18 @@
-"""The arguments of ``arch_model``, with checks that none of them is silently ignored."""
+"""The arguments of ``arch_model``, from ours or the user's, checked so that none is ignored."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any, TypedDict
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
+from arch.univariate.volatility import VolatilityProcess
 
 from hgmfam._checks import check_choice
-from hgmfam._typing import Data
-from hgmfam.garch.registry import check_name
+from hgmfam._typing import Array, Data
+from hgmfam.forecast.innovations import Innovations
+from hgmfam.garch.registry import EWMA, VOLATILITIES, check_name, checked_decay, find_distribution
 
 
 class ModelOptions(TypedDict, total=False):
@@ -42,7 +45,7 @@ _MEAN_OPTIONS = {
     "harx": {"lags", "x"},
     "zero": set(),
 }
-PROCESS_OPTIONS = {
+_PROCESS_OPTIONS = {
     "garch": {"p", "o", "q", "power"},
     "figarch": {"p", "q", "power"},
     "arch": {"p"},
@@ -82,7 +85,7 @@ def effective_options(options: Mapping[str, Any]) -> dict[str, Any]:
         names = " and ".join(sorted(ignored))
         raise ValueError(f"mean={mean!r} takes no {names}. Use mean={better!r}, or omit {names}.")
     process = options.get("vol", "GARCH")
-    used = PROCESS_OPTIONS[check_name("vol", process, PROCESS_OPTIONS)]
+    used = _PROCESS_OPTIONS[check_name("vol", process, _PROCESS_OPTIONS)]
     for name in sorted((_NEUTRAL_VALUES.keys() - used) & options.keys()):
         if np.ndim(options[name]) or options[name] not in _NEUTRAL_VALUES[name]:
             raise ValueError(
@@ -90,3 +93,62 @@ def effective_options(options: Mapping[str, Any]) -> dict[str, Any]:
                 "vol='GARCH'."
             )
     return {**options, "mean": mean}
+
+
+class NamedModel(NamedTuple):
+    """The options for ``arch_model``, and the parts of the model that it cannot build."""
+
+    options: dict[str, Any]
+    process: VolatilityProcess | None
+    #: Builds the innovation distribution from the standardised residuals.
+    residual_distribution: Callable[[Array], Innovations] | None
+
+
+def named_model(
+    volatility: str | None,
+    distribution: str | None,
+    decay: float | None,
+    options: Mapping[str, Any],
+) -> NamedModel:
+    """Combine `volatility` and `distribution` with arch's own `options`."""
+    options, process, from_residuals = dict(options), None, None
+    name = options.get("vol", "garch")
+    if volatility is not None:
+        _refuse_both("volatility", "vol", options)
+        name = check_name("volatility", volatility, VOLATILITIES | _PROCESS_OPTIONS)
+        options, process = _volatility(name, options)
+    if (decay := checked_decay(decay, name)) is not None:
+        process = EWMA(decay).process()
+    if distribution is not None:
+        _refuse_both("distribution", "dist", options)
+        entry = find_distribution(distribution, "distribution", quasi=True)
+        options["dist"] = "normal" if entry.is_quasi else entry.name
+        from_residuals = partial(entry.innovations, np.empty(0)) if entry.is_quasi else None
+    return NamedModel(options, process, from_residuals)
+
+
+def _volatility(
+    name: str, options: dict[str, Any]
+) -> tuple[dict[str, Any], VolatilityProcess | None]:
+    """The options for ``arch_model``, and the process if ``arch_model`` cannot build it."""
+    if (entry := VOLATILITIES.get(name)) is None:
+        return {"vol": name, **options}, None
+    if entry.arch_options is not None:
+        if entry.arch_options.get("o") and options.get("o") == 0:
+            raise ValueError(
+                f"volatility={name!r} is asymmetric, so o cannot be 0. Omit o, or use "
+                f"vol={entry.arch_options['vol']!r} for the symmetric model."
+            )
+        return {**entry.arch_options, **options}, None
+    if orders := sorted(options.keys() & {"p", "o", "q", "power"}):
+        raise ValueError(
+            f"volatility={name!r} takes no {orders[0]}. Omit it, or use volatility='garch'."
+        )
+    if not entry.has_mean and options.get("x") is None and not options.get("lags"):
+        options = {"mean": "zero", **options}
+    return options, entry.process()
+
+
+def _refuse_both(ours: str, of_arch: str, options: Mapping[str, Any]) -> None:
+    if of_arch in options:
+        raise TypeError(f"{ours} and {of_arch} are two names for one option. Pass only {ours}.")
