@@ -31,11 +31,11 @@ from .joint.model import MultivariateHGMResults as MultivariateHGMResults
 from .models.comparison import DistributionComparison as DistributionComparison
 from .models.comparison import compare_distributions as compare_distributions
 from .models.generalized.model import GenHGMLikelihood as GenHGMLikelihood
-from .models.generalized.model import GenHGMLikelihoodResults as GenHGMLikelihoodResults
-from .models.paper.likelihood import HGMLikelihood as HGMLikelihood
-from .models.paper.likelihood import HGMLikelihoodResults as HGMLikelihoodResults
-from .models.paper.mindist import HGMMinDist as HGMMinDist
-from .models.paper.mindist import HGMMinDistResults as HGMMinDistResults
+from .models.generalized.results import GenHGMLikelihoodResults as GenHGMLikelihoodResults
+from .models.paper import HGMLikelihood as HGMLikelihood
+from .models.paper import HGMLikelihoodResults as HGMLikelihoodResults
+from .models.paper import HGMMinDist as HGMMinDist
+from .models.paper import HGMMinDistResults as HGMMinDistResults
 from .normality.functions import anderson_darling as anderson_darling
 from .normality.functions import genhgm_lr_test as genhgm_lr_test
 from .normality.functions import hgm_lr_test as hgm_lr_test

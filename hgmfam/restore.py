@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import hgmfam
+from hgmfam._checks import check_choice
 from hgmfam._typing import FilePath
 from hgmfam.output.saved_files import read_saved
 
@@ -55,17 +57,10 @@ def load(path: FilePath) -> HGMResults | MultivariateHGMResults | RiskResults:
 def _rebuild_univariate(document: dict[str, Any]) -> HGMResults:
     """The result that a saved document describes. Nothing is refitted, and no formula is run."""
     from hgmfam.models.design_matrix import Terms
-    from hgmfam.models.generalized.model import GenHGMLikelihood, GenHGMLikelihoodResults
-    from hgmfam.models.paper.likelihood import HGMLikelihood, HGMLikelihoodResults
-    from hgmfam.models.paper.mindist import HGMMinDist, HGMMinDistResults
     from hgmfam.models.saved_sample import decode_sample
 
-    classes: dict[str, tuple[Any, Any]] = {
-        "HGMMinDist": (HGMMinDist, HGMMinDistResults),
-        "HGMLikelihood": (HGMLikelihood, HGMLikelihoodResults),
-        "GenHGMLikelihood": (GenHGMLikelihood, GenHGMLikelihoodResults),
-    }
-    model_class, results_class = classes[document["model"]]
+    name = check_choice("model", document["model"], ("HGMMinDist", "HGMLikelihood", "GenHGMLikelihood"))
+    model_class, results_class = getattr(hgmfam, name), getattr(hgmfam, f"{name}Results")
     model = model_class(decode_sample(document["sample"]), **document["options"])
     if (formula := document["formula"]) is not None:
         model.formula, model.terms = formula, Terms(formula, None, None)

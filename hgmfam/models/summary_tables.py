@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+
 from collections.abc import Iterable, Mapping
 
 import pandas as pd
@@ -13,6 +14,14 @@ from hgmfam.inputs.sample import OBSERVED, Sample
 from hgmfam.normality.result import REPORTED_LEVELS, NormalityTestResult
 from hgmfam.normality.verdicts import shown_pvalue
 from hgmfam.output.tables import Table, number, percent, span
+
+import math
+
+from hgmfam._typing import Array
+from hgmfam.distribution.location_scale import mean_and_sd, median_and_iqr_scale
+from hgmfam.inference.omnibus import skewness_and_kurtosis
+
+
 
 
 def sample_table(sample: Sample, llf: float, criteria: Mapping[str, float]) -> Table:
@@ -87,3 +96,20 @@ def clustering_findings(sample: Sample, cov_type: str) -> list[Finding]:
         "assume independence." + (f" Use {', and '.join(remedies)}." if remedies else "")
     )
     return [note("volatility_clustering", message)]
+
+
+def descriptive_statistics(ordered: Array) -> dict[str, float]:
+    """Describe a sorted sample. The standard deviation has divisor n - 1."""
+    (mean, sd), (median, spread) = mean_and_sd(ordered), median_and_iqr_scale(ordered)
+    (skewness,), (kurtosis,) = skewness_and_kurtosis(ordered[None])
+    return {
+        "Observations": ordered.size,
+        "Mean": float(mean),
+        "Standard deviation": float(sd) * math.sqrt(ordered.size / (ordered.size - 1)),
+        "Median": float(median),
+        "IQR scale": float(spread),
+        "Minimum": float(ordered[0]),
+        "Maximum": float(ordered[-1]),
+        "Skewness": float(skewness),
+        "Excess kurtosis": float(kurtosis),
+    }

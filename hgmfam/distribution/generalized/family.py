@@ -12,7 +12,7 @@ from scipy.stats._distn_infrastructure import _ShapeInfo
 from hgmfam._checks import check_choice, check_number
 from hgmfam._typing import Array
 from hgmfam.distribution import scipy_conventions
-from hgmfam.distribution.generalized import beta_mixing, likelihood, moments, tails
+from hgmfam.distribution.generalized import beta_mixing, likelihood, tails
 from hgmfam.distribution.generalized.sampling import draw
 from hgmfam.distribution.sampling import RandomSource, Size
 from hgmfam.findings import issue
@@ -71,7 +71,7 @@ class genhgm_gen(scipy_conventions.PowerTailFamily):
     _logsf = staticmethod(tails.logsf)
     _ppf = staticmethod(tails.ppf)
     _isf = staticmethod(tails.isf)
-    _stats = staticmethod(moments.summary)
+    _stats = staticmethod(tails.moment_summary)
 
     def _rvs(
         self, mixing: Array, nu: Array, skew: Array, *, size: Size, random_state: RandomSource
@@ -79,7 +79,7 @@ class genhgm_gen(scipy_conventions.PowerTailFamily):
         return draw(random_state, mixing, nu, skew, size)
 
     def _munp(self, n: int, mixing: Array, nu: Array, skew: Array) -> Array:
-        return moments.raw_moment(int(n), mixing, nu, skew)
+        return tails.raw_moment(int(n), mixing, nu, skew)
 
     def _tail_index(self, mixing: Array, nu: Array, skew: Array) -> Array:
         return np.where(mixing > 0, nu, np.inf)

@@ -1,11 +1,12 @@
 """
-Density, tail probabilities, quantiles and partial moments of the wider family.
+Density, tail probabilities, quantiles and moments of the wider family.
 
-They are for the standard distribution, and have nearly full precision. Each function takes
-points, mixing, nu and skew, which must be valid and are broadcast.
+They are for the standard distribution, and have nearly full precision. The points, mixing, nu and
+skew must be valid, and are broadcast.
 """
 
 from __future__ import annotations
+
 
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial, wraps
@@ -16,9 +17,17 @@ from scipy import special
 
 from hgmfam._typing import Array
 from hgmfam.distribution.approximations.interpolation import GUESS_FROM, QuantileGuess
-from hgmfam.distribution.generalized import beta_mixing, mixture, moments
+from hgmfam.distribution.generalized import beta_mixing, mixture
 from hgmfam.distribution.generalized.beta_mixing import LOG_2PI, Shape, elementwise, select
 from hgmfam.distribution.kernels import BLOCK
+
+import math
+
+import numpy as np
+
+from hgmfam._typing import Array
+from hgmfam.distribution.generalized import beta_mixing
+from hgmfam.distribution.generalized.beta_mixing import Shape
 
 Formula = Callable[[Array, Shape, Shape, Shape], Array]
 Function = Callable[[ArrayLike, ArrayLike, ArrayLike, ArrayLike], Array]
@@ -128,6 +137,28 @@ def isf(p: ArrayLike, mixing: ArrayLike, nu: ArrayLike, skew: ArrayLike) -> Arra
     return 0.0 - ppf(p, mixing, nu, np.negative(skew))
 
 
+def raw_moment(order: int, mixing: Shape, nu: Shape, skew: Shape) -> Array:
+    """``E[Z**order]``. Where it diverges it is infinite for an even order, NaN for an odd one."""
+    log_normal = order / 2 * math.log(2) + math.lgamma((order + 1) / 2) - math.lgamma(0.5)
+    log_mixing = beta_mixing.elementwise(beta_mixing.log_moment, -order / 2, mixing, nu)
+    # Half of (1 + skew)**(order + 1) +- (1 - skew)**(order + 1), without the terms that cancel.
+    sides = sum(math.comb(order + 1, k) * skew**k for k in range(order % 2, order + 2, 2))
+    with np.errstate(over="ignore", invalid="ignore"):
+        moment = np.exp(log_normal + log_mixing) * sides if order else 1.0 + 0 * log_mixing * sides
+    return np.where(np.isinf(log_mixing) & (order % 2 == 1), np.nan, moment)
+
+
+def moment_summary(mixing: Shape, nu: Shape, skew: Shape) -> tuple[Array, Array, Array, Array]:
+    """The mean, variance, skewness and excess kurtosis; NaN where undefined."""
+    mean, second, third, fourth = (raw_moment(order, mixing, nu, skew) for order in (1, 2, 3, 4))
+    with np.errstate(invalid="ignore"):
+        variance = second - mean**2
+        skewness = (third - mean * (3 * variance + mean**2)) / variance**1.5
+        central = fourth - mean * (4 * third - mean * (6 * second - 3 * mean**2))
+        kurtosis = np.where(np.isinf(fourth), np.inf, central) / variance**2 - 3
+    return mean, variance, skewness, kurtosis
+
+
 def lower_partial_moment(
     order: int, z: ArrayLike, mixing: ArrayLike, nu: ArrayLike, skew: ArrayLike
 ) -> Array:
@@ -143,7 +174,7 @@ def _lower_partial_moment(order: int, z: Array, mixing: Shape, nu: Shape, skew: 
     abs_z, side_scale = _remove_skew(z, skew)
     outer = mixture.upper_moment(order, abs_z, mixing, index) * side_scale ** (order + 1)
     outer[np.isinf(z)] = 0
-    whole = moments.raw_moment(order, mixing, index, skew)
+    whole = raw_moment(order, mixing, index, skew)
     finite = np.where(np.signbit(z), (-1) ** order * outer, whole - outer)
     diverges = (nu <= order) & (mixing > 0) & (z > -np.inf)
     return np.where(diverges, (-1) ** order * np.inf, finite)
@@ -250,3 +281,5 @@ def _solve(tail: Array, log_z: Array, low: Array, mixing: Shape, nu: Shape) -> A
             unsolved, log_z, low, high, target = (array[active] for array in state)
             mixing, nu = select(mixing, active), select(nu, active)
     return roots
+
+

@@ -18,7 +18,6 @@ from hgmfam.models.base import CovType, HGMModel, check_lags, require_data
 from hgmfam.models.generalized.results import JOINT, PARAMETERS, GenHGMLikelihoodResults
 from hgmfam.normality.runs import Method
 
-__all__ = ["GenHGMLikelihood", "GenHGMLikelihoodResults"]
 
 
 class GenHGMLikelihood(HGMModel):

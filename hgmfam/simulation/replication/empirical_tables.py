@@ -13,7 +13,7 @@ from arch.univariate.base import ARCHModelResult
 from hgmfam._typing import Array, FilePath
 from hgmfam.findings import remedy
 from hgmfam.models.comparison import DistributionComparison
-from hgmfam.models.descriptive import descriptive_statistics
+from hgmfam.models.summary_tables import descriptive_statistics
 from hgmfam.normality.functions import normality_tests
 from hgmfam.output.tables import percent
 from hgmfam.reading import read_returns
