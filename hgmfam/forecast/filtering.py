@@ -108,6 +108,12 @@ class Filtered(NamedTuple):
     residuals: Array
     breakdown: Breakdown | None
 
+    @property
+    def std_resid(self) -> Array:
+        """The residuals divided by their volatility, without the days that are only lags."""
+        lags = self.filter.ar.size
+        return self.residuals[lags:] / np.sqrt(self.variance[lags:-1])
+
 
 def is_invertible(filtered: Filtered, known: int | None = None) -> bool:
     """

@@ -58,8 +58,8 @@ def variance_and_derivatives(
     process = jacobian[count:]
     process[0] = 1.0
     slow = process[1] = ewma(squares, slow_decay, backcast)
-    up = process[2] = ewma(squares - down_squares, fast_decay, backcast / 2)
-    down = process[3] = ewma(down_squares, fast_decay, backcast / 2)
+    signed = np.array([squares - down_squares, down_squares])
+    up, down = process[2:4] = ewma(signed, fast_decay, backcast / 2)
     fast, weights = w_up * up + w_down * down, w_up + (w_down - w_up) * negative
 
     # The derivatives follow the same recursions as the averages, with different inputs.
@@ -73,8 +73,8 @@ def variance_and_derivatives(
         slow_gap += w_slow_proxy * (slow[:-1] - proxy)
         fast_gap += w_fast_proxy * (fast[:-1] - proxy)
     d_squares = -2 * past * regressors[:, :-1]
-    d_slow = ewma(np.vstack([d_squares, slow_gap]), slow_decay, 0.0)
-    d_fast = ewma(np.vstack([weights * d_squares, fast_gap]), fast_decay, 0.0)
+    d_slow = ewma(np.concatenate([d_squares, slow_gap[None]]), slow_decay, 0.0)
+    d_fast = ewma(np.concatenate([weights * d_squares, fast_gap[None]]), fast_decay, 0.0)
     jacobian[:count] = w_slow * d_slow[:-1] + d_fast[:-1]
     process[4], process[5] = d_slow[-1] / (1 - slow_decay), d_fast[-1] / (1 - fast_decay)
     return variance, jacobian

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 from arch.univariate import Distribution, GeneralizedError, Normal, SkewStudent, StudentsT
-from scipy.special import digamma, xlogy
+from scipy.special import digamma, ndtr, ndtri, xlogy
 
 from hgmfam._typing import Array
 from hgmfam.distribution.likelihood import DEFAULT_C_MAX
@@ -22,7 +22,13 @@ from hgmfam.forecast.pareto_tails import ParetoTails
 from hgmfam.garch.distribution import HGMDistribution
 from hgmfam.garch.generalized_distribution import GenHGMDistribution
 from hgmfam.garch.registry import skewed_t
-from hgmfam.garch.registry.base import DISTRIBUTIONS, DistributionModel, check_name, register
+from hgmfam.garch.registry.base import (
+    DISTRIBUTIONS,
+    ArchInnovations,
+    DistributionModel,
+    check_name,
+    register,
+)
 from hgmfam.garch.registry.standardized_genhgm import StandardizedGenHGM
 
 # The likelihood is far closer to quadratic in 1/nu than in nu.
@@ -69,10 +75,21 @@ class _HGM(DistributionModel):
         return hgm_tail_index(parameters[0])
 
 
+class _StandardNormal(ArchInnovations):
+    """arch's `Normal` in closed form, which is many times faster than through scipy.stats."""
+
+    def risk(self, p: Array) -> Array:
+        var = -ndtri(p)
+        return np.array([var, np.exp(-var * var / 2) / (math.sqrt(2 * math.pi) * p)])
+
+    def cdf(self, z: Array) -> Array:
+        return ndtr(z)
+
+
 @register
 class _Normal(DistributionModel):
     name, label, aliases = "normal", "normal", ("gaussian",)
-    arch_class, start = Normal, ()
+    arch_class, innovations_class, start = Normal, _StandardNormal, ()
     bounds: dict[str, tuple[float, float]] = {}
 
     def scores(self, parameters: Array, z: Array) -> tuple[Array, Array, Array]:

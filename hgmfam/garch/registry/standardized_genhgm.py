@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 
 from hgmfam._typing import Array
 from hgmfam.distribution.generalized import kernels
-from hgmfam.distribution.generalized.moments import raw_moment
+from hgmfam.distribution.generalized.tails import raw_moment
 from hgmfam.forecast.innovations import GenHGMInnovations
 from hgmfam.garch.registry.base import ArchInnovations
 

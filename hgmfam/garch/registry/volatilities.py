@@ -87,19 +87,34 @@ class _GARCH(VolatilityModel):
     def persistence(self, parameters: Array, negative_share: float) -> float:
         return float(parameters[1:].sum())
 
+    def _parts(self, resids: Array) -> Array:
+        """For each alpha, a row of the residuals that it weights."""
+        return resids[None]
+
     def variance_and_derivatives(
         self, point: Array, resids: Array, regressors: Array, backcast: float
     ) -> tuple[Array, Array]:
-        # GARCH is GJR with equal alphas, so its alpha has the sum of their derivatives.
-        as_gjr = point[[0, 1, 1, 2]]
-        variance, rows = _GJR().variance_and_derivatives(as_gjr, resids, regressors, backcast)
-        rows[-3] += rows[-2]
-        rows[-2] = rows[-1]
-        return variance, rows[:-1]
+        """Each derivative obeys the variance's recursion, ``d[t] = input[t] + beta * d[t-1]``."""
+        _, *alphas, beta_share = point.tolist()
+        largest_beta, parts = 1 - sum(alphas) / len(alphas), self._parts(resids[:-1])
+        beta, count = beta_share * largest_beta, len(regressors)
+        inputs = np.zeros((count + point.size, resids.size))
+        inputs[:count, 1:] = np.dot(-2 * point[1:-1], parts) * regressors[:, :-1]
+        squares, previous = inputs[count + 1 : -1], inputs[-1]
+        # As in arch, the day before the first has the backcast as its variance and squared shock.
+        inputs[count], squares[:, 0], previous[0] = 1, backcast / len(alphas), backcast
+        np.square(parts, out=squares[:, 1:])
+        shocks = point[:-1] @ inputs[count:-1]
+        shocks[0] += beta * backcast
+        variance = lfilter([1.0], [1.0, -beta], shocks)
+        previous[1:] = variance[:-1]
+        squares -= beta_share / len(alphas) * previous  # At a given share, alpha also lowers beta.
+        previous *= largest_beta
+        return variance, lfilter([1.0], [1.0, -beta], inputs)
 
 
 @register
-class _GJR(VolatilityModel):
+class _GJR(_GARCH):
     """As GARCH, with one alpha for positive residuals and one for negative residuals."""
 
     name, label = "gjr", "GJR-GARCH(1,1,1)"
@@ -107,7 +122,7 @@ class _GJR(VolatilityModel):
     bounds = {"constant": _OMEGA, "alpha_up": _UNIT, "alpha_down": _UNIT, "beta_share": _UNIT}
 
     def starting_values(self) -> list[Array]:
-        return [point[[0, 1, 1, 2]] for point in _GARCH().starting_values()]
+        return [point[[0, 1, 1, 2]] for point in super().starting_values()]
 
     def parameters(self, point: Array, scale: float = 1.0) -> Array:
         omega, up, down, beta_share = point
@@ -116,29 +131,8 @@ class _GJR(VolatilityModel):
     def persistence(self, parameters: Array, negative_share: float) -> float:
         return float(parameters[1:] @ [1, negative_share, 1])
 
-    def variance_and_derivatives(
-        self, point: Array, resids: Array, regressors: Array, backcast: float
-    ) -> tuple[Array, Array]:
-        """Each derivative obeys the variance's recursion, ``d[t] = input[t] + beta * d[t-1]``."""
-        omega, alpha_up, alpha_down, beta_share = point.tolist()
-        largest_beta = 1 - (alpha_up + alpha_down) / 2
-        beta, count = beta_share * largest_beta, len(regressors)
-        positive, negative = np.maximum(resids[:-1], 0), np.minimum(resids[:-1], 0)
-        inputs = np.empty((count + 4, resids.size))
-        inputs[:count, 0] = 0
-        inputs[:count, 1:] = -2 * (alpha_up * positive + alpha_down * negative) * regressors[:, :-1]
-        ones, up_squares, down_squares, previous = inputs[count:]
-        # As in arch, the day before the first has the backcast as its variance and squared shock.
-        ones[:], inputs[-3:, 0] = 1, (backcast / 2, backcast / 2, backcast)
-        up_squares[1:], down_squares[1:] = positive * positive, negative * negative
-        shocks = np.array([omega, alpha_up, alpha_down]) @ inputs[count:-1]
-        shocks[0] += beta * backcast
-        variance = lfilter([1.0], [1.0, -beta], shocks)
-        previous[1:] = variance[:-1]
-        # At a given beta_share, either alpha also lowers beta.
-        inputs[-3:-1] -= beta_share / 2 * previous
-        previous *= largest_beta
-        return variance, lfilter([1.0], [1.0, -beta], inputs)
+    def _parts(self, resids: Array) -> Array:
+        return np.array([np.maximum(resids, 0), np.minimum(resids, 0)])
 
 
 @register

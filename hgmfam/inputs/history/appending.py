@@ -35,8 +35,16 @@ class Given(NamedTuple):
     @classmethod
     def of(cls, position: Position, returns: Data) -> Given:
         """The rows of `returns`, which are those of the position's asset or assets."""
-        assets = None if position.weights is None else position.given_assets(returns)
-        return cls(position.returns(returns), assets)
+        if position.weights is None:
+            return cls(position.returns(returns), None)
+        assets = position.given_assets(returns)
+        return cls(position.portfolio_gains(assets), assets)
+
+    def aligned_assets(self, position: Position) -> pd.DataFrame | None:
+        """The returns of a portfolio's assets on the days on which it has one."""
+        if self.assets is None:
+            return None
+        return position.aligned(self.assets)[self.gains.notna().to_numpy()]
 
     @property
     def rows(self) -> pd.Series | pd.DataFrame:
@@ -105,7 +113,7 @@ def new_rows(history: History, returns: Data | float) -> pd.Series | pd.DataFram
     labels = _new_labels(history, rows, len(values))
     if weights is not None:
         return position.given_assets(pd.DataFrame(values, labels, columns))
-    values = to_column(returns, "returns").values
+    values = values if values.ndim == 1 else to_column(returns, "returns").values
     return pd.Series(position.sign * values, labels, name=history.returns.name)
 
 
@@ -118,14 +126,14 @@ def extended(
     variance_proxy: Data | float | None,
 ) -> History:
     """`history` with the returns of `given` from row `first` on. The new rows have the `labels`."""
-    gains, assets = given.gains.iloc[first:], None
+    gains = given.gains.iloc[first:]
     if len(gains) > len(labels):  # Earlier rows that are still missing need no x or proxy.
         gains = gains[gains.notna() | gains.index.isin(labels)]
     returns = given.gains.dropna() if given.gains.hasnans else given.gains
-    if history.assets is not None and given.assets is not None:
-        assets = history.position.assets(given.assets)[given.gains.notna().to_numpy()]
-    elif given.assets is not None:  # An early release saved no assets, so `given` begins later.
-        returns = pd.concat([history.returns, gains.dropna()])
+    assets = given.aligned_assets(history.position)
+    if history.assets is None and assets is not None:
+        # An early release saved no assets, so `given` begins later than the history.
+        returns, assets = pd.concat([history.returns, gains.dropna()]), None
     regressors = _extended_regressors(history, gains, labels, x, returns.index)
     proxy = _extended_proxy(history, gains, variance_proxy)
     return replace(history, returns=returns, x=regressors, assets=assets, variance_proxy=proxy)
@@ -185,8 +193,9 @@ def _repeat_a_day(calendar: Calendar, rows: pd.Index) -> bool:
     if calendar.frequency != "daily" or not (read := calendar.read(rows)):
         return False
     assert calendar.dates is not None
-    old, new = (dates.to_numpy().astype("datetime64[D]") for dates in (calendar.dates, read[0]))
-    return bool(np.diff(old).all() and not np.diff(np.append(old[-1], new)).all())
+    old, new, day = calendar.dates.to_numpy(), read[0].to_numpy(), "datetime64[D]"
+    repeats = not np.diff(np.append(old[-1], new).astype(day)).all()
+    return repeats and bool(np.diff(old.astype(day)).all())
 
 
 def _extended_regressors(

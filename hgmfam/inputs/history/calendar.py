@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from dateutil.easter import easter
 
 from hgmfam._typing import Array
 from hgmfam.inputs.time_order import as_dates
+from hgmfam.reading.returns.stale_prices import holiday_keys
 
 DATED = (pd.DatetimeIndex, pd.PeriodIndex)
 # For each frequency: its period, and the range of the median gap between dates, in days.
@@ -176,6 +176,8 @@ class Calendar:
     def _is_rounded(self) -> bool:
         """Whether these are London's dates in UTC, which in summer fall at 23:00 the day before."""
         assert self._local_dates is not None
+        if self._local_dates.is_normalized:
+            return False
         stamps = self._local_dates.to_numpy()
         times = stamps - stamps.astype("datetime64[D]")
         in_summer = times == 23 * _HOUR
@@ -248,7 +250,7 @@ class Calendar:
         """Whether the same day of recent years lacked a return so many `times`, and always."""
         past, traded = self._recent_weekdays
         found = np.zeros(days.size, dtype=bool)
-        for known, asked in zip(_holiday_keys(past), _holiday_keys(days), strict=True):
+        for known, asked in zip(holiday_keys(past), holiday_keys(days), strict=True):
             closed, counts = np.unique(known[~traded], return_counts=True)
             found |= np.isin(asked, np.setdiff1d(closed[counts >= times], known[traded]))
         return found
@@ -363,16 +365,3 @@ def label_text(label: Hashable) -> str:
 
 def _month_and_day(days: pd.DatetimeIndex) -> Array:
     return 100 * days.month.to_numpy() + days.day.to_numpy()
-
-
-def _holiday_keys(days: pd.DatetimeIndex) -> list[Array]:
-    """The rules that fix holidays: a date, a month's nth or last weekday, or days from Easter."""
-    month, day = days.month.to_numpy(), days.day.to_numpy()
-    weekday_of_month = 100 * month + 10 * days.day_of_week.to_numpy()
-    easters = {year: easter(year).timetuple().tm_yday for year in days.year.unique()}
-    return [
-        _month_and_day(days),
-        weekday_of_month + (day - 1) // 7,
-        weekday_of_month + (days.days_in_month.to_numpy() - day) // 7,
-        days.day_of_year.to_numpy() - days.year.map(easters).to_numpy(),
-    ]

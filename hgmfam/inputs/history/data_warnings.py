@@ -52,7 +52,7 @@ def data_warnings(given: pd.Series, *, extremes: bool = True) -> list[Finding]:
 
 def count_latest_missing(gains: pd.Series) -> int:
     """The number of rows after the last return."""
-    return int(np.logical_and.accumulate(np.isnan(gains.to_numpy())[::-1]).sum())
+    return int(np.append(np.isnan(gains.to_numpy())[::-1], False).argmin())
 
 
 def missing_rows(
@@ -160,9 +160,10 @@ def _stale_prices(returns: pd.Series) -> Iterator[Finding]:
 
 def _earlier_mean(values: Array, span: int) -> Array:
     """The mean of the `span` values before each one; NaN where there are too few."""
-    sums, rows = np.append(0, values.cumsum()), np.arange(values.size)
-    counts = np.where(rows < _FEWEST_FOR_USUAL, np.nan, np.minimum(rows, span))
-    return (sums[:-1] - sums[np.maximum(rows - span, 0)]) / counts
+    sums = np.concatenate([np.zeros(span + 1), values.cumsum()])
+    means = (sums[span:-1] - sums[: values.size]) / np.arange(values.size).clip(1, span)
+    means[:_FEWEST_FOR_USUAL] = np.nan
+    return means
 
 
 def _extreme_returns(returns: pd.Series, sizes: Array) -> Iterator[Finding]:
@@ -170,7 +171,8 @@ def _extreme_returns(returns: pd.Series, sizes: Array) -> Iterator[Finding]:
     is_extreme = sizes > _TIMES_NEXT_LARGEST * np.sort(sizes)[-1 - _NEXT_LARGEST_RANK]
     squares, age = (sizes / sizes.max()) ** 2, np.arange(sizes.size)[::-1]
     if_old = max(_TIMES_USUAL[2], (_CHANCE_FACTOR * sizes.size) ** 0.25)
-    times = np.select([age < RECENT, age < _YEAR], _TIMES_USUAL[:2], if_old)
+    times = np.full(sizes.size, if_old)
+    times[-_YEAR:], times[-RECENT:] = _TIMES_USUAL[1], _TIMES_USUAL[0]
     # Each pass leaves out the returns found so far, which would otherwise hide the next ones.
     for _ in range(3):
         year, month = (_earlier_mean(squares * ~is_extreme, span) for span in (_YEAR, RECENT))

@@ -70,9 +70,8 @@ class Position(NamedTuple):
             raise ValueError(f"returns lacks the columns {absent}, which have weights.")
         return frame[names]
 
-    def assets(self, returns: Data) -> pd.DataFrame:
-        """The returns of the assets that a portfolio holds, on their common days."""
-        assets = self.given_assets(returns)
+    def aligned(self, assets: pd.DataFrame) -> pd.DataFrame:
+        """The `given_assets` on their common days."""
         return on_common_days(assets) if self.spans_gaps else assets
 
     def gap_findings(self, assets: pd.DataFrame) -> list[Finding]:
@@ -86,8 +85,12 @@ class Position(NamedTuple):
             values, rows, columns = to_column(returns, "returns")
             name = None if columns is None else columns[0]
             return pd.Series(self.sign * values, rows, name=name)
-        assets = self.assets(returns)
-        return pd.Series(assets.to_numpy() @ self.held.to_numpy(), assets.index, name="portfolio")
+        return self.portfolio_gains(self.given_assets(returns))
+
+    def portfolio_gains(self, assets: pd.DataFrame) -> pd.Series:
+        """The daily gains from the `given_assets`."""
+        gains = self.aligned(assets).to_numpy() @ self.held.to_numpy()
+        return pd.Series(gains, assets.index, name="portfolio")
 
 
 class LossUnits(NamedTuple):

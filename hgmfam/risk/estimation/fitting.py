@@ -63,8 +63,7 @@ class Estimate(NamedTuple):
 
     def innovations(self, filtered: Filtered, known: int | None = None) -> Innovations:
         """The innovation distribution for forecasts, fitted to the first `known` days."""
-        days = slice(self.specification.lags, filtered.returns.size if known is None else known)
-        z = filtered.residuals[days] / np.sqrt(filtered.variance[days])
+        z = filtered.std_resid[: None if known is None else known - self.specification.lags]
         *_, shape = self.specification.split(self.parameters)
         return self.specification.distribution.innovations(shape, z)
 
@@ -72,11 +71,9 @@ class Estimate(NamedTuple):
         """The persistence, with negative residuals weighted by their share of the variance."""
         if not self.specification.distribution.has_unit_variance:
             return math.nan
-        squares = np.nan_to_num(filtered.residuals**2 / filtered.variance[:-1])
-        negative_share = squares[filtered.residuals < 0].sum() / squares.sum()
-        return self.specification.volatility.persistence(
-            filtered.filter.parameters, float(negative_share)
-        )
+        z = filtered.std_resid
+        negative_share = float(np.sum(np.square(z[z < 0])) / np.nansum(z * z))
+        return self.specification.volatility.persistence(filtered.filter.parameters, negative_share)
 
     def volatility_after(self, filtered: Filtered, shocks: Array) -> Array:
         """The volatility of the day after next, for each residual that the next day may bring."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -31,7 +32,7 @@ class Specification:
     #: The priors of a long position. `Posterior` mirrors them for a short one.
     priors: Priors = field(default_factory=dict)
 
-    @property
+    @cached_property
     def mean_count(self) -> int:
         """The number of coefficients in the mean: any constant, the lags and the regressors."""
         slopes = self.lags + self.regressors
@@ -72,7 +73,7 @@ class Posterior:
             self._spreads = np.where(varies, regressors.std(axis=1), 1.0)
             self._design[1:] = (regressors - self._centres[:, None]) / self._spreads[:, None]
             coefficients[1:] = np.linalg.lstsq(self._design[1:].T, y, rcond=1e-10)[0]
-        residuals = y - coefficients @ self._design
+        residuals = y - np.dot(coefficients, self._design)
         self.size, self.scale = y.size, float(residuals.std())
         if not 1e-10 * y.std() < self.scale < np.inf:
             raise ValueError("The lags and regressors give the returns exactly; use fewer.")
@@ -139,14 +140,14 @@ class Posterior:
     def __call__(self, point: Array) -> Evaluation:
         mean, volatility, shape = self.specification.split(point)
         distribution = self.specification.distribution
-        resids = self._y - mean @ self._design
+        resids = self._y - np.dot(mean, self._design)  # With one row, `@` is several times slower.
         with np.errstate(all="ignore"):
             variance, derivatives = self.specification.volatility.variance_and_derivatives(
                 volatility, resids, self._design, self._backcast
             )
             inverse_sd = 1 / np.sqrt(variance)
             z = resids * inverse_sd
-            if not np.isfinite(z.sum()):
+            if not math.isfinite(z.sum()):
                 return Evaluation(-np.inf, np.zeros(point.size), lambda: np.eye(point.size))
             density, by_z, by_shape = distribution.scores(distribution.parameters(shape), z)
             for index in distribution.reciprocals:  # the chain rule
@@ -154,14 +155,16 @@ class Posterior:
             by_variance, by_mean = -0.5 * (1 + z * by_z) / variance, -by_z * inverse_sd
             gradient = np.concatenate([derivatives @ by_variance, by_shape.sum(axis=1)])
             gradient[: mean.size] += self._design @ by_mean
-            distance = point - self.prior_centre
-            prior, local_precision = log_prior(distance, self.prior_precision)
-            value = density.sum() + np.log(inverse_sd).sum() + prior
+            value, local_precision = density.sum() + np.log(inverse_sd).sum(), self.prior_precision
+            if self.specification.priors:
+                distance = point - self.prior_centre
+                prior, local_precision = log_prior(distance, self.prior_precision)
+                value, gradient = value + prior, gradient - local_precision * distance
 
         def outer_product() -> Array:
             with np.errstate(all="ignore"):
-                scores = np.vstack([derivatives * by_variance, by_shape])
+                scores = np.concatenate([derivatives * by_variance, by_shape])
                 scores[: mean.size] += self._design * by_mean
                 return scores @ scores.T + np.diag(local_precision)
 
-        return Evaluation(float(value), gradient - local_precision * distance, outer_product)
+        return Evaluation(float(value), gradient, outer_product)

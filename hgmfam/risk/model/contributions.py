@@ -63,7 +63,7 @@ def shares_and_means(gains: Array, design: Array) -> tuple[Array, Array]:
     """
     design = design / np.linalg.norm(design, axis=0)  # so that their units do not matter
     coefficients = np.linalg.pinv(design[:-1]) @ gains
-    residuals = gains - design[:-1] @ coefficients
+    residuals = gains - np.dot(design[:-1], coefficients)
     weights = _DECAYS[:, None] ** np.arange(len(gains))[::-1]
     covariances = (weights * residuals.sum(axis=1)) @ residuals
     shares = covariances / covariances.sum(axis=1, keepdims=True)

@@ -107,12 +107,13 @@ class RiskModel:
         check_choice("volatility", volatility, VOLATILITIES)
         check_choice("distribution", distribution, DISTRIBUTIONS)
         lags, decay = check_count("lags", lags, 0), checked_decay(decay, volatility)
-        if variance_proxy is not None:
+        if has_proxy := variance_proxy is not None:
             _check_proxy_is_usable(volatility, weights)
         if is_fitted_model(returns):
             prepare_returns(returns)  # raises, with the remedy
         held = Position.checked(returns, position, weights)
-        gains, raw_assets = given = Given.of(held, returns)
+        given = Given.of(held, returns)
+        gains = given.gains
         _check_length(int(gains.notna().sum()), FEWEST_RETURNS, ".")
         with collected(silent=True) as kept:
             # The values are checked with their original sign, so that prices are recognised.
@@ -121,12 +122,10 @@ class RiskModel:
             labelled = to_labelled(returns, "returns").rows is not None
             regressors = None if x is None else model_regressors(x, gains, labelled)
             uncertain = uncertain_columns(regressors, known_in_advance)
-            assets = proxy = None
-            if raw_assets is not None:
-                reliability.check_holdings(raw_assets)
-                assets = held.assets(raw_assets)[gains.notna().to_numpy()]
-            if variance_proxy is not None:
-                proxy = aligned_proxy(variance_proxy, gains, labelled)
+            if given.assets is not None:
+                reliability.check_holdings(given.assets)
+            proxy = aligned_proxy(variance_proxy, gains, labelled) if has_proxy else None
+            assets = given.aligned_assets(held)
             history = History(series, regressors, uncertain, held, assets, proxy)
             priors, reason = chosen_priors(prior, volatility, distribution, history)
         source = getattr(returns, "attrs", {}).get("source")

@@ -94,9 +94,7 @@ class RiskFit(ArchFit):
                 refitted = self._estimate._replace(backcast=posterior.backcast)
             else:
                 refitted = estimate_at(posterior, find_optimum(posterior))
-            filtered = refitted.run(simulated)
-            z = filtered.residuals / np.sqrt(filtered.variance[:-1])
-            yield z[specification.lags :] if refitted.converged else None
+            yield refitted.run(simulated).std_resid if refitted.converged else None
 
 
 def _prior_findings(inputs: ModelInputs, estimate: Estimate) -> list[Finding]:

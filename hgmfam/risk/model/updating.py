@@ -46,7 +46,7 @@ def appended(
         else:
             new = _with_rows(inputs, data, x, variance_proxy)
             # Rows after the last return are checked later, since a gap there can still be filled.
-            rows = new.given.up_to_last_return().rows.iloc[inputs.given.n_settled :]
+            rows = new.given.rows.iloc[inputs.given.n_settled : new.given.n_settled]
             rows = rows.dropna(how="all")
             issue(*_other_dates(inputs, rows.index))
             if len(rows) >= FEWEST_VALUES:

@@ -12,7 +12,7 @@ from hgmfam.findings import collected
 from hgmfam.forecast.filtering import is_invertible
 from hgmfam.garch.diagnostics.specification import failed_tests
 from hgmfam.garch.fitting import estimation
-from hgmfam.garch.fitting.named_models import named_model
+from hgmfam.garch.fitting.model_options import named_model
 from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.garch.registry import DISTRIBUTIONS, VOLATILITIES
 from hgmfam.inputs.fitted.arch_convergence import working_scale

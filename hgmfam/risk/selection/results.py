@@ -154,7 +154,7 @@ class GARCHComparison(Result):
         matplotlib.figure.Figure
             The figure that holds the plot.
         """
-        from hgmfam.plotting.criteria import plot_criteria
+        from hgmfam.plotting.comparisons import plot_criteria
 
         rows = [row for row in self._rows if not row.failure]
         differences: dict[str, dict[str, float]] = {}
