@@ -23,7 +23,7 @@ def check_time_order(index: pd.Index, argument: str) -> None:
         if has_times and index.is_monotonic_increasing and index.is_unique:
             return
         level = dated_level(index)
-        index = index if level is None else level
+        index = index if level is None else index.get_level_values(level)
     dates = as_dates(index)
     if dates is None:
         issue(*unread_dates(index))

@@ -7,8 +7,12 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from hgmfam.findings import issue
+from hgmfam.reading.cells.date_spellings import is_period_name
+from hgmfam.reading.cells.vocabulary import is_date_name
 from hgmfam.reading.errors import ReadError
-from hgmfam.reading.labels import as_dates
+from hgmfam.reading.labels import as_dates, dated_level, is_distant
+from hgmfam.reading.layout.date_columns import dates_not_read
 from hgmfam.reading.layout.table_choice import located_table
 from hgmfam.reading.one_series import SeriesFile, read_layout
 from hgmfam.reading.options import Lenient
@@ -36,14 +40,58 @@ def frame_prices(frame: pd.DataFrame) -> tuple[pd.DataFrame, Hashable]:
             frame, ticker = frame.droplevel(level, axis=1), names.pop()
             break
     try:
-        with located_table(_with_plain_dates(frame), Lenient(kind="prices")) as layout:
-            found = read_layout(layout, [], with_ranges=True)
+        prices, in_table = _read(frame)
     except ReadError as error:
-        has_text = frame.select_dtypes("number").shape[1] < 3
         advice = "To pass options, read the frame first, with read_prices(prices, ...)."
-        raise (_NotNumbersError if has_text else ReadError)(f"{error} {advice}") from None
-    heading = layout.headings[layout.dates[0].position] if layout.dates else ""
-    return _labelled(frame, found, heading), ticker or found.ticker or None
+        kind = ReadError if _has_numbers(frame) else _NotNumbersError
+        raise kind(f"{error} {advice}") from None
+    return prices, ticker or in_table or None
+
+
+def _has_numbers(frame: pd.DataFrame) -> bool:
+    return frame.select_dtypes("number").shape[1] >= 3
+
+
+def _read(frame: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """Return the prices and the ticker. Dates in the index come before those in a column."""
+    if is_distant(as_dates(frame.index)):
+        return _read_by_position(frame, frame.index)
+    plain = _with_plain_dates(frame)
+    level = dated_level(plain.index)
+    options = Lenient(kind="prices", date_column=None if level is None else f"column_{level + 1}")
+    with located_table(plain, options) as layout:
+        if not layout.dates:
+            found = read_layout(layout, [], with_ranges=True)
+            return _labelled(frame, found, ""), found.ticker
+        table, at = layout.table.frame, layout.dates[0].position
+        assert table is not None
+        heading, labels = layout.headings[at], pd.Index(table.iloc[:, at])
+        try:
+            if not is_period_name(layout.cells(at)[-1]) or as_dates(labels) is not None:
+                found = read_layout(layout, [], with_ranges=True)
+                return _labelled(frame, found, heading), found.ticker
+        except ReadError:
+            dates = as_dates(labels) if is_date_name(heading) else None
+            has_dates = level is not None or (dates is not None and not is_distant(dates))
+            if has_dates or not _has_numbers(frame):
+                raise
+    # The column cannot date the rows. It may hold the names of contracts, or their maturity.
+    rest = table.iloc[:, np.arange(table.shape[1]) != at]
+    if is_date_name(heading) and is_distant(dates := as_dates(labels, local=True)):
+        return _read_by_position(rest, labels if labels.hasnans else dates)
+    prices, ticker = _read(rest)
+    if not prices.index.equals(rest.index):  # another column has the dates
+        return prices, ticker
+    issue(dates_not_read(layout.cells(at)[0]))
+    return prices.set_axis(frame.index), ticker
+
+
+def _read_by_position(frame: pd.DataFrame, labels: pd.Index) -> tuple[pd.DataFrame, str]:
+    """Read rows whose dates the reader cannot hold, after putting them in order."""
+    order = labels.argsort()
+    prices, ticker = _read(frame.iloc[order].reset_index(drop=True))
+    is_undated = isinstance(prices.index, pd.RangeIndex)
+    return prices.set_axis(labels[order]) if is_undated else prices, ticker
 
 
 def _is_as_read(frame: pd.DataFrame) -> bool:

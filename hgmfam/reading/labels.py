@@ -2,11 +2,21 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from hgmfam.findings import Finding
-from hgmfam.reading.cells.dates import NAT, date_index, parse_dates, plain_count
+from hgmfam.reading.cells.date_spellings import is_period_name
+from hgmfam.reading.cells.dates import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    NAT,
+    date_index,
+    parse_dates,
+    plain_count,
+)
 from hgmfam.reading.cells.vocabulary import YEAR, fold, is_date_name, words
 from hgmfam.reading.errors import ReadError
 from hgmfam.reading.formats.table import cell_text
@@ -18,7 +28,7 @@ _SAMPLE = 30
 # Smaller numbers are far more often row numbers than a spreadsheet's days before 1955.
 _FIRST_SERIAL = 20_000
 _LARGEST_SKIP = 50  # of numbers that count periods, as from week 201852 to 201901
-_OPTIONS = Lenient()
+_ISO_DAY = re.compile(r"[12]\d{3}-?\d\d-?\d\d(?!\d)")
 
 
 def as_dates(index: pd.Index, local: bool = False) -> pd.Index | None:
@@ -30,29 +40,52 @@ def as_dates(index: pd.Index, local: bool = False) -> pd.Index | None:
     """
     if isinstance(index, pd.MultiIndex):
         level = dated_level(index)
-        return None if level is None else as_dates(level, local)
+        return None if level is None else as_dates(index.get_level_values(level), local)
     index = _present(index)
     if index.empty or isinstance(index, pd.RangeIndex):
         return None
     if index.inferred_type in _DATE_KINDS:
         return index
+    if (style := _style(index)) is None:
+        return _distant_dates(index, local)
+    cells = _texts(index)
     try:
-        if (style := _style(index)) is None:
-            return None
-        dates = parse_dates(_texts(index), np.arange(len(index)), style, _OPTIONS)
+        dates = parse_dates(cells, np.arange(len(index)), style, Lenient())
     except ReadError:
         return None
     if (dates.local == NAT).any():
-        return None
+        return _distant_dates(index, local)
+    # JUN20 may name a contract, and a number anything, so they are dates only if they are in order.
+    if style in ("year", "year.month", "serial", "epoch") or is_period_name(cells[0]):
+        steps = np.diff(dates.timestamps)
+        if not ((steps > 0).all() or (steps < 0).all()):
+            return None
     found = date_index(dates.local if local else dates.timestamps, in_utc=not local)
     return found.rename(index.name)
 
 
-def dated_level(index: pd.MultiIndex) -> pd.Index | None:
-    """Return the finest level of dates, since a month beside the day repeats."""
+def is_distant(dates: pd.Index | None) -> bool:
+    """Whether there are `dates` in years that nanoseconds, and so the file reader, cannot hold."""
+    if dates is None or dates.inferred_type.startswith("timedelta"):
+        return False
+    return bool(dates.min().year < FIRST_YEAR or dates.max().year > LAST_YEAR)
+
+
+def _distant_dates(index: pd.Index, local: bool) -> pd.Index | None:
+    """Read ISO dates that are too early or too late for `parse_dates`, as pandas 3 can."""
+    if not _ISO_DAY.match(str(index[0])):
+        return None
+    dates = pd.to_datetime(index.astype(str), format="ISO8601", errors="coerce", utc=True)
+    if dates.hasnans or not is_distant(dates):
+        return None
+    return dates.tz_localize(None) if local else dates
+
+
+def dated_level(index: pd.Index) -> int | None:
+    """Return the number of the finest level of dates, since a month beside the day repeats."""
     levels = map(index.get_level_values, range(index.nlevels))
-    dated = (level for level in levels if as_dates(level) is not None)
-    return max(dated, key=lambda level: level.nunique(), default=None)
+    dated = {at: level for at, level in enumerate(levels) if as_dates(level) is not None}
+    return max(dated, key=lambda at: dated[at].nunique(), default=None)
 
 
 def unread_dates(index: pd.Index) -> list[Finding]:
@@ -68,7 +101,7 @@ def unread_dates(index: pd.Index) -> list[Finding]:
             if not len(steps) or (np.median(steps) == 1 and np.abs(steps).max() <= _LARGEST_SKIP):
                 continue
             is_named &= numbers.min() >= _FIRST_SERIAL or np.median(steps) < 0
-        if is_named or may_be_dates(_texts(labels)):
+        if is_named or _style(labels) or may_be_dates(_texts(labels)):
             return [dates_not_read(cell_text(labels[0]))]
     return []
 

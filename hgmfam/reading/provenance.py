@@ -224,6 +224,11 @@ class PanelReading:
     findings: list[Finding] = dataclasses.field(default_factory=list)
 
 
+def with_later_rows(found: Reading | PanelReading) -> Any:
+    """Return the returns, with NaN for the file's rows after the last, which models report."""
+    return found.returns.reindex(found.returns.index.append(found.later_dates))
+
+
 def date_range(index: pd.Index) -> tuple[str | None, str | None]:
     """Return the first and last date in ISO form, with times unless both are midnight."""
     if index.empty or not isinstance(index, pd.DatetimeIndex):

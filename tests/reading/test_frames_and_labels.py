@@ -277,3 +277,88 @@ def test_a_frame_without_numbers_is_a_type_error():
 def test_identifiers_and_elapsed_times_are_not_dates(labels):
     assert as_dates(labels) is None
     assert codes(check_time_order, labels, "returns") == []
+
+
+def days_from(first):
+    return pd.DatetimeIndex((np.datetime64(first) + np.arange(120)).astype("M8[s]"))
+
+
+DISTANT = {
+    "early": days_from("1650-01-01"),
+    "across 1678": days_from("1677-11-01"),
+    "late": days_from("2300-01-01"),
+    "date objects": pd.Index(days_from("1650-01-01").date),
+    "periods": pd.period_range("1600-01", periods=120, freq="M"),
+}
+MONTH_CODES = pd.date_range("2010", periods=120, freq="MS").strftime("%b%y").str.upper()
+NOT_IN_TIME_ORDER = {
+    "shuffled": MONTH_CODES[np.random.default_rng(0).permutation(120)],
+    "alternating": pd.Index(["JUN20", "SEP19"] * 60),
+    "in blocks": MONTH_CODES[:3].repeat(40),
+    "quarters": pd.period_range("1990Q1", periods=120, freq="Q").astype(str)[np.r_[60:120, :60]],
+    "repeated Unix times": SPELLINGS["Unix seconds"][np.r_[:60, 59:119]],
+    "an invalid day": DAYS.strftime("%Y-%m-%d").str.replace("02-28", "02-30"),
+}
+
+
+@pytest.mark.parametrize("labels", DISTANT.values(), ids=DISTANT)
+@pytest.mark.parametrize("step", [1, -1])
+def test_dates_that_nanoseconds_cannot_hold_are_kept_and_put_in_order(labels, step):
+    frame = BARS.set_axis(labels).rename_axis("Date")[::step]
+    for each in (frame, frame.reset_index()):
+        variance = range_variance(each)
+        assert variance.index.equals(labels[1:])
+        assert_allclose(variance, range_variance(BARS))
+
+
+@pytest.mark.parametrize("labels", [DISTANT["early"], DISTANT["early"].astype(str)])
+def test_early_dates_are_never_read_backwards_without_notice(labels):
+    if as_dates(labels) is None:  # text, before pandas 3
+        assert codes(check_time_order, labels[::-1], "returns") == ["dates_not_read"]
+        return
+    assert range_variance(BARS.set_axis(labels)[::-1]).index.equals(labels[1:])
+    with pytest.raises(ValueError, match="ascending dates"):
+        check_time_order(labels[::-1], "returns")
+    with pytest.raises(ValueError, match="each once"):
+        range_variance(BARS.set_axis(labels[:60].repeat(2)))
+
+
+@pytest.mark.parametrize("labels", NOT_IN_TIME_ORDER.values(), ids=NOT_IN_TIME_ORDER)
+def test_labels_that_cannot_date_the_rows_keep_their_order_with_one_warning(labels):
+    frame = BARS.set_axis(labels)
+    assert codes(check_time_order, labels, "returns") == ["dates_not_read"]
+    for each in (frame, frame.rename_axis("Date").reset_index()):
+        with collected(silent=True) as found:
+            variance = range_variance(each)
+        assert [one.code for one in found] == ["dates_not_read"]
+        assert variance.index.equals(each.index[1:])
+        assert_allclose(variance, range_variance(BARS))
+
+
+@pytest.mark.parametrize("labels", [DISTANT["early"], NOT_IN_TIME_ORDER["alternating"]])
+def test_such_labels_do_not_change_a_forecast(labels):
+    def forecasts(frame):
+        returns = pd.Series(RETURNS, frame.index[1:])
+        models = RiskModel(returns, volatility="ewma"), RiskModel.from_prices(frame)
+        return [model.fit().value_at_risk() for model in models]
+
+    with collected(silent=True):
+        assert_allclose(forecasts(BARS.set_axis(labels)), forecasts(BARS.reset_index(drop=True)))
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"ex_date": DAYS[::-1]},
+        {"max": 99.0, "min": 1.0},
+        {"adj_close_ma": BARS["Close"].rolling(3).mean()},
+        {"Dividends": 0.0, "note": [["a list"]] * 120},
+    ],
+)
+def test_other_dates_extremes_and_averages_beside_the_prices_are_passed_over(others):
+    assert range_variance(BARS.assign(**others)).equals(range_variance(BARS))
+
+
+def test_times_in_a_zone_are_read_as_their_text_is():
+    times = pd.date_range("2020-11-01", periods=120, freq="10min", tz="America/New_York")
+    assert read_prices(BARS.set_axis(times)).equals(read_prices(as_file(BARS.set_axis(times))))

@@ -121,6 +121,12 @@ def is_date(cell: str) -> bool:
     return len(cell) <= _LONGEST_DATE and match_shape(cell.translate(TO_SHAPE)) is not None
 
 
+def is_period_name(cell: str) -> bool:
+    """Whether `cell` names a month or a quarter with letters, as JUN20 and 2020Q2 do."""
+    shape = match_shape(cell.translate(TO_SHAPE))
+    return shape is not None and not shape.facts["has_day"] and any(map(str.isalpha, cell))
+
+
 def is_compact_date(cell: str) -> bool:
     """Whether `cell` could be YYYYMM or YYYYMMDD, with or without a time."""
     return _COMPACT_DATE.fullmatch(cell) is not None

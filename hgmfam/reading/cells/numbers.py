@@ -23,7 +23,8 @@ _DASHES = dict.fromkeys([0x2010, 0x2011, 0x2012, 0x2013, 0x2014, 0x2212], "-")
 _PLAIN_MARKS = _DASHES | {0x2019: "'", 0x200B: "", 0x200E: "", 0x200F: ""}
 # Text before the digits, the digits with their marks, an exponent, text after them.
 _PARTS = re.compile(r"(\D*?)([.,]?\d(?:[\d.,' ]*\d)?[.,]?)([eE][-+]?\d+)?(\D*)", re.ASCII)
-_PLAIN = re.compile(r"-?\d{1,30}(\.\d{1,30})?", re.ASCII)
+_PLAIN = {mark: re.compile(rf"-?\d{{1,30}}([{mark}]\d{{1,30}})?", re.ASCII) for mark in ".,"}
+_FRACTION = re.compile(r"\d+[.,](?!\d{3}$)0{0,5}[1-9]\d*")  # which no decimal mark makes whole
 _DIGIT = re.compile(r"\d")
 _BARE = re.compile(r"-?\d[\d.,]*", re.ASCII)
 _LETTER_CODE = re.compile(r"\s*([A-EPST]|\.[A-Za-z])\s*")  # missing values in CRSP, SAS and Stata
@@ -85,7 +86,7 @@ def _possible_marks(cell: str) -> str:
 @lru_cache(maxsize=2**14)  # the layout asks about each cell of the sample many times
 def is_number(cell: str) -> bool:
     """Whether `cell` is a number under either decimal mark."""
-    return bool(_PLAIN.fullmatch(cell) or (_DIGIT.search(cell) and _possible_marks(cell)))
+    return bool(_PLAIN["."].fullmatch(cell) or (_DIGIT.search(cell) and _possible_marks(cell)))
 
 
 def is_whole(cell: str) -> bool:
@@ -123,7 +124,7 @@ def is_counter(cells: Sequence[str]) -> bool:
 
 def integer_digits(cell: str) -> str:
     """Remove a number format that a spreadsheet applied to a date, as in 20,240,102."""
-    if cell.isascii() and cell.isdecimal():
+    if (cell.isascii() and cell.isdecimal()) or _FRACTION.fullmatch(cell):
         return cell
     marks = _possible_marks(cell)
     number = to_number(cell, marks[0]) if marks else math.nan
@@ -134,6 +135,8 @@ def to_number(cell: str, decimal: str) -> float:
     """Return the value of `cell`: NaN if it is missing, infinity if it is not a number."""
     if isinstance(cell, StoredNumber):
         return float(cell.rstrip("%"))
+    if _PLAIN[decimal].fullmatch(cell):
+        return float(cell.replace(",", "."))
     parts = _split(cell)
     if parts is None or not _DIGITS[decimal].fullmatch(parts[1]):
         return math.nan if is_missing(cell) or _LETTER_CODE.fullmatch(cell) else math.inf

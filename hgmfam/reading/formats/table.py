@@ -19,7 +19,7 @@ from hgmfam.reading.errors import ReadError, quote
 Lines: TypeAlias = Iterator[tuple[int, list[str]]]  # each row with the line on which it begins
 
 BATCH_ROWS = 256
-_SAMPLE_ROWS, _TYPED_SAMPLE_ROWS, _FEWEST_ROWS = 500, 125, 20
+_SAMPLE_ROWS, TYPED_SAMPLE_ROWS, _FEWEST_ROWS = 500, 125, 20
 _SAMPLE_CELLS = 50_000
 
 
@@ -83,7 +83,7 @@ class Table:
         sample: list[Row] = []
         # A title or a note above the data would have turned a frame's columns into text.
         is_typed = self.frame is not None and sum(t.kind == "f" for t in self.frame.dtypes) > 2
-        size, length = 0, _TYPED_SAMPLE_ROWS if is_typed else _SAMPLE_ROWS
+        size, length = 0, TYPED_SAMPLE_ROWS if is_typed else _SAMPLE_ROWS
         for line, row in self.rows():
             if cells := {at: _trim(cell) for at, cell in enumerate(row) if cell.strip()}:
                 sample.append(Row(line, cells, len(row)))

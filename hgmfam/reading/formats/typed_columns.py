@@ -6,6 +6,7 @@ import io
 import re
 import warnings
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from hgmfam.reading.cells.date_spellings import is_compact_date
 from hgmfam.reading.cells.vocabulary import is_date_name
 from hgmfam.reading.errors import ReadError, quote, reporting_damage
 from hgmfam.reading.formats.file_bytes import UNPACKED, check_size
-from hgmfam.reading.formats.table import BATCH_ROWS, Lines, Table, cell_text
+from hgmfam.reading.formats.table import BATCH_ROWS, TYPED_SAMPLE_ROWS, Lines, Table, cell_text
 
 # Up to version 12, Stata begins a file with its format's number, its byte order and a 1.
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01\x00")
@@ -109,12 +110,14 @@ def _rows(frame: pd.DataFrame, first_line: int) -> Lines:
     header = [[_UNNAMED.sub("", cell_text(name)) for name in level] for level in levels]
     if header[0] != [*map(str, range(frame.shape[1]))]:
         yield from enumerate(header, first_line - len(header))
-    for first in range(0, len(frame), BATCH_ROWS):
-        columns = [_texts(column) for _, column in frame.iloc[first : first + BATCH_ROWS].items()]
+    # The first batch is no longer than the sample, which is often all that is read as text.
+    for first, stop in pairwise([0, *range(TYPED_SAMPLE_ROWS, len(frame), BATCH_ROWS), len(frame)]):
+        columns = [column_texts(column) for _, column in frame.iloc[first:stop].items()]
         yield from enumerate(map(list, zip(*columns, strict=True)), first_line + first)
 
 
-def _texts(column: pd.Series) -> list[str]:
+def column_texts(column: pd.Series) -> list[str]:
+    """Return the cells of a typed column as text, which is empty where they are missing."""
     if column.dtype.kind == "M":
         texts = column.astype(str).tolist()
     else:

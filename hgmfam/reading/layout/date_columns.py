@@ -54,7 +54,7 @@ def cells_by_column(rows: list[Row]) -> dict[int, dict[int, str]]:
     columns: dict[int, dict[int, str]] = defaultdict(dict)
     for row in rows:
         for position, cell in row.cells.items():
-            if not is_missing(cell):
+            if cell[-1].isdigit() or not is_missing(cell):  # the first test is much quicker
                 columns[position][row.line] = cell
     return dict(sorted(columns.items()))
 
@@ -65,13 +65,13 @@ def find_date_columns(sample: list[Row], options: Options) -> list[DateColumn]:
     if len(columns) < 2:
         return []
     wanted = _named_position(columns, options.date_column)
+    if options.is_lenient and wanted is not None:  # a frame with dates in its index needs no others
+        columns = {wanted: columns[wanted]}
     rows_of_numbers = sum(any(map(is_number, row.cells.values())) for row in sample)
     found = [*_date_candidates(columns, wanted, rows_of_numbers, options.date_format)]
     if any(column.style in ("text", "compact") for column in found):
         # Next to real dates, whole numbers under a heading such as "Data" are values.
         found = [one for one in found if one.style != "serial" or one.position == wanted]
-    if options.is_lenient and found and (found[0].position, found[0].style) == (0, "text"):
-        found = [one for one in found if one.style != "year"]  # a frame's index comes before years
     found.sort(key=lambda column: column.rank, reverse=True)
     return found if wanted is None or (found and found[0].position == wanted) else []
 
@@ -139,8 +139,9 @@ def date_style(
     others = len(numbers) - sum(len(text) == 4 and text.isdecimal() for text in digits.values())
     if compact and len(compact) >= max(len(numbers) / 4, (0.6 if is_named else 0.9) * others):
         return "compact", compact
-    counts = [line for line in numbers if _COUNT.fullmatch(plain_count(cells[line]))]
-    values = np.array([float(plain_count(cells[line])) for line in counts])
+    plain = {line: plain_count(cells[line]) for line in numbers}
+    counts = [line for line in numbers if _COUNT.fullmatch(plain[line])]
+    values = np.array([float(plain[line]) for line in counts])
     style = len(counts) >= 0.9 * len(numbers) and _count_style(values, is_named, bool(titles))
     return (style, counts) if style else ("text", spelled)
 
@@ -189,14 +190,14 @@ def _years_beside_months(cells: dict[int, str], has_heading: bool) -> list[int]:
 
 
 def _all_within(cells: dict[int, str], low: int, high: int) -> bool:
-    numbers = filter(is_number, cells.values())
-    fits = [is_whole(cell) and low <= float(integer_digits(cell)) <= high for cell in numbers]
-    return bool(fits) and all(fits)
+    numbers = [*filter(is_number, cells.values())]
+    fits = (is_whole(cell) and low <= float(integer_digits(cell)) <= high for cell in numbers)
+    return bool(numbers) and all(fits)
 
 
 def is_text(cell: str) -> bool:
     """Whether `cell` holds words rather than a number, a date or a missing value."""
-    return not (is_missing(cell) or is_number(cell) or is_date(cell))
+    return not (is_number(cell) or is_missing(cell) or is_date(cell))
 
 
 def check_unread_dates(names: list[str], body: list[Row], options: Options) -> list[Finding]:

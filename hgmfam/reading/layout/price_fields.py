@@ -213,5 +213,6 @@ def _find_extreme(
         has_values = at in layout.numeric or at in layout.late_starting
         if has_values or layout.options.is_lenient:
             differs = is_adjusted(headings[at]) != is_adjusted(headings[close])
-            scores[at] = not has_values, distance, differs, abs(at - close)
+            is_vague = bool(found & {"max", "min"})  # beside a "High", "max" is something else
+            scores[at] = not has_values, distance, differs, is_vague, abs(at - close)
     return min(scores, key=scores.__getitem__, default=None)

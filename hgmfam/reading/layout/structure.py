@@ -137,9 +137,6 @@ def find_layout(table: Table, options: Options) -> Layout:
         notes = sum(any(map(is_number, row.cells.values())) for row in above[header + 1 :])
     headers.name_blocks(headings, qualifiers, body, dates)
     parts = find_date_parts(dates[0], headings, body) if dates else {}
-    if options.is_lenient and dates and dates[0].style == "year" and not parts:
-        years = [row.cell(dates[0].position) for row in body]
-        dates = dates if 2 * len(set(years)) > len(years) else []  # years beside daily rows
     if not dates:
         table.findings += date_columns.check_unread_dates(headings, body, options)
     return Layout(

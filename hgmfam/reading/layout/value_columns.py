@@ -75,9 +75,11 @@ def candidates(layout: Layout, positions: list[int], name: str | None) -> list[i
     called = positions if name is None else columns_named(layout, name, positions)
     if name is not None and not called:
         raise _no_such_column(layout, positions, name)
+    if layout.options.is_lenient:  # "Close" comes before "adj_close_ma" or "vix_close"
+        plain = [at for at in called if vocabulary.is_field_name(layout.headings[at])]
+        ranks = {at: min(price_rank(layout.headings[at]), 3) for at in called}
+        called = [at for at in plain if 0 < ranks[at] == max(ranks.values())] or called
     found = called if name is not None and len(called) == 1 else _best_by_heading(layout, called)
-    if layout.options.is_lenient:  # "Close" comes before "close_ma" or "vix_close"
-        found = [at for at in found if vocabulary.is_field_name(layout.headings[at])] or found
     if len(found) == 2:
         return [at for at, other in (found, found[::-1]) if not _is_lag(layout, at, other)]
     return found
@@ -141,8 +143,9 @@ def _best_by_heading(layout: Layout, positions: list[int]) -> list[int]:
 def _usable_columns(layout: Layout, ranks: dict[int, int]) -> set[int]:
     """Return the columns that hold numbers, out of those whose price ranks are given."""
     # A close that is full of typing errors is still the close, and no other column replaces it.
-    usable = {at for at in ranks if ranks[at] and _has_digits(layout.cells(at))}
-    usable |= layout.numeric & ranks.keys()
+    usable = {
+        at for at in ranks if at in layout.numeric or (ranks[at] and _has_digits(layout.cells(at)))
+    }
     best = max((ranks[at] for at in usable), default=0)
     # Searching below the sample is slow, so it is done only for columns that could be chosen.
     unseen = {at for at in ranks if at not in layout.columns and ranks[at] >= best}

@@ -49,7 +49,7 @@ def build_prices(
     # All rows are used, so that the basis does not depend on the dates that were asked for.
     order = np.argsort(columns[0].timestamps, kind="stable")
     close, high, low, *others = (_positive(one, options)[order] for one in columns)
-    is_complete = (high * low * close).notna()
+    is_complete = ~np.isnan(high * low * close)
     if not (is_complete.any() or options.is_lenient):
         raise ReadError(f"Columns {_names(columns)} have no values; read the closes alone.")
     if (high < low).sum() > (high > low).sum() and not options.is_lenient:
@@ -62,7 +62,8 @@ def build_prices(
     factor = close / max(bases, key=lambda basis: (_side(basis, high, low) == 0).sum())
     side = _side(close, factor * high, factor * low)[is_complete & (high > low)]
     if _has_other_basis(columns, side):
-        factor = _estimate_factor(close[is_complete], high, low)
+        factor = np.full(len(close), np.nan)
+        factor[is_complete] = _estimate_factor(*np.array([close, high, low])[:, is_complete])
         message = (
             f"Columns {_names(columns)} are not on the basis of {quote(columns[0].name)}, which "
             f"lies outside them on {(side != 0).sum():,} days. They were rescaled by an estimated "
@@ -72,7 +73,8 @@ def build_prices(
         log.findings.append(warning("range_adjustment_estimated", message, names))
     # A pair of zeros is a vendor's mark for a missing range, but a single one is a wrong quote.
     quotes = np.array([one.values[rows] for one in columns[1:3]])
-    is_lone = (high[rows].isna() != low[rows].isna()).to_numpy() & ~np.isnan(quotes).any(axis=0)
+    places = np.argsort(order)[rows]
+    is_lone = (np.isnan(high) != np.isnan(low))[places] & ~np.isnan(quotes).any(axis=0)
     if len(wrong := rows[is_lone | (np.isinf(quotes).any(axis=0) & options.is_lenient)]):
         message = (
             f"One of the columns {_names(columns)} is not positive or not finite on "
@@ -81,60 +83,55 @@ def build_prices(
         )
         log.findings.append(warning("range_not_positive", message, map(columns[0].label, wrong)))
     prices = {"high": factor * high, "low": factor * low, "close": close}
-    return {name: values[rows].to_numpy() for name, values in prices.items()}
+    return {name: values[places] for name, values in prices.items()}
 
 
-def _positive(column: DatedColumn, options: Options) -> pd.Series:
+def _positive(column: DatedColumn, options: Options) -> Array:
     """Return the prices by row, with NaN for anything that is not a positive number."""
-    values = pd.Series(column.values)
-    if options.negative_prices == "absolute":
-        values = values.abs()
-    return values.where(values.between(0, np.inf, inclusive="neither"))
+    values = np.abs(column.values) if options.negative_prices == "absolute" else column.values
+    return np.where((values > 0) & (values < np.inf), values, np.nan)
 
 
 def _names(columns: Sequence[DatedColumn]) -> str:
     return f"{quote(columns[1].name)} and {quote(columns[2].name)}"
 
 
-def _side(close: pd.Series, high: pd.Series, low: pd.Series) -> pd.Series:
+def _side(close: Array, high: Array, low: Array) -> Array:
     """Return 1 where the close is above its range, -1 below it, 0 inside, and NaN if unknown."""
-    limits = np.sort([low * (1 - _ROUNDING), high * (1 + _ROUNDING)], axis=0)
-    return np.sign(close - np.clip(close.to_numpy(), *limits))
+    limits = low * (1 - _ROUNDING), high * (1 + _ROUNDING)
+    return np.sign(close - np.clip(close, np.minimum(*limits), np.maximum(*limits)))
 
 
-def _adjust_for_splits(
-    raw: pd.Series, close: pd.Series, high: pd.Series, low: pd.Series
-) -> pd.Series:
+def _adjust_for_splits(raw: Array, close: Array, high: Array, low: Array) -> Array:
     """Apply to `raw` those large steps of `close / raw` that the high and low also show."""
-    steps = np.log(close / raw).ffill().diff()
-    seen = np.log(np.sqrt(high * low) / raw).ffill().diff()
-    is_split = (steps.abs() > _SMALLEST_SPLIT) & ((seen - steps).abs() < steps.abs() / 2)
-    total = steps.where(is_split, 0).cumsum()
-    return raw * np.exp(total - total.iloc[-1])
+    ratios = pd.DataFrame(np.log([close / raw, np.sqrt(high * low) / raw]).T)
+    steps, seen = ratios.ffill().diff().to_numpy().T
+    is_split = (np.abs(steps) > _SMALLEST_SPLIT) & (np.abs(seen - steps) < np.abs(steps) / 2)
+    total = np.where(is_split, steps, 0).cumsum()
+    return raw * np.exp(total - total[-1])
 
 
-def _has_other_basis(columns: Sequence[DatedColumn], side: pd.Series) -> bool:
+def _has_other_basis(columns: Sequence[DatedColumn], side: Array) -> bool:
     """Whether the close is outside its range for so long that bad quotes cannot explain it."""
-    heading, share_outside = columns[0].heading, (side != 0).mean()
+    heading, share_outside = columns[0].heading, np.count_nonzero(side) / max(1, len(side))
     if share_outside > 0.25 and not price_rank(heading):
         raise ReadError(
             f"Columns {_names(columns)} are not the high and low of {quote(columns[0].name)}, "
             f"which lies outside them on {share_outside:.0%} of days; choose the close with "
             f"{argument('column')}."
         )
-    stays_outside = (side.rolling(_DAYS_ON_ONE_SIDE).mean().abs() == 1).any()
+    stays_outside = (pd.Series(side).rolling(_DAYS_ON_ONE_SIDE).mean().abs() == 1).any()
     return bool(stays_outside and (is_adjusted(heading) or share_outside > 0.25))
 
 
-def _estimate_factor(close: pd.Series, high: pd.Series, low: pd.Series) -> pd.Series:
+def _estimate_factor(close: Array, high: Array, low: Array) -> list[float]:
     """
     Estimate the adjustment factor, which is constant between splits and dividends.
 
     Each day keeps the previous day's factor, changed as little as puts the close inside the range.
     So no estimate uses later prices.
     """
-    bounds = zip(close / high[close.index], close / low[close.index], strict=True)
-    factors = [np.sqrt(close**2 / (high * low)[close.index]).iloc[0]]
-    for smallest, largest in bounds:
+    factors = [close[0] / np.sqrt(high[0] * low[0])]
+    for smallest, largest in zip(close / high, close / low, strict=True):
         factors.append(min(max(factors[-1], smallest), largest))
-    return pd.Series(factors[1:], close.index).reindex(high.index)
+    return factors[1:]

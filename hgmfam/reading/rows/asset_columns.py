@@ -67,8 +67,7 @@ def read_series(layout: Layout, position: int, extras: Sequence[int], log: ReadL
         raise ReadError("The extra columns have dates of their own; put them next to the series.")
     companions = companion_columns(layout, layout.data_columns, position, extras)
     labels = value_columns.label_columns(layout, [position, *extras])
-    is_plain = not (labels or layout.where or layout.options.ticker or layout.options.date_format)
-    if is_plain and (found := read_regular_columns(layout, [position, *extras, *companions])):
+    if found := read_regular_columns(layout, [position, *extras, *companions], labels):
         beside = {one.heading: one.values for one in found[1 + len(extras) :]}
         return replace(found[0], companions=beside, extras=found[1 : 1 + len(extras)])
     data = DataRows(layout, log, [position], labels, [*companions, *extras])

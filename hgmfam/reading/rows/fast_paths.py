@@ -15,8 +15,9 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
-from hgmfam.reading.cells.dates import NAT, Dates, parse_dates
+from hgmfam.reading.cells.dates import FIRST_YEAR, LAST_YEAR, NAT, Dates, parse_dates
 from hgmfam.reading.cells.numbers import detect_decimal_mark
+from hgmfam.reading.formats.typed_columns import column_texts
 from hgmfam.reading.layout.structure import Layout
 from hgmfam.reading.layout.value_columns import dates_for
 from hgmfam.reading.options import Options
@@ -26,23 +27,35 @@ SMALLEST_BYTES = 2**17
 _WIDEST = 64  # pandas pads every row to the full width
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{3}|\.\d{6})?)?)?")
 _MISSING = ["", ".", "NA", "N/A", "NaN", "nan", "null"]
-_EARLIEST, _LATEST = pd.Timestamp("1678-01-01"), pd.Timestamp("2261-12-31")
 
 
-def read_regular_columns(layout: Layout, positions: list[int]) -> list[DatedColumn] | None:
-    """Return the columns at `positions`, if every row has a date, and numbers or gaps there."""
-    table, dates = layout.table, dates_for(layout, positions[0])
-    has_titles = table.frame is not None and layout.body[0].line > 0
-    if dates is None or dates.style != "text" or layout.parts or has_titles:
+def read_regular_columns(
+    layout: Layout, positions: list[int], labels: list[int]
+) -> list[DatedColumn] | None:
+    """Return the columns at `positions`, if they hold numbers or gaps and no row is a note."""
+    table, options, frame = layout.table, layout.options, layout.table.frame
+    # In a frame without repeated dates, labels choose no rows.
+    chooses_rows = layout.where or options.ticker or (labels and not options.is_lenient)
+    has_titles = frame is not None and layout.body[0].line > 0
+    column = dates_for(layout, positions[0])
+    needs_parsing = options.date_format or layout.parts or (column and column.style != "text")
+    if chooses_rows or has_titles or needs_parsing:
         return None
-    frame = read_tidy_csv(layout, dates.position, positions) if table.frame is None else table.frame
+    if frame is None and column:
+        frame = read_tidy_csv(layout, column.position, positions)
     if frame is None or any(frame.dtypes.iloc[at] not in ("f8", "i8") for at in positions):
         return None
-    lines = layout.body[0].line + np.arange(len(frame))
-    if (found := _timestamps(frame.iloc[:, dates.position], lines, layout.options)) is None:
-        return None
+    lines, dates = layout.body[0].line + np.arange(len(frame)), None
+    if column is None:  # a row without a value, or a last row headed "Total", may be a note
+        if frame.iloc[:, positions[0]].hasnans or frame.dtypes.iloc[0].kind not in "if":
+            return None
+    else:
+        dates = _dates(frame.iloc[:, column.position], lines, options)
+        if not dates or (labels and pd.Index(dates.local).has_duplicates):
+            return None
+    texts = {layout.name(at): _label_texts(frame.iloc[:, at]) for at in labels}
 
-    def column(at: int) -> DatedColumn:
+    def read(at: int) -> DatedColumn:
         values = frame.iloc[:, at].to_numpy(float)
         return DatedColumn(
             name=layout.name(at),
@@ -50,23 +63,31 @@ def read_regular_columns(layout: Layout, positions: list[int]) -> list[DatedColu
             lines=lines,
             cell=lambda row: np.format_float_positional(values[row], trim="-"),
             values=values,
-            dates=Dates(found),
+            dates=dates,
+            labels=texts,
             may_be_truncated=table.ends_mid_line and at == len(layout.headings) - 1,
         )
 
-    return [*map(column, positions)]
+    return [*map(read, positions)]
 
 
-def _timestamps(labels: pd.Series, lines: Array, options: Options) -> Array | None:
-    """Return nanoseconds, unless a date is missing or invalid, or has a time in some time zone."""
+def _label_texts(column: pd.Series) -> Array:
+    """Return labels as text. They have few distinct values, each of which is converted once."""
+    codes, distinct = pd.factorize(column.map(str, "ignore") if column.dtype == object else column)
+    return np.array([*column_texts(pd.Series(distinct)), ""], object)[codes]
+
+
+def _dates(labels: pd.Series, lines: Array, options: Options) -> Dates | None:
+    """Return the dates, unless one is missing or invalid, or is text with an offset from UTC."""
     if labels.dtype.kind != "M":
         dates = parse_dates([*map(str, labels.tolist())], lines, "text", options)
-        return None if dates.offset is not None or NAT in dates.local else dates.local
-    local = pd.DatetimeIndex(labels).tz_localize(None)
-    is_valid = not local.hasnans and _EARLIEST <= local.min() <= local.max() <= _LATEST
-    if not is_valid or not (labels.dt.tz is None or local.is_normalized):
+        return None if dates.offset is not None or NAT in dates.local else dates
+    stamps = pd.DatetimeIndex(labels)
+    local, unit = stamps.tz_localize(None), pd.Timedelta(1, unit=stamps.unit).value
+    if local.hasnans or local.min().year < FIRST_YEAR or local.max().year > LAST_YEAR:
         return None
-    return local.asi8 * pd.Timedelta(1, unit=local.unit).value
+    has_offset = stamps.tz is not None and not local.is_normalized
+    return Dates(local.asi8 * unit, (local.asi8 - stamps.asi8) * unit if has_offset else None)
 
 
 def read_tidy_csv(layout: Layout, date_at: int, positions: list[int]) -> pd.DataFrame | None:
