@@ -10,7 +10,7 @@ weights = {"sp500": 0.6, "nasdaq": 0.4}
 model = RiskModel(returns, weights=weights)
 print(model.fit().summary())
 
-forecasts = model.rolling(refit_every=100)
+forecasts = model.rolling()
 print(backtest(returns, forecasts).summary())
 
 rival = RiskModel(returns, weights=weights, volatility="ewma", distribution="normal").rolling()
