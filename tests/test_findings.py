@@ -41,7 +41,12 @@ def codes_in_the_source():
 
 
 def test_the_manual_lists_every_code_with_its_severity():
-    listed = re.findall(r"^\| `(\w+)` \| (note|warning) \|", PAGE.read_text("utf-8"), re.MULTILINE)
+    tables = re.findall(r"\| (Note|Warning) \| Meaning \|\n((?:\|.*\n)+)", PAGE.read_text("utf-8"))
+    listed = [
+        (code, severity.lower())
+        for severity, rows in tables
+        for code in re.findall(r"^\| `(\w+)`", rows, re.MULTILINE)
+    ]
     assert sorted(listed) == sorted(codes_in_the_source())
 
 
