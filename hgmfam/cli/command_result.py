@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 if TYPE_CHECKING:
@@ -19,30 +18,23 @@ class Provenance(Protocol):
 
 
 class CommandResult(NamedTuple):
-    """A result, a function that draws its plots as PNG, its source, and the text for ``--csv``."""
+    """A result, its plots as PNG, its source, and the text for ``--csv``."""
 
     #: It has the methods ``summary`` and ``to_dict``.
     result: Any
-    pictures: Callable[[], list[bytes]]
+    #: An iterator, so that nothing is drawn unless there is a report.
+    pictures: Iterable[bytes]
     source: Provenance | None = None
-    #: Draws the plots that a report shows right under its headline.
-    opening_pictures: Callable[[], list[bytes]] = list
+    #: The plots that a report shows right under its headline.
+    opening_pictures: Iterable[bytes] = ()
     #: A suggestion of one line, for standard error.
     hint: str = ""
     csv: str = ""
 
 
-def drawn(*plots: tuple[Callable[[Any], Figure], int]) -> Callable[[], list[bytes]]:
-    """Defer drawing until a report needs it. Each plot comes with its number of panels."""
+def drawn(*plots: tuple[Callable[[Any], Figure], int]) -> Iterator[bytes]:
+    """Draw the plots when a report asks for them. Each comes with its number of panels."""
+    from hgmfam.plotting.canvas import as_png, off_screen
 
-    def pictures() -> list[bytes]:
-        from hgmfam.plotting.canvas import as_png, off_screen
-
-        return [as_png(plot(off_screen(panels))) for plot, panels in plots]
-
-    return pictures
-
-
-def progress() -> bool | None:
-    """Allow a progress bar only when standard error is a terminal."""
-    return None if sys.stderr.isatty() else False
+    for plot, panels in plots:
+        yield as_png(plot(off_screen(panels)))

@@ -14,11 +14,9 @@ from hgmfam.output.tables import Summary, printable
 def result_dict(fields: Mapping[str, Any], findings: Iterable[Finding]) -> dict[str, Any]:
     """`fields` as valid JSON data, with the format's version, the findings and their messages."""
     findings = list(findings)
-    notes = {
-        "notes": [printable(finding) for finding in findings],
-        "findings": [finding.to_dict() for finding in findings],
-    }
-    return {"format_version": FORMAT_VERSION, **notes, **to_json_data(fields)}
+    notes, records = list(map(printable, findings)), [each.to_dict() for each in findings]
+    shared = {"format_version": FORMAT_VERSION, "notes": notes, "findings": records}
+    return shared | to_json_data(fields)
 
 
 class Result(ABC):

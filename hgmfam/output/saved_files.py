@@ -60,13 +60,9 @@ def decode_findings(saved: Mapping[str, Any]) -> list[Finding]:
     """The "findings" of `saved`. Earlier releases wrote only "notes", which have no codes."""
     if "findings" not in saved:
         return [note("saved_note", message) for message in saved.get("notes", ())]
-    return [
-        Finding(
-            each["code"],
-            each["severity"],
-            each["message"],
-            tuple(decode_index(each["index"]) if "index" in each else each["labels"]),
-            getattr(exceptions, each.get("category", ""), exceptions.ReliabilityWarning),
-        )
-        for each in saved["findings"]
-    ]
+    findings = []
+    for each in saved["findings"]:
+        labels = tuple(decode_index(each["index"]) if "index" in each else each["labels"])
+        category = getattr(exceptions, each.get("category", ""), exceptions.ReliabilityWarning)
+        findings.append(Finding(each["code"], each["severity"], each["message"], labels, category))
+    return findings

@@ -9,6 +9,7 @@ import math
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -19,6 +20,7 @@ from hgmfam.findings import Finding
 
 WIDTH = 79
 _BRIEF_LINES = 20
+_fill = partial(textwrap.fill, width=WIDTH, break_on_hyphens=False)
 _LATEX = str.maketrans(
     {
         **{character: "\\" + character for character in "#$%&_{}"},
@@ -99,14 +101,10 @@ class Table(SimpleTable):
         cls, frame: pd.DataFrame, title: str = "", show: Callable[[float], str] = number
     ) -> Table:
         """A table of a frame's index and values, with floats formatted by `show`."""
-        levels = frame.index.nlevels
-        rows = (
-            [
-                *(key if levels > 1 else [key]),
-                *(show(v) if isinstance(v, float) else v for v in row),
-            ]
-            for key, *row in frame.itertuples()
-        )
+        levels, rows = frame.index.nlevels, []
+        for key, *values in frame.itertuples():
+            cells = [show(value) if isinstance(value, float) else value for value in values]
+            rows.append([*key, *cells] if levels > 1 else [key, *cells])
         return cls(rows, [*(name or "" for name in frame.index.names), *frame], title, levels)
 
     def to_plain(self) -> dict[str, Any]:
@@ -262,27 +260,18 @@ class Summary(StatsmodelsSummary):
     def _paragraphs(self) -> list[str]:
         return (self.extra_txt or "").splitlines()
 
-    def _indent(self, paragraph: str) -> str:
-        """The start of a paragraph: the verdict continues indented, and notes are bulleted."""
-        if paragraph.startswith("Verdict:"):
-            return ""
-        return "  " if paragraph in self._answers else "* "
+    def _wrapped(self, paragraph: str) -> str:
+        """A paragraph for a terminal: the verdict continues indented, and notes are bulleted."""
+        start = "  " if paragraph in self._answers else "* "
+        start = "" if paragraph.startswith("Verdict:") else start
+        return _fill(paragraph, initial_indent=start, subsequent_indent="  ")
 
     def as_text(self) -> str:
         """The summary for a terminal."""
-        wrapped = (
-            textwrap.fill(
-                text,
-                WIDTH,
-                initial_indent=self._indent(text),
-                subsequent_indent="  ",
-                break_on_hyphens=False,
-            )
-            for text in self._paragraphs
-        )
+        wrapped = map(self._wrapped, self._paragraphs)
         tables = "\n".join(table.as_text() for table in self.tables)
         if self.headline:
-            opening = (textwrap.fill(text, WIDTH, break_on_hyphens=False) for text in self.headline)
+            opening = map(_fill, self.headline)
             tables = "\n\n".join([*opening, tables]) if tables else "\n".join(opening)
         elif self.tables and not self.tables[0].title:
             tables = tables.split("\n", 1)[1]

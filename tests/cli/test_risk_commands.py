@@ -7,7 +7,7 @@ import hgmfam
 from hgmfam import RiskModel
 from hgmfam.cli import main
 from hgmfam.cli.arguments import build_parser
-from hgmfam.cli.weights import parse_weights
+from hgmfam.cli.options import parse_weights
 
 NAMES = ["AAA", "EURUSD=X", "=cmd|<script>"]
 QUICK = ["--burn-in", "300", "--refit-every", "60"]

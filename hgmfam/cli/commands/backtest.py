@@ -7,11 +7,10 @@ from typing import Any
 
 import hgmfam
 from hgmfam._checks import check_count, check_level
-from hgmfam.cli.command_result import CommandResult, Provenance, drawn, progress
-from hgmfam.cli.input_files import read_risk_model, read_series
-from hgmfam.cli.own_forecasts import read_with_forecasts, refuse_own_flags
-from hgmfam.cli.parsing import refuse_flags
-from hgmfam.cli.schedule import rolling_options, shortage
+from hgmfam.cli.arguments import refuse_flags, refuse_own_flags
+from hgmfam.cli.command_result import CommandResult, drawn
+from hgmfam.cli.input_files import Holdings, read_holdings, read_risk_model, read_with_forecasts
+from hgmfam.cli.options import parallel_options, picked, rolling_options, shortage
 from hgmfam.evaluation.backtests.backtest import backtest, backtest_position
 from hgmfam.evaluation.backtests.results import BacktestResults
 from hgmfam.garch.registry import VOLATILITIES
@@ -28,11 +27,12 @@ def run(arguments: Namespace) -> CommandResult:
     else:
         refuse_own_flags(arguments, "pit_column")
         test = _test_risk_model if arguments.model == "riskmodel" else _test_garch
-    result, source = test(arguments)
-    return CommandResult(result, drawn((result.plot, result.n_panels)), source)
+    result, holdings = test(arguments)
+    result._units = holdings.units
+    return CommandResult(result, drawn((result.plot, result.n_panels)), holdings.source)
 
 
-def _test_garch(arguments: Namespace) -> tuple[BacktestResults, Provenance]:
+def _test_garch(arguments: Namespace) -> tuple[BacktestResults, Holdings]:
     refuse_flags(arguments, _RISK_MODEL_FLAGS, "needs --model riskmodel")
     either = "needs --model riskmodel, or --var-column for your own forecasts"
     refuse_flags(arguments, ["horizon", "weights", "position", "carry_forward"], either)
@@ -41,17 +41,16 @@ def _test_garch(arguments: Namespace) -> tuple[BacktestResults, Provenance]:
         raise ValueError(f"--volatility {arguments.volatility} needs --model riskmodel.")
     if check_count("--ar", arguments.ar, 0):
         options = {**options, "mean": "AR", "lags": arguments.ar}
-    reading = read_series(arguments)
-    names = ("p", "window", "refit_every", "distribution", "expanding")
-    settings = {name: getattr(arguments, name) for name in names}
-    settings.update(model_options=options, n_jobs=arguments.jobs, progress=progress())
-    risk = hgmfam.rolling_risk(reading.returns, **settings)
-    result = backtest(reading.returns, risk, p=arguments.p)
+    holdings = read_holdings(arguments)
+    settings = picked(arguments, "p", "window", "refit_every", "distribution", "expanding")
+    settings.update(parallel_options(arguments), model_options=options)
+    risk = hgmfam.rolling_risk(holdings.returns, **settings)
+    result = backtest(holdings.returns, risk, p=arguments.p)
     result._headline.append("To test the model of hgmfam risk instead, use --model riskmodel.")
-    return result, reading.source
+    return result, holdings
 
 
-def _test_risk_model(arguments: Namespace) -> tuple[BacktestResults, Provenance]:
+def _test_risk_model(arguments: Namespace) -> tuple[BacktestResults, Holdings]:
     reason = "has no effect with --model riskmodel, which fits all earlier returns by default"
     refuse_flags(arguments, ["expanding"], reason)
     horizon, schedule = check_count("--horizon", arguments.horizon), rolling_options(arguments)
@@ -62,14 +61,14 @@ def _test_risk_model(arguments: Namespace) -> tuple[BacktestResults, Provenance]
     if reason := shortage(len(model.returns), arguments):
         raise ValueError(f"The series is too short for a backtest: {reason}")
     forecasts = model.rolling(arguments.p, horizon, **schedule)
-    return backtest(model.returns, forecasts, p=arguments.p), holdings.source
+    return backtest(model.returns, forecasts, p=arguments.p), holdings
 
 
-def _test_own_forecasts(arguments: Namespace) -> tuple[BacktestResults, Provenance]:
+def _test_own_forecasts(arguments: Namespace) -> tuple[BacktestResults, Holdings]:
     unused = [*_MODEL_FLAGS, *_RISK_MODEL_FLAGS, "expanding"]
     refuse_flags(arguments, unused, "has no effect with --var-column, which tests your forecasts")
     named = {part: getattr(arguments, f"{part}_column") for part in ("var", "es", "pit")}
     columns = {part: name for part, name in named.items() if name is not None}
     holdings, (forecasts,) = read_with_forecasts(arguments, [columns])
     options = arguments.p, arguments.horizon, arguments.position, holdings.weights
-    return backtest_position(holdings.returns, forecasts, *options), holdings.source
+    return backtest_position(holdings.returns, forecasts, *options), holdings

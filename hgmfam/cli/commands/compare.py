@@ -11,11 +11,10 @@ import pandas as pd
 from tqdm import tqdm
 
 from hgmfam._checks import check_count, check_level
-from hgmfam.cli.command_result import CommandResult, drawn, progress
-from hgmfam.cli.input_files import Holdings, read_holdings
-from hgmfam.cli.own_forecasts import read_with_forecasts, refuse_own_flags
-from hgmfam.cli.parsing import refuse_flags
-from hgmfam.cli.schedule import FEWEST_IN_A_FIT, rolling_options, shortage
+from hgmfam.cli.arguments import refuse_flags, refuse_own_flags
+from hgmfam.cli.command_result import CommandResult, drawn
+from hgmfam.cli.input_files import Holdings, read_holdings, read_with_forecasts
+from hgmfam.cli.options import FEWEST_IN_A_FIT, picked, rolling_options, shortage
 from hgmfam.evaluation.backtests.backtest import backtest
 from hgmfam.evaluation.comparison.compare import compare_forecasts, errors_named
 from hgmfam.findings import collected
@@ -36,6 +35,7 @@ MODELS: dict[str, dict[str, Any]] = {
 def run(arguments: Namespace) -> CommandResult:
     """Forecast the same days with the default model and its rivals, and rank the forecasts."""
     schedule = rolling_options(arguments)
+    is_quiet = schedule["progress"] is False
     schedule.update(p=check_level(arguments.p, "--p"), progress=False)
     days = check_count("--historical-window", arguments.historical_window, FEWEST_IN_A_FIT)
     if days * arguments.p < 1 - 1e-9:
@@ -60,7 +60,7 @@ def run(arguments: Namespace) -> CommandResult:
         for name, frame in own.items():  # so that a mistake is reported before the long wait
             with errors_named(f"{name}, on the days after --burn-in {arguments.burn_in}"):
                 backtest(gains.iloc[arguments.burn_in :], frame, p=arguments.p)
-        for name in tqdm(models, unit="model", leave=False, disable=progress() is False):
+        for name in tqdm(models, unit="model", leave=False, disable=is_quiet):
             settings = historical if name == _HISTORICAL else schedule
             with errors_named(name):
                 forecasts[name] = model(**models[name]).rolling(**settings)
@@ -69,13 +69,14 @@ def run(arguments: Namespace) -> CommandResult:
     benchmark = None if proxy is None else "RiskModel"
     p = arguments.p if "p" in arguments.given else None  # so that an assumed level is reported
     result = compare_forecasts(gains, forecasts, p=p, loss=arguments.loss, benchmark=benchmark)
+    result._units = holdings.units if arguments.loss == "quantile" else ""
     return CommandResult(result, drawn((result.plot, 1)), holdings.source, hint=holdings.hint)
 
 
 def _read(arguments: Namespace) -> tuple[Holdings, dict[str, pd.DataFrame]]:
     """Read the returns, and the user's own forecasts by the name of their VaR column."""
     var_columns, es_columns = arguments.var_column or [], arguments.es_column or []
-    proxy = {"ranges": arguments.ranges, "proxy_column": arguments.proxy_column}
+    proxy = picked(arguments, "ranges", "proxy_column")
     if not var_columns:
         refuse_own_flags(arguments)
         return read_holdings(arguments, **proxy), {}

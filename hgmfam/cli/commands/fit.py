@@ -8,9 +8,10 @@ from functools import partial
 from typing import Any
 
 import hgmfam
+from hgmfam.cli.arguments import refuse_flags
 from hgmfam.cli.command_result import CommandResult, drawn
 from hgmfam.cli.input_files import read_series
-from hgmfam.cli.parsing import refuse_flags
+from hgmfam.cli.options import picked
 
 
 def run(arguments: Namespace) -> CommandResult:
@@ -33,5 +34,5 @@ def _model(arguments: Namespace) -> Callable[..., Any]:
         refuse_flags(arguments, ["loc", "scale"], "is for --method fixed only")
     if arguments.method == "likelihood":
         return partial(hgmfam.HGMLikelihood, c_max=arguments.c_max)
-    options = {name: getattr(arguments, name) for name in ("c_max", "loc", "scale")}
+    options = picked(arguments, "c_max", "loc", "scale")
     return partial(hgmfam.HGMMinDist, standardize=arguments.method, **options)

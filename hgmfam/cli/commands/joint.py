@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from hgmfam._checks import check_level, check_number
+from hgmfam.cli.arguments import refuse_flags
 from hgmfam.cli.command_result import CommandResult, drawn
 from hgmfam.cli.input_files import read_assets
-from hgmfam.cli.parsing import refuse_flags
-from hgmfam.cli.weights import weights_for
+from hgmfam.cli.options import weights_for
 from hgmfam.distribution.generalized.likelihood import NU_RANGE
 from hgmfam.findings import collected, issue, warning
 from hgmfam.inputs.history.position import LossUnits, Position
@@ -52,11 +52,10 @@ class JointFits(Result):
         verdicts = [
             summary.verdict(fit._tests, 0.05, _SUBJECTS[name]) for name, fit in fits.items()
         ]
-        title, answer = f"Joint tails of {returns.dist.dim} assets", summary.answer(returns)
+        title = f"Joint tails of {returns.dist.dim} assets"
+        answer = self.headline or summary.answer(returns)
         verdicts.append(self.no_filtered or "")
-        return Summary(
-            title, tables, verdicts, findings, [self.headline], [self.headline or answer]
-        )
+        return Summary(title, tables, verdicts, findings, [self.headline], [answer])
 
     def _fields(self) -> dict[str, Any]:
         returns, filtered = (fit and fit.to_dict() for fit in map(self.fits.get, _SUBJECTS))
@@ -108,4 +107,4 @@ def run(arguments: Namespace) -> CommandResult:
             f"its ES is {es}. {units.describe()} For a forecast, use hgmfam risk."
         )
     plots = drawn((result.plot, 2 * len(result.fits)))
-    return CommandResult(result, drawn(), panel.source, opening_pictures=plots)
+    return CommandResult(result, (), panel.source, opening_pictures=plots)

@@ -5,7 +5,8 @@ from __future__ import annotations
 from argparse import Namespace
 
 import hgmfam
-from hgmfam.cli.command_result import CommandResult, drawn, progress
+from hgmfam.cli.command_result import CommandResult, drawn
+from hgmfam.cli.options import parallel_options, picked
 
 
 def run(arguments: Namespace) -> CommandResult:
@@ -15,8 +16,6 @@ def run(arguments: Namespace) -> CommandResult:
         for word in arguments.alternatives
     ]
     names = ("tests", "replications", "alpha", "calibration", "size_adjusted", "seed")
-    options = {name: getattr(arguments, name) for name in names}
-    result = hgmfam.power_study(
-        alternatives, arguments.nobs, **options, n_jobs=arguments.jobs, progress=progress()
-    )
+    options = picked(arguments, *names) | parallel_options(arguments)
+    result = hgmfam.power_study(alternatives, arguments.nobs, **options)
     return CommandResult(result, drawn((result.plot, len(alternatives))))

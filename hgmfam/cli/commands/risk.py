@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from hgmfam._checks import check_count, check_tail_probability
-from hgmfam.cli.command_result import CommandResult, drawn
+from hgmfam.cli.arguments import refuse_flags
+from hgmfam.cli.command_result import CommandResult
 from hgmfam.cli.input_files import read_risk_model
-from hgmfam.cli.parsing import refuse_flags
-from hgmfam.cli.schedule import rolling_options, shortage
+from hgmfam.cli.options import rolling_options, shortage
 from hgmfam.evaluation.backtests.backtest import backtest
 from hgmfam.evaluation.backtests.results import BacktestResults
 from hgmfam.findings import Finding, collected
@@ -18,10 +19,6 @@ from hgmfam.risk.model.contributions import largest_parts
 from hgmfam.risk.model.model import RiskModel
 from hgmfam.risk.model.reliability import each_cause_once
 from hgmfam.risk.model.report import Report
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 # With fewer exceptions expected, even a VaR that is clearly wrong often passes.
 _FEW_EXCEPTIONS = 5
@@ -54,7 +51,7 @@ class ForecastAndBacktest(NamedTuple):
         tested = self.tested and self.tested.to_dict()
         return {**self.forecast.to_dict(), "backtest": tested, "no_backtest": self.no_backtest}
 
-    def opening_pictures(self) -> list[bytes]:
+    def opening_pictures(self) -> Iterator[bytes]:
         """The returns against the VaR and, beside them, a portfolio's risk by holding."""
         from hgmfam.plotting import plot_exceptions
         from hgmfam.plotting.canvas import as_png, off_screen_strip
@@ -68,7 +65,7 @@ class ForecastAndBacktest(NamedTuple):
             returns, var = history.returns, self.forecast.fit.conditional_var(p)
             title = "Returns and the fitted VaR, in sample"
         else:
-            return []
+            return
         parts, period = self.forecast.contributions, history.calendar.period
         axes = off_screen_strip(1) if parts is None else off_screen_strip(7, 3)
         label = f"One-{period} {percent(p)} VaR"
@@ -80,21 +77,19 @@ class ForecastAndBacktest(NamedTuple):
         if parts is not None:
             parts = largest_parts(parts.assign(**units.shown(parts[["var", "es"]])))
             plot_contributions(parts, percent(p), period, ax=axes[1])
-        return [as_png(figure)]
+        yield as_png(figure)
 
-    def pictures(self) -> list[bytes]:
+    def pictures(self) -> Iterator[bytes]:
         """The plots of the backtest that do not open the report, and those of the fit."""
-        plots: list[Any] = [] if self.tested is None else [(self._plot_backtest, 2)]
-        if not self.forecast.fit.failure:
-            plots.append((self.forecast.fit.plot, 4))
-        return drawn(*plots)()
-
-    def _plot_backtest(self, axes: list[Axes]) -> Figure:
         from hgmfam.plotting import plot_exception_count, plot_transforms
+        from hgmfam.plotting.canvas import as_png, off_screen
 
-        assert self.tested is not None
-        plot_exception_count(self.tested.hits, self.tested.p, ax=axes[0])
-        return plot_transforms(self.tested.data["pit"], ax=axes[1])
+        if self.tested is not None:
+            left, right = off_screen(2)
+            plot_exception_count(self.tested.hits, self.tested.p, ax=left)
+            yield as_png(plot_transforms(self.tested.data["pit"], ax=right))
+        if not self.forecast.fit.failure:
+            yield as_png(self.forecast.fit.plot(off_screen(4)))
 
 
 def run(arguments: Namespace) -> CommandResult:
@@ -125,6 +120,7 @@ def run(arguments: Namespace) -> CommandResult:
                 forecasts = model.rolling(levels[0], **schedule)
                 tested = backtest(holdings.returns, forecasts, p=levels[0])
             past += tested._notes
+            tested._units = holdings.units
         except ValueError as error:  # The forecast is still worth reporting.
             no_backtest = f"There is no backtest: {error}"
     # A cause is reported once: for the whole file if it is in the data, and else for the forecast.
@@ -134,7 +130,7 @@ def run(arguments: Namespace) -> CommandResult:
     findings = [each for each in each_cause_once(*of_file, *findings) if each in findings]
     result = ForecastAndBacktest(forecast, tested, no_backtest, findings)
     source, hint = holdings.source, holdings.hint
-    return CommandResult(result, result.pictures, source, result.opening_pictures, hint)
+    return CommandResult(result, result.pictures(), source, result.opening_pictures(), hint)
 
 
 def describe_record(tested: BacktestResults) -> str:

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from hgmfam.cli.command_result import CommandResult, drawn, progress
+from hgmfam.cli.command_result import CommandResult, drawn
 from hgmfam.cli.input_files import read_assets
+from hgmfam.cli.options import parallel_options, picked
 from hgmfam.findings import Finding
 from hgmfam.inputs.history.calendar import label_text
 from hgmfam.inputs.history.position import LossUnits, Position, amount
@@ -50,16 +51,13 @@ class Screen(NamedTuple):
 
     def summary(self) -> Summary:
         """The number of rejections and the largest risk, one row per asset, and the findings."""
-        rows = [
-            [
-                f"{asset} !" if row["codes"] else asset,
-                "-" if pd.isna(row["nobs"]) else row["nobs"],
-                *(_pvalue(row[test]) for test in _TESTS),
-                *(_two_decimals(row[name]) for name in ("nu", "skew")),
-                *(number(row[name], 3) for name in ("var", "es")),
-            ]
-            for asset, row in self.table.to_dict("index").items()
-        ]
+        rows = []
+        for asset, row in self.table.to_dict("index").items():
+            label = f"{asset} !" if row["codes"] else asset
+            figures = [_pvalue(row[test]) for test in _TESTS]
+            figures += [_two_decimals(row[name]) for name in ("nu", "skew")]
+            figures += [number(row[name], 3) for name in ("var", "es")]
+            rows.append([label, "-" if pd.isna(row["nobs"]) else row["nobs"], *figures])
         header = ["asset", "returns", *_TESTS.values(), "nu", "skew", "VaR", "ES"]
         title = f"Adjusted p-values (* after GARCH), and the next {self.period}'s {self.level} risk"
         # The verdict comes first, as the table may be long.
@@ -121,10 +119,10 @@ class Screen(NamedTuple):
 def run(arguments: Namespace) -> CommandResult:
     """Test and forecast each asset of the file."""
     panel = read_assets(arguments, arguments.columns)
-    options = arguments.p, arguments.jobs, arguments.adjust, progress(), panel.source.failures
-    table, findings = screen(panel.returns, *options)
+    options = picked(arguments, "p", "adjust") | parallel_options(arguments)
+    table, findings = screen(panel.returns, **options, unread=panel.source.failures)
     result = Screen(table, findings, LossUnits(Position(), panel.source.kind == "prices"))
-    return CommandResult(result, list, panel.source, drawn((result.plot, 2)), csv=result.as_csv())
+    return CommandResult(result, (), panel.source, drawn((result.plot, 2)), csv=result.as_csv())
 
 
 def _json_value(value: Any) -> Any:

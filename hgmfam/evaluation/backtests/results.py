@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Panels
-from hgmfam.evaluation.backtests import table, verdict
+from hgmfam.evaluation.backtests import verdict
 from hgmfam.evaluation.backtests.transforms import PIT_MARGIN
 from hgmfam.evaluation.metadata import describe_forecast
 from hgmfam.findings import Finding, note
@@ -69,6 +69,9 @@ class BacktestResults(Result):
     (3, 0.75799)
     """
 
+    #: The units of the mean losses. The command sets them where they could be taken for money.
+    _units = ""
+
     def __init__(
         self,
         data: pd.DataFrame,
@@ -83,12 +86,12 @@ class BacktestResults(Result):
         self.horizon, self.period, self.n_panels = horizon, period, 3 if "pit" in data else 2
         self.hits = (-data["returns"] > data["var"]).rename("exception")
         self.exceptions = int(self.hits.sum())
-        tests = table.run_tests(data, p)
-        self.tests = table.tabulate(data, p, horizon, tests)
+        tests = verdict.run_tests(data, p)
+        self.tests = verdict.tabulate(data, p, horizon, tests)
         alone = list(self.tests.index[self.tests["result"] == "rejected"])
         self.adjusted_pvalues, faults, self._verdict = verdict.judge(data, p, tests, alone)
         self.pvalue = float(self.adjusted_pvalues.min())
-        self.rejected = self.pvalue <= table.LEVEL
+        self.rejected = self.pvalue <= verdict.LEVEL
         #: The model in words. The command adds its advice, which the JSON leaves out.
         self._headline = [f"The forecasts: {model.rstrip('.')}."] if model else []
         self._notes = [*findings, *self._notes_on_tests()]
@@ -117,7 +120,8 @@ class BacktestResults(Result):
             label = name.replace("days", f"{self.period}s")
             rows.append([label, shown, probability(pvalue, is_bound), result.partition(":")[0]])
         header = ["", "statistic", "p-value", "at 5%"]
-        tables = [Table(opening, labels=2), Table(rows, header, "Tests")]
+        units = [("Loss units:", self._units)] if self._units else []
+        tables = [Table(opening + units, labels=2), Table(rows, header, "Tests")]
         title, headline = f"Backtest of the {self._subject}", " ".join(self._headline)
         answer = [headline, *map(" ".join, opening)]
         summary = Summary(title, tables, self._verdict, self._notes, [headline], answer)

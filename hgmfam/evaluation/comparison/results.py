@@ -58,6 +58,9 @@ class ForecastComparison(Result):
     {'right': True, 'low': False}
     """
 
+    #: The units of the mean losses. The command sets them where they could be taken for money.
+    _units = ""
+
     def __init__(
         self,
         losses: pd.DataFrame,
@@ -114,6 +117,7 @@ class ForecastComparison(Result):
             expected += f" in the {self._n_periods} periods that do not overlap"
         opening = [(f"{self.period.capitalize()}s:", ", ".join(filter(None, days)))]
         opening.append(("Exceptions:", expected))
+        opening += [("Loss units:", self._units)] if self._units else []
         rows = []
         for row in self.table.itertuples():
             difference = "-" if row.Index == self.benchmark else number(row.difference)
@@ -124,6 +128,8 @@ class ForecastComparison(Result):
         heading = f"Mean {_LOSS_NAMES[self.loss]} (lower is better), against {self.benchmark}"
         tables = [Table(opening, labels=2), Table(rows, header, heading)]
         answer = [f"Mean losses: {', '.join(f'{name} {loss}' for name, loss, *_ in rows)}."]
+        if self._units:
+            answer.append(f"They are in {self._units}.")
         measures = "VaR and ES" if self.loss == "fz0" else "VaR"
         subject = describe_forecast(self.p, self.horizon, self.period)
         title = f"Comparison of {subject} {measures} forecasts"

@@ -17,7 +17,7 @@ from arch.univariate import FixedVariance
 from joblib import delayed
 from scipy import stats
 
-from hgmfam._checks import check_count, check_jobs, check_seed
+from hgmfam._checks import check_choice, check_count, check_jobs, check_seed
 from hgmfam._parallel import run_tasks
 from hgmfam._typing import Array, Seed
 from hgmfam.exceptions import ConvergenceWarning
@@ -48,11 +48,20 @@ class BootstrapOptions(NamedTuple):
     n_jobs: int = 1
     progress: bool | None = None
 
-    def check(self) -> None:
-        """Raise an error for any option that is not valid."""
-        check_count("replications", self.replications, _FEWEST_REPLICATIONS)
-        check_seed(self.seed)
-        check_jobs(self.n_jobs)
+    def checked(self, calibration: str) -> BootstrapOptions | None:
+        """Check the options, and return them if `calibration` asks for a bootstrap."""
+        if check_choice("calibration", calibration, ("finite", "bootstrap")) == "bootstrap":
+            check_count("replications", self.replications, _FEWEST_REPLICATIONS)
+            check_seed(self.seed)
+            check_jobs(self.n_jobs)
+            return self
+        for name, value in self._asdict().items():
+            if value != self._field_defaults[name]:
+                raise ValueError(
+                    f"{name} is an option of the bootstrap; got {name}={value!r} with "
+                    "calibration='finite'. Add calibration='bootstrap', or omit it."
+                )
+        return None
 
 
 class BootstrapDistribution(NamedTuple):
@@ -76,14 +85,13 @@ class BootstrapDistribution(NamedTuple):
         # The observed sample counts as one more draw, which makes the level exact.
         total = simulated.size + 1
         ranks = {level: math.floor(level * total) for level in REPORTED_LEVELS}
+        critical = {level: float(sign * simulated[-rank]) for level, rank in ranks.items() if rank}
         return replace(
             observed,
             pvalue=(1 + as_extreme) / total,
             pvalue_is_bound=as_extreme == 0,
             calibration="bootstrap",
-            critical_values={
-                level: float(sign * simulated[-rank]) for level, rank in ranks.items() if rank
-            },
+            critical_values=critical,
         )
 
 
@@ -91,9 +99,9 @@ def obstacle(fit: ArchFit) -> str:
     """Why this fit cannot be bootstrapped; empty if it can."""
     if not fit.converged:
         return "the fit did not converge, so there are no estimates to simulate from"
-    if isinstance(fit.arch_result.model.volatility, FixedVariance):
+    if isinstance(process := fit.arch_result.model.volatility, FixedVariance):
         return "FixedVariance holds given variances, not a process that arch can simulate"
-    if isinstance(fit.arch_result.model.volatility, ProxyComponentGARCH):
+    if isinstance(process, ProxyComponentGARCH):
         return "it has no model of the variance proxy to simulate from"
     return ""
 

@@ -7,7 +7,6 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from arch.univariate.base import ARCHModelFixedResult
 
 from hgmfam import _arch_private
 from hgmfam._typing import Array
@@ -15,85 +14,59 @@ from hgmfam.exceptions import UpperBoundWarning
 from hgmfam.findings import Finding, collected, issue, note, option, remedy, warning
 from hgmfam.forecast.filtering import Filtered, is_invertible
 from hgmfam.forecast.innovations import HGMInnovations, Innovations
-from hgmfam.forecast.paths import RiskAhead, shortfall_obstacle
-from hgmfam.forecast.risk_ahead import relative_error, risk_ahead
+from hgmfam.forecast.risk_ahead import risk_ahead
 from hgmfam.garch.distribution import HGMDistribution
 from hgmfam.garch.fitting import arch_results
-from hgmfam.garch.fitting.arch_results import NoForecastError, model_returns
+from hgmfam.garch.fitting.arch_results import NoForecastError
 from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.inputs.history.calendar import Calendar, label_text
 from hgmfam.inputs.history.regressors import future_regressors
 from hgmfam.inputs.sample import Sample
 from hgmfam.models.generalized.model import GenHGMLikelihood
 from hgmfam.models.generalized.results import GenHGMLikelihoodResults
-from hgmfam.models.paper.likelihood import HGMLikelihood, HGMLikelihoodResults
+from hgmfam.models.paper import HGMLikelihood, HGMLikelihoodResults
 from hgmfam.normality.verdicts import exceedance_findings
 
 InnovationsChoice = Literal["hgm", "genhgm", "model"]
 ResidualFit = HGMLikelihoodResults | GenHGMLikelihoodResults
-_LARGEST_SIMULATION_ERROR, _SUMMARY_LEVELS = 0.03, (0.025, 0.01)
+_SUMMARY_LEVELS = (0.025, 0.01)
 
 
-def check_shortfall_exists(filtered: Filtered, innovations: Innovations) -> None:
-    """Refuse an expected shortfall beyond one day if the tails are too heavy for it."""
-    if reason := shortfall_obstacle(filtered.filter.volatility, innovations):
-        raise ValueError(
-            f"With {innovations.label} innovations, the expected shortfall beyond one period "
-            f"{reason}. Use horizon=1, value_at_risk at a smaller p, or another distribution: "
-            "innovations='model' or 'genhgm'."
-        )
-
-
-def check_shortfall_precision(risk: RiskAhead) -> None:
-    """Refuse a simulated expected shortfall whose Monte Carlo error is large."""
-    if not (error := relative_error(risk.es, risk.es_error)) <= _LARGEST_SIMULATION_ERROR:
-        raise ValueError(
-            f"The expected shortfall cannot be estimated stably: its simulation error is "
-            f"{error:.0%}. Raise simulations, or use a shorter horizon."
-        )
-
-
-def ready_to_forecast(
-    filtered: Filtered, result: ARCHModelFixedResult, x: object, horizon: int
-) -> Filtered:
-    """Add the regressors `x` of the coming days to `filtered`. Raise if it has broken down."""
+def ready_to_forecast(fit: ArchFit, x: object, horizon: int) -> Filtered:
+    """The filter with the regressors `x` of the coming days. Raise if it has broken down."""
+    filtered = fit.filtered
     if filtered.breakdown:
         raise NoForecastError(
             f"The volatility forecast {filtered.breakdown.reason}: it is out of all proportion "
             "to the residuals, so the model gives no risk figures. Use GARCH or GJR, "
             "fitted up to the last return."
         )
-    size = filtered.returns.size
+    if x is None and not _lacks_regressors(filtered, horizon):
+        return filtered
     if filtered.exogenous is None:
-        if x is not None:
-            raise TypeError("x was given, but the model has no regressors. Omit it.")
-        return filtered
-    if x is None and not lacks_regressors(filtered, horizon):
-        return filtered
-    slopes = arch_results.regressor_coefficients(result)
-    if x is None:
-        calendar = Calendar(model_returns(result).index)
-        raise TypeError(
-            f"x must give the regressors {slopes.index.tolist()} for the next "
-            f"{calendar.periods(horizon)}, as a DataFrame with one row for each {calendar.period}."
-        )
-    ahead = _future_regressors(result, x, slopes.index, horizon) @ slopes.to_numpy()
-    exogenous = np.append(filtered.exogenous[:size], ahead)
+        raise TypeError("x was given, but the model has no regressors. Omit it.")
+    slopes = arch_results.regressor_coefficients(fit.arch_result)
+    ahead = _future_regressors(fit, x, slopes.index, horizon) @ slopes.to_numpy()
+    exogenous = np.append(filtered.exogenous[: filtered.returns.size], ahead)
     mean = filtered.filter.conditional_mean(filtered.returns, exogenous)
     return filtered._replace(exogenous=exogenous, mean=mean)
 
 
-def lacks_regressors(filtered: Filtered, horizon: int) -> bool:
+def _lacks_regressors(filtered: Filtered, horizon: int) -> bool:
     """Whether the mean has regressors, and they are unknown for some of the coming days."""
     if filtered.exogenous is None:
         return False
     return bool(np.isfinite(filtered.exogenous[filtered.returns.size :][:horizon]).sum() < horizon)
 
 
-def _future_regressors(
-    result: ARCHModelFixedResult, x: object, names: pd.Index, horizon: int
-) -> Array:
+def _future_regressors(fit: ArchFit, x: object, names: pd.Index, horizon: int) -> Array:
     """One row for each day, from labelled data or from any form that arch's ``forecast`` takes."""
+    calendar = Calendar(fit.returns.index)
+    if x is None:
+        raise TypeError(
+            f"x must give the regressors {names.tolist()} for the next "
+            f"{calendar.periods(horizon)}, as a DataFrame with one row for each {calendar.period}."
+        )
     table = x.to_frame().T if isinstance(x, pd.Series) else x
     if isinstance(table, pd.DataFrame):
         table = table.rename(columns=str)
@@ -102,9 +75,8 @@ def _future_regressors(
             isinstance(name, str) and not name.startswith("h.") for name in x
         )
         if named or set(names) <= set(table):
-            calendar = Calendar(model_returns(result).index)
             return future_regressors(table, names, calendar, horizon, any_dates=True)
-    values = _arch_private.future_regressors(result.model, x, horizon)
+    values = _arch_private.future_regressors(fit.arch_result.model, x, horizon)
     if not np.isfinite(values).all():
         raise ValueError(f"x must be finite; got {values.tolist()}. Supply every value.")
     return values
@@ -157,7 +129,7 @@ class RiskFigures:
     def __init__(self, fit: ArchFit, distribution: Innovations) -> None:
         self._fit, self.distribution = fit, distribution
         self.is_own = distribution is fit.innovations
-        calendar = Calendar(model_returns(fit.arch_result).index)
+        calendar = Calendar(fit.returns.index)
         self.period, c = calendar.period, hgm_shape(distribution)
         self.last_date = "" if calendar.dates is None else label_text(calendar.index[-1])
         source = distribution.label if c is None else f"HGM with c = {c:.4f}"
@@ -173,19 +145,18 @@ class RiskFigures:
 
     def _table(self) -> pd.DataFrame:
         fit, p, z = self._fit, np.array(_SUMMARY_LEVELS), self._fit.likelihood.z
-        if lacks_regressors(fit.filtered, 1):
+        if _lacks_regressors(fit.filtered, 1):
             raise NoForecastError(
                 f"The next {self.period}'s risk needs its regressors: pass x to value_at_risk."
             )
-        filtered = ready_to_forecast(fit.filtered, fit.arch_result, None, 1)
-        ahead = risk_ahead(filtered, self.distribution, p)
+        ahead = risk_ahead(ready_to_forecast(fit, None, 1), self.distribution, p)
         var, es, _, _ = np.divide(ahead, fit.arch_result.model.scale)
         counts = (z[:, None] < self.distribution.ppf(p)).sum(axis=0)
         columns = {"var": var, "es": es, "expected_exceedances": p * z.size, "exceedances": counts}
         return pd.DataFrame(columns, pd.Index(p, name="p"))
 
     def _findings(self, table: pd.DataFrame) -> Iterator[Finding]:
-        fit, result = self._fit, self._fit.arch_result
+        fit = self._fit
         if len(counts := table.dropna()["exceedances"]):
             yield from exceedance_findings(counts.index, counts, fit.likelihood.z.size)
         if not self.is_own:
@@ -197,7 +168,7 @@ class RiskFigures:
             )
             yield note("risk_from_residual_fit", message)
         yield from forecast_warnings(fit, self.distribution, 1)
-        if len(later := model_returns(result).index[arch_results.fitted_rows(result).stop :]):
+        if len(later := fit.returns.index[fit.rows.stop :]):
             message = (
                 f"The fit stops {len(later)} returns before the end of the data. The filter runs "
                 f"on through them, so the risk is for the {self.period} after the last."

@@ -30,7 +30,7 @@ from hgmfam.inputs.levels import find_levels
 from hgmfam.inputs.regressors import match_regressors, relabelled
 from hgmfam.inputs.sample import prepare_returns
 from hgmfam.inputs.time_order import check_time_order
-from hgmfam.models.paper.mindist import HGMMinDist, HGMMinDistResults
+from hgmfam.models.paper import HGMMinDist, HGMMinDistResults
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -126,9 +126,7 @@ def garch_diagnostics(
     """
     if innovations is not None:
         check_choice("innovations", innovations, get_args(InnovationsChoice))
-    bootstrap = _bootstrap_options(
-        calibration, BootstrapOptions(replications, seed, n_jobs, progress)
-    )
+    bootstrap = BootstrapOptions(replications, seed, n_jobs, progress).checked(calibration)
     if isinstance(returns, ARCHModelFixedResult | RiskFitted):
         names = {"volatility": volatility, "decay": decay, "distribution": distribution}
         if given := [*options, *(name for name, value in names.items() if value is not None)]:
@@ -143,7 +141,7 @@ def garch_diagnostics(
             options, list(signature(garch_diagnostics).parameters)[1:-1]
         )
         model = named_model(volatility, distribution, decay, options)
-        if model.residual_distribution and innovations not in (None, "model"):
+        if model.from_residuals and innovations not in (None, "model"):
             raise ValueError(
                 f"distribution={distribution!r} only sets the distribution of the VaR and ES, "
                 f"which innovations={innovations!r} would replace. Pass one of the two."
@@ -159,9 +157,8 @@ def garch_diagnostics(
 def _allowing_for_mean(fit: ArchFit, raw: HGMMinDistResults, found: list[Finding]) -> list[Finding]:
     """Replace a warning that the series is a level by a note, if its residuals are not one."""
     others = [finding for finding in found if finding.category is not PriceLevelWarning]
-    if others == found or not find_levels(raw.sample.values[None]):
-        return found
-    if find_levels(np.asarray(fit.arch_result.resid)[None]):
+    resid = np.asarray(fit.arch_result.resid)
+    if others == found or not find_levels(raw.sample.values[None]) or find_levels(resid[None]):
         return found
     raw.sample.findings = [finding for finding in raw.sample.findings if finding in others]
     message = (
@@ -171,28 +168,12 @@ def _allowing_for_mean(fit: ArchFit, raw: HGMMinDistResults, found: list[Finding
     return [*others, note("level_in_mean", message)]
 
 
-def _bootstrap_options(calibration: str, options: BootstrapOptions) -> BootstrapOptions | None:
-    """Check the options, and return them if there is to be a bootstrap."""
-    if check_choice("calibration", calibration, ("finite", "bootstrap")) == "bootstrap":
-        options.check()
-        return options
-    for name, value, default in zip(options._fields, options, BootstrapOptions(), strict=True):
-        if value != default:
-            raise ValueError(
-                f"{name} is an option of the bootstrap; got {name}={value!r} with "
-                "calibration='finite'. Add calibration='bootstrap', or omit it."
-            )
-    return None
-
-
 def _use_fitted(fitted: ARCHModelFixedResult | RiskFitted) -> tuple[ArchFit, HGMMinDistResults]:
     """Check a user's model. Return it with the HGM fit to its raw returns."""
     if isinstance(fitted, RiskFitted):
         fit = fitted._for_diagnostics()
         with collected(silent=True):  # RiskModel has checked the returns, with their own sign
-            sample = prepare_returns(
-                model_returns(fit.arch_result).iloc[fitted_rows(fit.arch_result)], _TESTS
-            )
+            sample = prepare_returns(fit.returns.iloc[fit.rows], _TESTS)
         issue(*(each for each in sample.findings if each.category is not PriceLevelWarning))
         return fit, HGMMinDist(sample).fit()
     series, rows = model_returns(fitted), fitted_rows(fitted)
@@ -242,8 +223,6 @@ def _fit_returns(returns: Data, named: NamedModel) -> tuple[ArchFit, HGMMinDistR
         model.volatility = named.process
     if options.get("x") is not None:
         estimation.check_regressors(options["x"])
-    garch, converged = estimation.fit_model(model, backcast=float(np.var(scale * sample.values)))
-    fit = ArchFit(
-        garch, converged, starts_at_variance=True, residual_distribution=named.residual_distribution
-    )
+    fitted = estimation.fit_model(model, backcast=float(np.var(scale * sample.values)))
+    fit = ArchFit(*fitted, starts_at_variance=True, residual_distribution=named.from_residuals)
     return fit, HGMMinDist(sample).fit()

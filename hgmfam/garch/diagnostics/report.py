@@ -8,23 +8,35 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from scipy import special
 
 from hgmfam.distribution.likelihood import DEFAULT_C_MAX
 from hgmfam.findings import Finding, note
 from hgmfam.forecast.innovations import Innovations
-from hgmfam.garch.diagnostics import faults, specification, verdict
+from hgmfam.garch.diagnostics import specification, verdict
 from hgmfam.garch.diagnostics.bootstrap import BootstrapDistribution, obstacle
-from hgmfam.garch.diagnostics.coefficients import coefficient_table
 from hgmfam.garch.diagnostics.forecasting import RiskFigures
 from hgmfam.garch.diagnostics.specification import ALPHA, DEFAULT_LAGS, SpecificationTests
 from hgmfam.garch.fitting import stationarity
 from hgmfam.garch.fitting.volatility_fit import ArchFit
-from hgmfam.models.descriptive import descriptive_statistics
-from hgmfam.models.paper.mindist import HGMMinDistResults
+from hgmfam.models.paper import HGMMinDistResults
+from hgmfam.models.summary_tables import descriptive_statistics
 from hgmfam.normality.result import NormalityTestResult, describe_test
-from hgmfam.normality.verdicts import shape_of, shown_pvalue
+from hgmfam.normality.verdicts import shown_pvalue
 from hgmfam.output.tables import Summary, Table, number, percent, probability, span
+
+# For each distribution, the shape that sets its tails and the value that makes them normal.
+_NORMAL_AT = {
+    "t": ("nu", math.inf),
+    "skewt": ("eta", math.inf),
+    "ged": ("nu", 2.0),
+    "hgm": ("c", 1.5),
+    "genhgm": ("mixing", 0.0),
+}
+# A t statistic is far from normal on these boundaries, so the residuals' likelihood ratio is used.
+_RATIO_TESTS = {"hgm": "lr", "genhgm": "genlr"}
 
 
 @dataclass
@@ -44,14 +56,31 @@ class Report:
     @cached_property
     def normality(self) -> verdict.NormalityTests:
         """The normality tests, before and after the filter."""
-        return verdict.run_tests(self.raw, self.filtered, self.bootstrap)
+        return verdict.NormalityTests(self.raw, self.filtered, self.bootstrap)
 
     @cached_property
     def coefficients(self) -> pd.DataFrame:
-        """The estimates with their tests and intervals."""
-        done = self.normality.filtered
-        return coefficient_table(
-            self.fit, lambda name: done.get(name) or verdict.run_test(name, self.filtered)
+        """A row for each parameter. The column ``null`` has the value that its p-value tests."""
+        fit, names = self.fit, self.fit.params.index
+        estimates, errors = fit.params.to_numpy(), fit.bse.to_numpy()
+        is_shape = np.arange(names.size)[::-1] < fit.arch_result.model.distribution.num_params
+        tail_name, normal_at = _NORMAL_AT.get(fit.distribution_name, (None, math.nan))
+        sets_tails, is_skew = is_shape & (names == tail_name), names.isin(["lambda", "skew"])
+        null = np.where(sets_tails, normal_at, np.where(is_shape & ~is_skew, np.nan, 0.0))
+        # By the delta method, the t statistic of 1 / nu = 0 is nu over its standard error.
+        distance = np.where(np.isinf(null), estimates, estimates - null)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            tvalues = np.where(fit.on_bound, np.nan, distance / errors)
+        pvalues = np.where(np.isinf(null), 1, 2) * special.ndtr(-np.abs(tvalues))
+        is_bound = np.zeros(names.size, bool)
+        if fit.converged and fit.is_estimated and fit.distribution_name in _RATIO_TESTS:
+            ratio = self.normality.of_residuals(_RATIO_TESTS[fit.distribution_name])
+            pvalues[sets_tails], is_bound[sets_tails] = ratio.pvalue, ratio.pvalue_is_bound
+        lower, upper = fit.intervals(0.05).to_numpy().T
+        columns = {"estimate": estimates, "std_err": errors, "lower": lower, "upper": upper}
+        columns |= {"tvalue": tvalues, "pvalue": pvalues, "pvalue_is_bound": is_bound}
+        return pd.DataFrame(
+            {**columns, "null": null, "on_bound": fit.on_bound}, names.rename("name")
         )
 
     @cached_property
@@ -78,7 +107,7 @@ class Report:
     def findings(self) -> list[Finding]:
         """Those that were given, and the notes on the figures."""
         fit, found = self.fit, list(self.given)
-        found += verdict.calibration_findings(self.normality, self.filtered, not obstacle(fit))
+        found += self.normality.findings(not obstacle(fit))
         found += self.tests.findings()
         if self.strict is None or self.strict.is_stationary:  # else a warning says so
             found += stationarity.persistence_findings(fit.persistence)
@@ -99,11 +128,7 @@ class Report:
     def _verdict(self) -> list[str]:
         if not self.fit.converged:
             return ["None, as the fit did not converge."]
-        shape = shape_of(self.filtered.sample.ordered)
-        is_clustered = faults.leaves_clustering(self.failed)
-        tails = verdict.tails_verdict(self.normality, self.raw, shape, is_clustered)
-        is_heavy = shape.heavy_tails and self.normality.deciding.pvalue <= ALPHA
-        return [tails, *faults.fault_sentences(self.fit, self.tests, self.level, is_heavy)]
+        return list(verdict.sentences(self.fit, self.normality, self.tests, self.level))
 
     def summary(self) -> Summary:
         """Assemble the summary."""

@@ -4,37 +4,43 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from arch.univariate import FixedVariance
 from arch.univariate.base import ARCHModelFixedResult
 from numpy.typing import ArrayLike
+from scipy import stats
 
 from hgmfam._checks import check_count, check_number, check_seed, check_tail_probability
 from hgmfam._typing import Data, Numbers, Panels, Seed
+from hgmfam.distribution.location_scale import mean_and_sd
 from hgmfam.exceptions import ConvergenceWarning
 from hgmfam.findings import Finding, collected, issue, remedy, warning
 from hgmfam.forecast.innovations import GenHGMInnovations, HGMInnovations
-from hgmfam.forecast.risk_ahead import risk_ahead
+from hgmfam.forecast.paths import shortfall_obstacle
+from hgmfam.forecast.risk_ahead import relative_error, risk_ahead
 from hgmfam.garch.diagnostics import forecasting, report, specification
 from hgmfam.garch.diagnostics.bootstrap import BootstrapOptions, bootstrap
-from hgmfam.garch.diagnostics.coefficients import intervals
 from hgmfam.garch.diagnostics.forecasting import InnovationsChoice, ResidualFit
 from hgmfam.garch.diagnostics.specification import DEFAULT_LAGS
-from hgmfam.garch.fitting.arch_results import fitted_rows, model_returns
 from hgmfam.garch.fitting.stationarity import checked_stationarity
 from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.inputs.containers import like
 from hgmfam.inputs.fitted.residuals import GARCH
 from hgmfam.inputs.sample import Sample
-from hgmfam.models.paper.mindist import HGMMinDist, HGMMinDistResults
+from hgmfam.models.paper import HGMMinDist, HGMMinDistResults
 from hgmfam.normality.result import NormalityTestResult
 from hgmfam.output.results import Result
 from hgmfam.output.tables import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+# A simulated ES is refused if its error is a larger share of it than this.
+_MAX_ERROR = 0.03
 
 
 class GARCHDiagnostics(Result):
@@ -89,10 +95,10 @@ class GARCHDiagnostics(Result):
         self._fit = fit = garch if isinstance(garch, ArchFit) else ArchFit(garch, converged)
         self.garch, self.raw, self.converged = fit.arch_result, raw, converged
         self.params, self.llf, self.aic, self.bic = fit.params, fit.llf, fit.aic, fit.bic
-        self.as_of: Hashable = model_returns(self.garch).index[-1]
+        self.as_of: Hashable = fit.returns.index[-1]
         self._choice = innovations
         issue(*self._convergence())
-        residuals = pd.Series(self.garch.std_resid).iloc[fitted_rows(self.garch)]
+        residuals = pd.Series(self.garch.std_resid).iloc[fit.rows]
         fewest = specification.fewest_residuals(DEFAULT_LAGS)
         if len(residuals) < fewest or not np.isfinite(residuals).all():
             raise ValueError("The arch model has too few finite residuals to test. Refit it.")
@@ -178,7 +184,7 @@ class GARCHDiagnostics(Result):
         >>> garch_diagnostics(example_returns("sp500")).conf_int().loc["beta[1]"].round(2).tolist()
         [0.86, 0.91]
         """
-        return intervals(self._fit, check_number("alpha", alpha, 0, 1))
+        return self._fit.intervals(check_number("alpha", alpha, 0, 1))
 
     @property
     def conditional_volatility(self) -> pd.Series:
@@ -313,17 +319,26 @@ class GARCHDiagnostics(Result):
         levels, generator = check_tail_probability(p), check_seed(seed)
         horizon, paths = check_count("horizon", horizon), check_count("simulations", paths)
         issue(*self._convergence())
-        filtered = forecasting.ready_to_forecast(self._fit.filtered, self.garch, x, horizon)
-        issue(*forecasting.forecast_warnings(self._fit, self._distribution, horizon))
-        if simulates_shortfall := measure == "es" and horizon > 1:
-            forecasting.check_shortfall_exists(filtered, self._distribution)
-        ahead = risk_ahead(filtered, self._distribution, levels.ravel(), horizon, paths, generator)
-        if simulates_shortfall:
-            forecasting.check_shortfall_precision(ahead)
+        fit, distribution = self._fit, self._distribution
+        filtered = forecasting.ready_to_forecast(fit, x, horizon)
+        issue(*forecasting.forecast_warnings(fit, distribution, horizon))
+        is_long_es = measure == "es" and horizon > 1
+        if is_long_es and (reason := shortfall_obstacle(filtered.filter.volatility, distribution)):
+            raise ValueError(
+                f"With {distribution.label} innovations, the expected shortfall beyond one period "
+                f"{reason}. Use horizon=1, value_at_risk at a smaller p, or another distribution: "
+                "innovations='model' or 'genhgm'."
+            )
+        ahead = risk_ahead(filtered, distribution, levels.ravel(), horizon, paths, generator)
+        if is_long_es and not (error := relative_error(ahead.es, ahead.es_error)) <= _MAX_ERROR:
+            raise ValueError(
+                f"The expected shortfall cannot be estimated stably: its simulation error is "
+                f"{error:.0%}. Raise simulations, or use a shorter horizon."
+            )
         risk = getattr(ahead, measure) / self.garch.model.scale
         if np.isnan(risk).any():
             raise ValueError(
-                f"The {self._distribution.label} distribution gives no figure for p = "
+                f"The {distribution.label} distribution gives no figure for p = "
                 f"{levels.ravel()[np.isnan(risk)][0]:g}. Use a larger p, or innovations='genhgm'."
             )
         return like(p, risk.reshape(levels.shape))
@@ -353,13 +368,26 @@ class GARCHDiagnostics(Result):
         matplotlib.figure.Figure
             The figure that holds the plots.
         """
-        from hgmfam.garch.diagnostics.plot import plot_diagnostics
+        from hgmfam import plotting
 
-        sample, scale = self.filtered.sample, self.conditional_volatility.to_numpy()
-        returns = model_returns(self.garch).to_numpy(dtype=float)[fitted_rows(self.garch)]
-        var = scale * (sample.values - self._distribution.ppf(np.array([0.01]))) - returns
-        days = pd.DataFrame({"returns": returns, "volatility": scale, "var": var}, sample.index)
-        return plot_diagnostics(days, sample.ordered, self._distribution, axes)
+        figure, (top_left, top_right, tail, qq) = plotting.panels(axes, 2, 2)
+        sample, fitted = self.filtered.sample, self._distribution
+        scale = self.conditional_volatility
+        returns = self._fit.returns.iloc[self._fit.rows].astype(float).set_axis(sample.index)
+        var = scale.to_numpy() * (sample.values - fitted.ppf(np.array([0.01]))) - returns
+        plotting.plot_volatility(scale, ax=top_left)
+        plotting.plot_exceptions(returns, var, ax=top_right, label="1% VaR, in sample")
+        c = forecasting.hgm_shape(fitted)
+        label = fitted.label if c is None else f"HGM, c = {c:.3f}"
+        distributions = {
+            "Gaussian": stats.norm(*mean_and_sd(sample.ordered)),
+            label: SimpleNamespace(cdf=fitted.cdf, sf=lambda z: 1 - fitted.cdf(z), ppf=fitted.ppf),
+        }
+        plotting.plot_tail(sample.ordered, distributions, ax=tail)
+        plotting.plot_qq(sample.ordered, distributions, ax=qq)
+        tail.set_title("Tails of the standardised residuals")
+        qq.set_title("Quantiles of the standardised residuals")
+        return figure
 
     def plot_specification(self, axes: Panels | None = None, *, lags: int = 20) -> Figure:
         """
@@ -385,8 +413,21 @@ class GARCHDiagnostics(Result):
         >>> from hgmfam import example_returns, garch_diagnostics
         >>> figure = garch_diagnostics(example_returns("sp500")[-500:]).plot_specification()
         """
-        from hgmfam.garch.diagnostics.plot import plot_specification
+        from hgmfam.plotting import panels, plot_qq
+        from hgmfam.plotting.risk import plot_autocorrelations, plot_news_impact
 
         if check_count("lags", lags) >= (count := self.filtered.nobs):
             raise ValueError(f"lags must be below the number of residuals, {count}; got {lags}.")
-        return plot_specification(self._fit, lags, axes)
+        figure, (levels, squares, news, qq) = panels(axes, 2, 2)
+        fit, model, z = self._fit, self.garch.model, self._fit.likelihood.z
+        of_z, of_squares = specification.autocorrelations(z, lags)
+        plot_autocorrelations(of_z, z.size, "Standardised residuals", ax=levels)
+        plot_autocorrelations(of_squares, z.size, "Squared standardised residuals", ax=squares)
+        if isinstance(model.volatility, FixedVariance):
+            news.set(title="No news impact: the variances are given", xticks=[], yticks=[])
+        else:
+            shocks = np.linspace(-4, 4, 41) * fit.likelihood.volatility[-1] / model.scale
+            plot_news_impact(shocks, fit.volatility_after(shocks), ax=news)
+        plot_qq(z, {fit.innovations.label: fit.innovations}, ax=qq)
+        qq.set_title("Quantiles under the model's distribution")
+        return figure

@@ -31,6 +31,7 @@ _NORMAL_ERROR_RATE = 0.07
 CLUSTERING_TESTS = ("Ljung-Box, squares", "Li-Mak", "ARCH-LM")
 RANK_TEST = "Ljung-Box, squares, ranks"
 _CELLS, _FEWEST_PER_CELL = 20, 5
+_SIGN_BIAS_PARTS = ("sign", "negative size", "positive size")
 # Newer versions of statsmodels warn unless the type of the result is chosen.
 _AS_TUPLE = dict.fromkeys(signature(het_arch).parameters.keys() & {"result_object"}, False)
 
@@ -179,14 +180,10 @@ def _sign_bias(fit: ArchFit) -> list[Row]:
         return [Row("Sign bias", reason="it needs at least three residuals of each sign")]
     design = np.column_stack([np.ones(fell.size), fell, fell * before, ~fell * before])
     regression = OLS((z[1:] / np.abs(z).max()) ** 2, design, hasconst=True).fit()
-    parts = zip(("sign", "negative size", "positive size"), regression.tvalues[1:], strict=True)
-    return [
-        _chi_square("Sign bias", 3 * regression.fvalue, 3),
-        *(
-            Row(f"Sign bias, {name}", abs(t), 2 * special.ndtr(-abs(t)), part_of="Sign bias")
-            for name, t in parts
-        ),
-    ]
+    rows = [_chi_square("Sign bias", 3 * regression.fvalue, 3)]
+    for name, t in zip(_SIGN_BIAS_PARTS, np.abs(regression.tvalues[1:]), strict=True):
+        rows.append(Row(f"Sign bias, {name}", t, 2 * special.ndtr(-t), part_of="Sign bias"))
+    return rows
 
 
 def stability_scores(fit: ArchFit) -> tuple[pd.Index, Array]:
@@ -209,14 +206,10 @@ def _nyblom(fit: ArchFit) -> list[Row]:
     basis, sizes, _ = np.linalg.svd(scores, full_matrices=False)
     basis = basis[:, sizes > 1e-5]
     joint, count = float(np.sum(basis.cumsum(axis=0) ** 2)) / len(basis), basis.shape[1]
-    single = np.mean(scores.cumsum(axis=0) ** 2, axis=0)
-    return [
-        Row("Nyblom", joint, nyblom_pvalue(joint, count), count),
-        *(
-            Row(f"Nyblom, {name}", value, nyblom_pvalue(value, 1), 1, part_of="Nyblom")
-            for name, value in zip(names, single, strict=True)
-        ),
-    ]
+    rows = [Row("Nyblom", joint, nyblom_pvalue(joint, count), count)]
+    for name, value in zip(names, np.mean(scores.cumsum(axis=0) ** 2, axis=0), strict=True):
+        rows.append(Row(f"Nyblom, {name}", value, nyblom_pvalue(value, 1), 1, part_of="Nyblom"))
+    return rows
 
 
 def nyblom_pvalue(statistic: float, count: int) -> float:
@@ -274,8 +267,7 @@ def _smooth(fit: ArchFit) -> list[Row]:
     remainders = polynomials - regressors @ projection
     covariance = remainders.T @ remainders / likelihood.z.size
     means = np.mean(observed - observed_regressors @ projection, axis=0)
-    parts = zip(("skew", "tails"), means**2 / np.diag(covariance), strict=True)
-    return [
-        _chi_square("Smooth", means @ np.linalg.solve(covariance, means), 2),
-        *(_chi_square(f"Smooth, {name}", value, 1, "Smooth") for name, value in parts),
-    ]
+    rows = [_chi_square("Smooth", means @ np.linalg.solve(covariance, means), 2)]
+    for name, value in zip(("skew", "tails"), means**2 / np.diag(covariance), strict=True):
+        rows.append(_chi_square(f"Smooth, {name}", value, 1, "Smooth"))
+    return rows

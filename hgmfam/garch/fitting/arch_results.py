@@ -1,20 +1,23 @@
-"""Extracting the returns, parameters, distribution and variance recursion from an arch result."""
+"""Reading an arch result: its returns, its recursion, and its estimates in the original units."""
 
 from __future__ import annotations
 
+import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from arch import univariate
 from arch.univariate import HARX, ARCHInMean, FixedVariance, MAMean
-from arch.univariate.base import ARCHModelFixedResult
+from arch.univariate.base import ARCHModel, ARCHModelFixedResult
+from arch.univariate.volatility import VolatilityProcess
+from statsmodels.tools.numdiff import approx_fprime_cs
 
 from hgmfam import _arch_private
 from hgmfam._typing import Array
 from hgmfam.forecast.filtering import Filter, Filtered, is_invertible, no_bounds
-from hgmfam.forecast.innovations import HGMInnovations, Innovations
-from hgmfam.garch.distribution import HGMDistribution
-from hgmfam.garch.registry import ArchInnovations
+from hgmfam.garch.component import ComponentGARCH
 
 # arch bounds the variance during a fit and our filter does not. These are the largest differences
 # in log variance that are tolerated, on the last day and on any day.
@@ -22,6 +25,15 @@ _MAX_FINAL_GAP, _MAX_GAP = 1e-3, 5.0
 NOT_INVERTIBLE = (
     "The fitted volatility is not invertible: an error in it grows over time, so the fit "
     "is unreliable."
+)
+#: These are recursions in squared residuals. Only their first parameter has units, a variance's.
+VARIANCE_PROCESSES = (
+    univariate.ConstantVariance,
+    FixedVariance,
+    univariate.HARCH,
+    univariate.MIDASHyperbolic,
+    univariate.NGARCH,
+    ComponentGARCH,
 )
 
 
@@ -54,14 +66,6 @@ def fitted_rows(result: ARCHModelFixedResult) -> slice:
     """The rows that enter the likelihood: after ``first_obs`` and any lags, up to ``last_obs``."""
     rows = np.flatnonzero(~np.isnan(np.asarray(result.resid)))
     return slice(int(rows[0]), int(rows[-1]) + 1) if rows.size else slice(0, 0)
-
-
-def fitted_distribution(result: ARCHModelFixedResult) -> Innovations:
-    """The model's innovation distribution at the estimated parameters."""
-    distribution, shape = result.model.distribution, split_parameters(result).shapes
-    if isinstance(distribution, HGMDistribution):
-        return HGMInnovations(0.0, 1.0, max(shape[0], 1.5))
-    return ArchInnovations(distribution, shape)
 
 
 def regressor_coefficients(result: ARCHModelFixedResult) -> pd.Series:
@@ -158,3 +162,64 @@ def fitted_backcast(result: ARCHModelFixedResult) -> float | Array:
             volatility.backcast_transform(float(first)),  # EWMA starts at its backcast
         ]
         return min((value for value in candidates if value is not None), key=relative_error)
+
+
+def unscaled_parameters(result: ARCHModelFixedResult) -> pd.Series:
+    """The estimates for the returns in their original units; NaN if the conversion is unknown."""
+    values = _unscaled(result.model, result.params.to_numpy())
+    return pd.Series(values, result.params.index, name="params")
+
+
+def unscaled_errors(result: ARCHModelFixedResult, covariance: Array) -> Array:
+    """The standard errors of `unscaled_parameters`, by the delta method."""
+    params = result.params.to_numpy()
+    jacobian = np.atleast_2d(approx_fprime_cs(params, partial(_unscaled, result.model)))
+    with np.errstate(all="ignore"):
+        variances = np.diag(jacobian @ np.nan_to_num(covariance) @ jacobian.T)
+        is_unknown = np.isnan(_unscaled(result.model, params) + np.diag(covariance))
+        return np.where(is_unknown, np.nan, np.sqrt(variances))
+
+
+def _unscaled(model: ARCHModel, params: Array) -> Array:
+    params, mean_count = params.copy(), int(model.num_params)
+    if model.scale != 1:
+        _unscale_mean(model, params[:mean_count])
+        if model.volatility.num_params:
+            volatility = params[mean_count : mean_count + model.volatility.num_params]
+            with np.errstate(all="ignore"):  # a variance may overflow even if the returns do not
+                _unscale_volatility(model.volatility, volatility, np.float64(model.scale))
+    return params
+
+
+def _unscale_mean(model: ARCHModel, params: Array) -> None:
+    """Convert the parameters of the mean in place."""
+    if not isinstance(model, HARX | MAMean):
+        params[:] = np.nan
+        return
+    if isinstance(model, ARCHInMean):
+        if model.form != "log":
+            power = float({"vol": 1, "var": 2}.get(str(model.form), model.form))
+            params[-1] *= model.scale ** (power - 1)
+        elif model.constant:
+            params[0] += 2 * math.log(model.scale) * params[-1]
+            params[-1] /= model.scale
+        else:  # the change of units would add a constant
+            params[-1] = np.nan
+        params = params[:-1]
+    params[: int(model.constant)] /= model.scale
+    if (x := getattr(model, "x", None)) is not None:
+        params[-x.shape[1] :] /= model.scale
+
+
+def _unscale_volatility(volatility: VolatilityProcess, params: Array, scale: float) -> None:
+    """Convert the parameters of the volatility process in place."""
+    if isinstance(volatility, univariate.EGARCH):
+        params[0] -= 2 * math.log(scale) * (1 - params[1 + volatility.p + volatility.o :].sum())
+    elif isinstance(volatility, univariate.GARCH | univariate.FIGARCH):
+        params[0] /= scale**volatility.power
+    elif isinstance(volatility, univariate.APARCH | univariate.FIAPARCH):
+        params[0] /= scale ** (params[-1] if math.isnan(volatility.delta) else volatility.delta)
+    elif isinstance(volatility, VARIANCE_PROCESSES):
+        params[0] /= scale**2
+    elif not isinstance(volatility, univariate.EWMAVariance):
+        params[:] = np.nan

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -63,8 +62,13 @@ def fit_model(
 
     `window` may hold arch's ``first_obs`` and ``last_obs``.
     """
-    options: dict[str, Any] = {"backcast": backcast, **window}
-    fit: Callable[..., ARCHModelResult] = partial(_fit, **options)
+    options: dict[str, Any] = {"backcast": backcast, "disp": "off", "show_warning": False, **window}
+
+    def fit(candidate: ARCHModel, start: Array | None = None) -> ARCHModelResult:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            return candidate.fit(starting_values=start, options={"maxiter": 300}, **options)
+
     first = fit(model)
     if is_sound(first) and not model.distribution.num_params:
         return first, True
@@ -88,10 +92,3 @@ def fit_model(
             results.append(fit(model, start))
     converged = [result for result in results if is_sound(result)]
     return max(converged, key=lambda result: result.loglikelihood, default=first), bool(converged)
-
-
-def _fit(model: ARCHModel, start: Array | None = None, **options: Any) -> ARCHModelResult:
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        options |= {"disp": "off", "show_warning": False, "options": {"maxiter": 300}}
-        return model.fit(starting_values=start, **options)

@@ -13,8 +13,8 @@ from statsmodels.tools.numdiff import approx_hess
 
 from hgmfam import _arch_private
 from hgmfam._typing import Array
-from hgmfam.garch.fitting.arch_results import fitted_backcast, fitted_rows, split_parameters
-from hgmfam.garch.fitting.units import VARIANCE_PROCESSES
+from hgmfam.garch.fitting import arch_results
+from hgmfam.garch.fitting.arch_results import VARIANCE_PROCESSES, fitted_backcast, fitted_rows
 
 # The relative step of a forward difference, and the size below which it stops shrinking.
 _STEP, _SMALLEST_SIZE = 1e-7, 1e-2
@@ -44,7 +44,7 @@ class Likelihood:
     """
 
     def __init__(self, result: ARCHModelFixedResult) -> None:
-        rows, parts = fitted_rows(result), split_parameters(result)
+        rows, parts = fitted_rows(result), arch_results.split_parameters(result)
         self._model, self._params = result.model, result.params.to_numpy()
         self._mean_count, self._shapes = parts.mean.size, parts.shapes
         self.residuals = np.asarray(result.resid)[rows]

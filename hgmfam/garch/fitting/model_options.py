@@ -101,17 +101,14 @@ class NamedModel(NamedTuple):
     options: dict[str, Any]
     process: VolatilityProcess | None
     #: Builds the innovation distribution from the standardised residuals.
-    residual_distribution: Callable[[Array], Innovations] | None
+    from_residuals: Callable[[Array], Innovations] | None
 
 
 def named_model(
-    volatility: str | None,
-    distribution: str | None,
-    decay: float | None,
-    options: Mapping[str, Any],
+    volatility: str | None, distribution: str | None, decay: float | None, given: Mapping[str, Any]
 ) -> NamedModel:
-    """Combine `volatility` and `distribution` with arch's own `options`."""
-    options, process, from_residuals = dict(options), None, None
+    """Combine `volatility` and `distribution` with the options of arch that were `given`."""
+    options, process, from_residuals = dict(given), None, None
     name = options.get("vol", "garch")
     if volatility is not None:
         _refuse_both("volatility", "vol", options)

@@ -9,14 +9,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from arch.univariate.base import ARCHModelFixedResult, ARCHModelResult
+from scipy import special
 
 from hgmfam._typing import Array
 from hgmfam.findings import Finding
-from hgmfam.forecast.filtering import Filtered, no_bounds
-from hgmfam.forecast.innovations import Innovations
-from hgmfam.garch.fitting import arch_results, refitting, stationarity, units
+from hgmfam.forecast.filtering import Filter, Filtered
+from hgmfam.forecast.innovations import HGMInnovations, Innovations
+from hgmfam.garch.distribution import HGMDistribution
+from hgmfam.garch.fitting import arch_results, refitting, stationarity
+from hgmfam.garch.fitting.arch_results import fitted_rows, model_returns, split_parameters
 from hgmfam.garch.fitting.likelihood import Likelihood
-from hgmfam.garch.registry import distribution_of
+from hgmfam.garch.registry import ArchInnovations, distribution_of
 from hgmfam.inference.information_criteria import information_criteria
 
 # A shape is on a bound within the first distance. Any other parameter is within the second share
@@ -53,18 +56,23 @@ class ArchFit:
         self.arch_result, self.converged = result, converged
         self.is_estimated = is_estimated or isinstance(result, ARCHModelResult)
         self._starts_at_variance = starts_at_variance
+        #: All the returns in the model's data, and the rows that enter the likelihood.
+        self.returns, self.rows = model_returns(result), fitted_rows(result)
         model = result.model
         self.description = f"{model.name}, {model.volatility}, {model.distribution.name}"
-        self.innovations = arch_results.fitted_distribution(result)
         self.is_quasi_likelihood = residual_distribution is not None
+        shapes = split_parameters(result).shapes
         if residual_distribution is not None:
-            z = np.asarray(result.std_resid)[arch_results.fitted_rows(result)]
-            self.innovations = residual_distribution(z)
+            self.innovations = residual_distribution(np.asarray(result.std_resid)[self.rows])
             self.description += f" (quasi-likelihood), {self.innovations.label} innovations"
+        elif isinstance(model.distribution, HGMDistribution):
+            self.innovations = HGMInnovations(0.0, 1.0, max(shapes[0], 1.5))
+        else:
+            self.innovations = ArchInnovations(model.distribution, shapes)
         self._is_robust = getattr(result, "cov_type", "robust") == "robust"
         #: The kind of the standard errors, in words.
         self.error_kind = "robust (sandwich)" if self._is_robust else "classic (inverse Hessian)"
-        self.params = units.unscaled_parameters(result)
+        self.params = arch_results.unscaled_parameters(result)
         self.persistence = stationarity.persistence(result)
         self.llf = float(result.loglikelihood + result.nobs * math.log(model.scale))
         self.aic, self.bic = information_criteria(self.llf, len(self.params), result.nobs).values()
@@ -86,16 +94,11 @@ class ArchFit:
 
     def volatility_after(self, shocks: Array) -> Array:
         """The volatility two days after the fit ends, for each residual of the day between."""
-        result, past = self.arch_result, self.likelihood.residuals
-        parameters = arch_results.split_parameters(result).volatility
-        start = arch_results.fitted_backcast(result), no_bounds(past.size + 2)
-        variances = [
-            result.model.volatility.compute_variance(
-                parameters, np.append(past, [shock, 0]), np.empty(past.size + 2), *start
-            )[-1]
-            for shock in shocks * result.model.scale
-        ]
-        return np.sqrt(variances) / result.model.scale
+        result, past, model = self.arch_result, self.likelihood.residuals, self.arch_result.model
+        parameters = split_parameters(result).volatility
+        recursion = Filter(model.volatility, parameters, arch_results.fitted_backcast(result))
+        paths = (recursion.run(np.append(past, shock)) for shock in shocks * model.scale)
+        return np.sqrt([path.variance[-1] for path in paths]) / model.scale
 
     def refitted_residuals(self, samples: Array) -> Iterator[Array | None]:
         """The standardised residuals of the same fit to each row; None where that fit fails."""
@@ -114,7 +117,7 @@ class ArchFit:
     @cached_property
     def undefined_shapes(self) -> Array:
         """Which parameters are shapes on a bound, or shapes that are not identified."""
-        shapes = arch_results.split_parameters(self.arch_result).shapes
+        shapes = split_parameters(self.arch_result).shapes
         bounds = np.reshape(self.arch_result.model.distribution.bounds(np.empty(0)), (-1, 2))
         undefined = np.abs(bounds - shapes[:, None]).min(axis=1) < _SHAPE_TOLERANCE
         names = self.params.index[self.params.size - shapes.size :]
@@ -125,7 +128,7 @@ class ArchFit:
     @cached_property
     def on_bound(self) -> Array:
         """Which estimates are on a bound of the fit, or are shapes that are not identified."""
-        model, parts = self.arch_result.model, arch_results.split_parameters(self.arch_result)
+        model, parts = self.arch_result.model, split_parameters(self.arch_result)
         bounds = np.reshape(model.volatility.bounds(self.likelihood.residuals), (-1, 2))
         ranges = np.nan_to_num(bounds[:, 1] - bounds[:, 0], posinf=1.0)
         distances = np.abs(bounds - parts.volatility[:, None]).min(axis=1)
@@ -138,5 +141,14 @@ class ArchFit:
         free, errors = ~self.undefined_shapes, np.full(self.params.size, np.nan)
         if self.converged and self.is_estimated and free.any():
             covariance = self.likelihood.covariance(free, self._is_robust)
-            errors = units.unscaled_errors(self.arch_result, covariance)
+            errors = arch_results.unscaled_errors(self.arch_result, covariance)
         return pd.Series(errors, self.params.index, name="bse")
+
+    def intervals(self, alpha: float) -> pd.DataFrame:
+        """Wald intervals, with the shapes within their bounds; NaN for an estimate on a bound."""
+        margin = special.ndtri(1 - alpha / 2) * np.where(self.on_bound, np.nan, self.bse)
+        ends = self.params.to_numpy()[:, None] + margin[:, None] * [-1, 1]
+        bounds = np.reshape(self.arch_result.model.distribution.bounds(np.empty(0)), (-1, 2))
+        shapes = slice(len(ends) - len(bounds), None)
+        ends[shapes] = np.clip(ends[shapes], bounds[:, :1], bounds[:, 1:])
+        return pd.DataFrame(ends, self.params.index, ["lower", "upper"])

@@ -22,8 +22,7 @@ from hgmfam import (
     hgm,
 )
 from hgmfam.forecast.paths import path_totals
-from hgmfam.garch.fitting.arch_results import continued_filter
-from hgmfam.garch.fitting.units import unscaled_parameters
+from hgmfam.garch.fitting.arch_results import continued_filter, unscaled_parameters
 from hgmfam.garch.fitting.volatility_fit import ArchFit
 
 SIZE, LAGS, NEXT_X = 400, 30, np.array([0.7, -1.1])
