@@ -27,6 +27,7 @@ from hgmfam.reading.cells.vocabulary import is_generic_name
 from hgmfam.reading.errors import count
 from hgmfam.reading.examples import example_file
 from hgmfam.reading.one_series import SeriesFile, read_one_series
+from hgmfam.reading.provenance import with_later_rows
 
 _RANGES_HINT = "The file has highs and lows. Add --ranges to use them; forecasts usually improve."
 _RENAMED = {flag(name): flag(f"forecasts_{name}") for name in FORECAST_FILE_OPTIONS}
@@ -83,7 +84,7 @@ def read_assets(arguments: Namespace, names: list[str] | None) -> PanelReading:
     options = reader_options(arguments, [*READER_OPTIONS, "carry_forward"])
     panel = read_panel_file(_file(arguments), names, **options)
     if arguments.command != "joint":  # RiskModel reports the latest missing rows of each asset.
-        return replace(panel, returns=_with_later_rows(panel))
+        return replace(panel, returns=with_later_rows(panel))
     _report_later_rows(panel)
     return panel
 
@@ -156,7 +157,7 @@ def _read_named(arguments: Namespace, extras: Sequence[str], ranges: bool) -> Se
 
 def _report_later_rows(found: Reading | PanelReading) -> None:
     """Warn if the file ends with rows that have no return at all."""
-    index, rows = found.returns.index, _with_later_rows(found).index
+    index, rows = found.returns.index, with_later_rows(found).index
     for finding in missing_rows(pd.Series(0.0, index).reindex(rows), Calendar(index)):
         message = (
             f"The file has no return for its latest {count(len(finding.labels), 'row')}, so the "
@@ -164,11 +165,6 @@ def _report_later_rows(found: Reading | PanelReading) -> None:
             "leave those rows out with --end."
         )
         issue(replace(finding, message=message))
-
-
-def _with_later_rows(found: Reading | PanelReading) -> Any:
-    """The returns, with NaN for the file's rows after the last one, so that they are reported."""
-    return found.returns.reindex(found.returns.index.append(found.later_dates))
 
 
 def _file(arguments: Namespace) -> Any:
