@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hgmfam.findings import issue
-from hgmfam.reading.labels import as_dates, dated_level, unread_dates
+from hgmfam.reading.frames import as_dates, dated_level, unread_dates
 
 __all__ = ["as_dates", "check_time_order"]
 

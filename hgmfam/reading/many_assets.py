@@ -1,18 +1,31 @@
-"""Read the returns of many assets from one file."""
+"""Read the returns of many assets from one file, and put them on common rows."""
 
 from __future__ import annotations
 
+import contextlib
+from collections import Counter
+from dataclasses import replace
+from functools import reduce
+from itertools import compress
+
+import numpy as np
 import pandas as pd
 from typing_extensions import Unpack
 
-from hgmfam.findings import issue
+from hgmfam._typing import Array
+from hgmfam.findings import Finding, issue, option, warning
+from hgmfam.reading.cells.vocabulary import price_rank
+from hgmfam.reading.errors import NO_VALUES, ReadError, count, listing, quote
 from hgmfam.reading.formats.file_bytes import PathOrFile
 from hgmfam.reading.layout.table_choice import located_table
-from hgmfam.reading.options import Names, PanelKeywords, check_names, check_options
+from hgmfam.reading.options import Names, Options, PanelKeywords, check_names, check_options
 from hgmfam.reading.provenance import PanelReading, PanelSource, date_range
-from hgmfam.reading.returns.conversion import later_dates
-from hgmfam.reading.returns.panel import build_panel
-from hgmfam.reading.rows.asset_columns import read_assets
+from hgmfam.reading.returns import conversion
+from hgmfam.reading.rows.asset_columns import Assets, read_assets
+from hgmfam.reading.rows.dated_column import DatedColumn, ReadLog
+
+_MIN_SAMPLE = 10
+_LONGEST_HOLIDAY = 7  # in weekdays
 
 
 def read_panel(
@@ -127,7 +140,7 @@ def read_panel_file(
         raise ValueError("columns must name at least one asset, or be None for all; got none.")
     with located_table(path, settings) as layout:
         assets = read_assets(layout, wanted)
-        returns, kind, values_dropped = build_panel(assets, settings, common_dates, carry_forward)
+        returns, kind, values_dropped = _build_panel(assets, settings, common_dates, carry_forward)
     headings = {name: assets.columns[name].heading for name in returns.columns}
     source = PanelSource(
         kind,
@@ -149,5 +162,147 @@ def read_panel_file(
         resumes = (returns.notna() & returns.isna().shift(fill_value=False)).any(axis=1)
         returns.attrs["rows_after_gaps"] = "|".join(map(str, returns.index[resumes]))
     findings = layout.table.own_findings(returns.columns, kind == "returns") + assets.log.findings
-    later = later_dates([assets.columns[name] for name in returns], returns.index, settings)
+    used = [assets.columns[name] for name in returns]
+    later = conversion.later_dates(used, returns.index, settings)
     return PanelReading(returns, source, later, issue(*findings))
+
+
+def _build_panel(
+    assets: Assets, options: Options, common_dates: bool, carry_forward: bool
+) -> tuple[pd.DataFrame, str, dict[str, int]]:
+    """Return the returns, their kind and the counts of dropped values. Failures go in `assets`."""
+    kind = options.kind or _majority_kind(assets, options)
+    options, failures = replace(options, kind=kind), assets.failures
+    columns = {name: column for name, column in assets.columns.items() if name not in failures}
+    priced = {}
+    if common_dates and kind == "prices":
+        for name, column in columns.items():
+            with contextlib.suppress(ReadError):  # an empty column is reported below
+                priced[name] = conversion.days_with_prices(column, options)
+    days = _common_days(priced, assets, options, carry_forward) if priced else None
+    series, dropped = {}, Counter[str]()
+    for name, column in columns.items():
+        own = ReadLog(options.bad_rows)
+        with assets.catch_failure(name):
+            values, rows, _ = conversion.build_returns(column, options, own, days)
+            series[name] = pd.Series(values, column.timestamps[rows[-len(values) :]])
+            dropped += own.dropped
+            for found in own.findings:
+                message, labels = f"Asset {quote(name)}: {found}", (name, *found.labels)
+                assets.log.findings.append(replace(found, message=message, labels=labels))
+    if not series:
+        raise _all_unusable(failures)
+    if failures and common_dates:
+        name = next(iter(failures))
+        raise ReadError(f"Asset {quote(name)} cannot be used: {failures[name]}")
+    frame = pd.concat(series, axis=1, sort=True)
+    if common_dates and kind == "returns":
+        # The return of each common day is the sum of the returns since the previous one.
+        own_days = {name: own.index.to_numpy() for name, own in series.items()}
+        days = _common_days(own_days, assets, options, carry_forward)
+        frame = frame.loc[days[0] : days[-1]]
+        frame = frame.groupby(days[np.searchsorted(days, frame.index)]).sum()
+    if carry_forward:
+        frame = frame.fillna(0) if common_dates else frame.mask(frame.bfill().isna(), 0)
+    index = columns[next(iter(series))].index(frame.index.to_numpy())
+    return pd.DataFrame(frame.to_numpy(), index, [*series]), kind, dict(dropped)
+
+
+def _majority_kind(assets: Assets, options: Options) -> str:
+    """Return the kind of most assets, and record those of the other kind as failures."""
+    kinds, reasons = {}, {}
+    for name, column in assets.columns.items():
+        # A ticker such as RET or NAV says nothing of the kind.
+        is_ticker = column.heading == name and name.isupper() and len(assets.columns) > 1
+        try:
+            unnamed = replace(column, heading="")
+            kinds[name] = conversion.column_kind(unnamed if is_ticker else column, options)
+        except ReadError as error:
+            reasons[name] = str(error)
+    if not kinds:
+        raise _all_unusable(assets.failures | reasons)
+    returns = [assets.columns[name] for name in kinds if kinds[name] == "returns"]
+    prices = [name for name in kinds if kinds[name] == "prices"]
+    is_cash = (bool(returns) and _is_cash(assets.columns[name], returns) for name in prices)
+    if len(prices) <= len(returns):
+        kinds.update(dict.fromkeys(compress(prices, is_cash), "returns"))
+    elif all(is_cash):
+        kinds = dict.fromkeys(kinds, "returns")
+    sizes = {name: np.isfinite(assets.columns[name].values).sum() for name in kinds}
+    votes = {"prices": 0, "returns": 0}
+    for name, found in kinds.items():
+        votes[found] += min(sizes[name], _MIN_SAMPLE)
+    kind = max(votes, key=votes.__getitem__)
+    for name, found in kinds.items():
+        if found != kind and not assets.is_long and sizes[name] >= _MIN_SAMPLE:
+            assets.failures[name] = (
+                f"It holds {found} where other columns hold {kind}; read it on its own, or pass "
+                f"{option('kind', kind)} if it holds {kind} too."
+            )
+    return kind
+
+
+def _common_days(
+    days: dict[str, Array], assets: Assets, options: Options, carry_forward: bool
+) -> Array:
+    """Return the days that all assets have. Add any later days, or warn that they are lost."""
+    shared = reduce(np.intersect1d, days.values())
+    if len(shared) < (2 if options.kind == "prices" else 1) and len(days) > 1:
+        raise ReadError("The assets share too few dates for one return; choose others.")
+    end = np.inf if options.end is None else options.end.value
+    last = max(shared[shared <= end], default=end)
+    later = {name: own[(own > last) & (own <= end)] for name, own in days.items()}
+    lost = reduce(np.union1d, later.values())
+    if len(lost) and not carry_forward:
+        lacking = [name for name, own in later.items() if len(own) < len(lost)]
+        message = (
+            f"The latest {count(len(lost), 'date')} had to be left out for lack of a value for "
+            f"{listing(lacking)}, so the result ignores what the other assets have done since. "
+            f"Supply the missing values, or pass {option('carry_forward')} to treat those prices "
+            "as unchanged."
+        )
+        assets.log.findings.append(warning("latest_dates_not_shared", message, lacking))
+    every = reduce(np.union1d, days.values())
+    assets.log.findings += _long_gaps(shared[shared <= end], every, assets, options)
+    return np.union1d(shared, lost) if carry_forward else shared
+
+
+def _long_gaps(shared: Array, every: Array, assets: Assets, options: Options) -> list[Finding]:
+    """Warn of common days whose return covers many rows that only some assets have."""
+    dates = next(iter(assets.columns.values())).index(every)
+    is_weekday = np.ones(len(every)) if dates is None else dates.day_of_week < 5
+    places = np.searchsorted(every, shared)
+    is_long = np.diff(np.cumsum(is_weekday)[places]) > 1 + _LONGEST_HOLIDAY
+    ends = places[1:][is_long & (shared[1:] >= (options.start or pd.Timestamp.min).value)]
+    if not len(ends):
+        return []
+    labels = ends.tolist() if dates is None else dates[ends]
+    message = (
+        f"Some assets lack over {_LONGEST_HOLIDAY} rows before {count(len(ends), 'common date')}, "
+        f"last before {str(labels[-1]).removesuffix(' 00:00:00')}, so the return there is that of "
+        "many periods. Supply the missing values, or leave out common_dates: RiskModel aligns the "
+        "assets itself."
+    )
+    return [warning("return_spans_gap", message, labels)]
+
+
+def _is_cash(column: DatedColumn, returns: list[DatedColumn]) -> bool:
+    """Whether a smooth positive column is a return on cash, being small next to the `returns`."""
+    values = column.values
+    sizes = [np.abs(one.values[np.isfinite(one.values)]).mean() for one in returns]
+    if price_rank(column.heading) or np.nanmedian(np.abs(values)) > np.median(sizes) / 2:
+        return False
+    # A low price, such as that of a yen in dollars, may stand next to its own returns.
+    changes = _by_date(column).diff()
+    with np.errstate(all="ignore"):  # a constant has no correlation
+        return not any(changes.corr(_by_date(one)) > 0.8 for one in returns)
+
+
+def _by_date(column: DatedColumn) -> pd.Series:
+    return pd.Series(column.values).groupby(column.timestamps).first()
+
+
+def _all_unusable(failures: dict[str, str]) -> ReadError:
+    for name, reason in failures.items():
+        return ReadError(f"No asset can be used, as with {quote(name)}: {reason}")
+    return ReadError(NO_VALUES)

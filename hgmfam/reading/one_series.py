@@ -13,7 +13,7 @@ from hgmfam.findings import issue, remedy
 from hgmfam.reading import options as choices
 from hgmfam.reading.errors import ReadError, quote
 from hgmfam.reading.formats.file_bytes import PathOrFile
-from hgmfam.reading.layout.assets import header_ticker, separate_ticker
+from hgmfam.reading.layout.assets import separate_ticker
 from hgmfam.reading.layout.price_fields import find_range_columns
 from hgmfam.reading.layout.structure import Layout
 from hgmfam.reading.layout.table_choice import located_table
@@ -23,8 +23,7 @@ from hgmfam.reading.provenance import Reading, Source, date_range
 from hgmfam.reading.returns.conversion import build_returns, later_dates, raw_values
 from hgmfam.reading.returns.ranges import build_prices, without_splits
 from hgmfam.reading.rows.asset_columns import choose_series, read_series
-from hgmfam.reading.rows.collection import ReadLog
-from hgmfam.reading.rows.dated_column import DatedColumn
+from hgmfam.reading.rows.dated_column import DatedColumn, ReadLog
 
 
 def read_returns(
@@ -272,9 +271,8 @@ def read_layout(layout: Layout, names: list[str], with_ranges: bool) -> SeriesFi
     values, rows, kind = build_returns(series, options, log)
     index = series.index(series.timestamps[rows])
     first = len(rows) - len(values)  # the first price has no return
-    returns = pd.Series(
-        values, None if index is None else index[first:], name=series.name, copy=False
-    )
+    dates = None if index is None else index[first:]
+    returns = pd.Series(values, dates, name=series.name, copy=False)
     pairs = zip(names, series.extras, strict=False)
     extra = {name: raw_values(found, rows[first:], options) for name, found in pairs}
     source = Source(
@@ -323,5 +321,5 @@ def _ticker(layout: Layout, position: int, series: DatedColumn, row: int) -> str
     """Return the ticker of the series in `row`, or '' if the file names none."""
     columns = [layout.name(at) for at in layout.non_date if is_ticker_column(layout, at)]
     labels = (series.labels[name][row].strip() for name in columns if name in series.labels)
-    in_header = layout.ticker(position) or header_ticker(layout, position)
+    in_header = layout.ticker(position) or layout.header_ticker(position)
     return layout.options.ticker or in_header or next(labels, "")

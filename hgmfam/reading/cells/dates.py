@@ -26,8 +26,8 @@ _Fields = dict[str, Array]
 NAT = np.iinfo(np.int64).min
 SECOND = 10**9
 DAY = 86_400 * SECOND
-FIRST_YEAR, LAST_YEAR = 1678, 2261  # what nanoseconds since 1970 can hold
-_MONTHS = np.arange(f"{FIRST_YEAR}", f"{LAST_YEAR + 2}", dtype="M8[M]")
+_FIRST_YEAR, _LAST_YEAR = 1678, 2261  # what nanoseconds since 1970 can hold
+_MONTHS = np.arange(f"{_FIRST_YEAR}", f"{_LAST_YEAR + 2}", dtype="M8[M]")
 _MONTH_STARTS = _MONTHS.astype("M8[D]").astype(np.int64)
 _EXCEL_1970 = 25_569
 SERIAL_RANGE = 3_000, 80_000  # a spreadsheet's day numbers from 1908 to 2119
@@ -106,9 +106,8 @@ def parse_format(cells: list[str], date_format: str) -> Array:
         english = {name: names[month - 1] for name, month in months.items()}
         texts = [WORD.sub(lambda word: english.get(word[0], word[0]), text) for text in texts]
         index = pd.DatetimeIndex(pd.Series(parse(texts)).fillna(pd.Series(index)))
-    index = index.tz_localize(None)
-    index = index.where((index.year >= FIRST_YEAR) & (index.year <= LAST_YEAR))
-    return index.to_numpy().astype("M8[ns]").astype(np.int64)
+    index = index.tz_localize(None).where((index.year >= _FIRST_YEAR) & (index.year <= _LAST_YEAR))
+    return index.as_unit("ns").asi8
 
 
 def plain_count(cell: str) -> str:
@@ -140,10 +139,10 @@ def _from_counts(cells: list[str], style: str) -> Dates:
 
 def decimal_months(numbers: Array) -> Array:
     """Count the months in numbers such as 1990.1, which is October; -1 for any other number."""
-    hundredths = 100 * np.where((numbers >= FIRST_YEAR) & (numbers < LAST_YEAR), numbers, 0)
+    hundredths = 100 * np.where((numbers >= _FIRST_YEAR) & (numbers < _LAST_YEAR), numbers, 0)
     year, month = np.divmod(np.round(hundredths).astype(np.int64), 100)
     is_valid = (month >= 1) & (month <= 12) & (np.abs(hundredths - np.round(hundredths)) < 0.02)
-    return np.where(is_valid, (year - FIRST_YEAR) * 12 + month - 1, -1)
+    return np.where(is_valid, (year - _FIRST_YEAR) * 12 + month - 1, -1)
 
 
 def full_year(year: _Year) -> _Year:
@@ -183,8 +182,8 @@ def _days(fields: _Fields, order: str) -> Array:
         for part in ("year", "month", "day")
     )
     year = np.where(fields["short_year"], full_year(year), year)
-    valid = (year >= FIRST_YEAR) & (year <= LAST_YEAR) & (month >= 1) & (month <= 12)
-    months = np.where(valid, (year - FIRST_YEAR) * 12 + month - 1, 0)
+    valid = (year >= _FIRST_YEAR) & (year <= _LAST_YEAR) & (month >= 1) & (month <= 12)
+    months = np.where(valid, (year - _FIRST_YEAR) * 12 + month - 1, 0)
     days = _MONTH_STARTS[months] + (day - 1)
     return np.where(valid & (day >= 1) & (days < _MONTH_STARTS[months + 1]), days, NAT)
 
@@ -274,3 +273,10 @@ def is_ordered(timestamps: Array) -> bool:
     """Whether `timestamps` are sorted, in either direction."""
     steps = np.diff(timestamps)
     return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def is_distant(dates: pd.Index | None) -> bool:
+    """Whether there are `dates` in years that nanoseconds since 1970 cannot hold."""
+    if dates is None or dates.inferred_type.startswith("timedelta"):
+        return False
+    return bool(dates.min().year < _FIRST_YEAR or dates.max().year > _LAST_YEAR)

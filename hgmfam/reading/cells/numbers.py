@@ -26,7 +26,6 @@ _PARTS = re.compile(r"(\D*?)([.,]?\d(?:[\d.,' ]*\d)?[.,]?)([eE][-+]?\d+)?(\D*)",
 _PLAIN = {mark: re.compile(rf"-?\d{{1,30}}([{mark}]\d{{1,30}})?", re.ASCII) for mark in ".,"}
 _FRACTION = re.compile(r"\d+[.,](?!\d{3}$)0{0,5}[1-9]\d*")  # which no decimal mark makes whole
 _DIGIT = re.compile(r"\d")
-_BARE = re.compile(r"-?\d[\d.,]*", re.ASCII)
 _LETTER_CODE = re.compile(r"\s*([A-EPST]|\.[A-Za-z])\s*")  # missing values in CRSP, SAS and Stata
 _ISIN = re.compile(r"[A-Za-z]{2}\d{10}")  # FR and KR are also currencies
 _SIGNS = {"": "", "+": "", "-": "-", "()": "-"}
@@ -57,8 +56,6 @@ def _split(cell: str) -> tuple[str, str, str] | None:
     """Return the sign, the digits with their marks, and the exponent."""
     if len(cell := cell.strip()) > _LONGEST_NUMBER or _ISIN.fullmatch(cell):
         return None
-    if _BARE.fullmatch(cell):
-        return ("-", cell[1:], "") if cell[0] == "-" else ("", cell, "")
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN_MARKS)
     parts = _PARTS.fullmatch(cell.strip().lstrip("'"))
@@ -86,7 +83,8 @@ def _possible_marks(cell: str) -> str:
 @lru_cache(maxsize=2**14)  # the layout asks about each cell of the sample many times
 def is_number(cell: str) -> bool:
     """Whether `cell` is a number under either decimal mark."""
-    return bool(_PLAIN["."].fullmatch(cell) or (_DIGIT.search(cell) and _possible_marks(cell)))
+    is_plain = _PLAIN["."].fullmatch(cell) or _PLAIN[","].fullmatch(cell)
+    return bool(is_plain or (_DIGIT.search(cell) and _possible_marks(cell)))
 
 
 def is_whole(cell: str) -> bool:
@@ -166,12 +164,8 @@ def _parse_with_point(cell: str) -> float:
 
 def detect_decimal_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark of the first cell that can be read in one way only."""
-    for cell in cells:
-        if ("." in cell or "," in cell) and not isinstance(cell, StoredNumber):
-            marks = _possible_marks(cell)
-            if len(marks) == 1:
-                return marks
-    return None
+    marked = (c for c in cells if ("." in c or "," in c) and not isinstance(c, StoredNumber))
+    return next((marks for marks in map(_possible_marks, marked) if len(marks) == 1), None)
 
 
 def _ambiguous_mark_error(cells: list[str], lines: Array, is_csv: bool) -> ReadError | None:

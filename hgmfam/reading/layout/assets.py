@@ -31,7 +31,7 @@ def group_by_asset(layout: Layout) -> tuple[Layout, dict[str, list[int]]]:
     has_tickers = any(layout.ticker(at) for at in positions)
     has_price = any(price_rank(layout.headings[at]) for at in fields)
     if not has_tickers and has_price and 2 * len(fields) > len(positions):
-        return layout, {header_ticker(layout, fields[0]): positions}
+        return layout, {layout.header_ticker(fields[0]): positions}
     if not has_tickers:
         layout = _split_headings(layout, positions)
     groups = defaultdict(list)
@@ -55,10 +55,8 @@ def separate_ticker(layout: Layout) -> Layout:
     positions = [at for at in layout.data_columns if at in layout.numeric]
     split = _split_headings(layout, positions)
     tickers = {split.ticker(at) for at in positions}
-    if layout.options.ticker:
-        is_clear = any(
-            vocabulary.is_same_label(ticker, layout.options.ticker) for ticker in tickers
-        )
+    if asked := layout.options.ticker:
+        is_clear = any(vocabulary.is_same_label(ticker, asked) for ticker in tickers)
     else:
         ticker = tickers.pop() if len(tickers) == 1 else ""
         is_clear = ticker.isupper() and not words(ticker) & _PREFIXES_OF_FIELDS
@@ -69,10 +67,9 @@ def _may_hold_values(layout: Layout, position: int) -> bool:
     cells = layout.cells(position)
     is_saved_index = position == 0 and is_row_counter(cells)
     heading = layout.headings[position]
-    is_named = (is_date_name(heading) or vocabulary.is_clock_name(heading)) and fold(
-        heading
-    ) != "data"
-    is_calendar = fold(heading) == "time" or (is_named and all(map(is_whole, cells or [""])))
+    is_named = is_date_name(heading) or vocabulary.is_clock_name(heading)
+    holds_periods = is_named and fold(heading) != "data" and all(map(is_whole, cells or [""]))
+    is_calendar = fold(heading) == "time" or holds_periods
     return bool(heading or position in layout.numeric) and not (is_saved_index or is_calendar)
 
 
@@ -114,13 +111,6 @@ def _is_description(layout: Layout, position: int) -> bool:
         return False
     is_faulty = sum(cell[0].isdigit() for cell in set(cells)) > max(1, len(set(cells)) / 2)
     return not (is_faulty or any(map(is_number, cells)) or cells[0].startswith(("#", "$$")))
-
-
-def header_ticker(layout: Layout, position: int) -> str:
-    """Return the single asset's name from a header row such as 'Ticker,AAPL,AAPL', or ''."""
-    rows = (row for row in layout.header_rows if fold(row.cell(0)) in vocabulary.TICKER)
-    cells = (row.cell(position) for row in rows)
-    return next((cell for cell in cells if cell != layout.headings[position]), "")
 
 
 def _split_headings(layout: Layout, positions: list[int]) -> Layout:

@@ -1,4 +1,4 @@
-"""Find the columns of the sample that hold dates, and the style of their dates."""
+"""Find the columns that hold dates, or parts of dates, and the style in which they are written."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import timedelta
 from itertools import compress
 
 import numpy as np
@@ -18,11 +19,15 @@ from hgmfam.reading.cells.dates import (
     NAT,
     ROC_YEAR,
     SERIAL_RANGE,
+    Dates,
     decimal_months,
+    full_year,
     is_ordered,
+    parse_dates,
     parse_format,
     plain_count,
 )
+from hgmfam.reading.cells.month_names import is_month_name
 from hgmfam.reading.cells.numbers import integer_digits, is_number, is_row_counter, is_whole
 from hgmfam.reading.cells.vocabulary import fold, is_date_name, is_missing, words
 from hgmfam.reading.errors import NoTableError, argument, line_name, quote
@@ -37,6 +42,10 @@ _COUNT = re.compile(r"\d{4,19}(\.\d+)?|-?\d{1,19}", re.ASCII)
 # "Price", "close" and "index" in Traditional Chinese, as neither China nor Japan writes them.
 _TRADITIONAL = re.compile("價|收盤|指數")
 _COUNT_RANGES = {"year": (1678, 2261), "serial": SERIAL_RANGE, "epoch": (1e8, 5e18)}
+_LARGEST = {"month": 12, "quarter": 4, "day": 31, "hour": 24, "minute": 59, "second": 59}
+_SEPARATORS = {"month": "-", "quarter": "Q", "day": "-"}
+_CLOCK = re.compile(r"\d\d?:\d\d.*")
+_CLOCK_DIGITS = re.compile(r"\d{1,6}")
 
 
 @dataclass(frozen=True)
@@ -67,8 +76,8 @@ def find_date_columns(sample: list[Row], options: Options) -> list[DateColumn]:
     wanted = _named_position(columns, options.date_column)
     if options.is_lenient and wanted is not None:  # a frame with dates in its index needs no others
         columns = {wanted: columns[wanted]}
-    rows_of_numbers = sum(any(map(is_number, row.cells.values())) for row in sample)
-    found = [*_date_candidates(columns, wanted, rows_of_numbers, options.date_format)]
+    n_rows = sum(any(map(is_number, row.cells.values())) for row in sample)
+    found = [*_date_candidates(columns, wanted, n_rows, options.date_format)]
     if any(column.style in ("text", "compact") for column in found):
         # Next to real dates, whole numbers under a heading such as "Data" are values.
         found = [one for one in found if one.style != "serial" or one.position == wanted]
@@ -89,8 +98,12 @@ def _date_candidates(
         is_year = has_months and any(fold(name) in vocabulary.YEAR for name in titles[at])
         is_named = at == wanted or is_year or at in named
         # Where the first column has several labels, they name the header's rows, not the column.
-        names = [] if at == min(columns) and len(titles[at]) > 1 else titles[at]
-        style, lines = date_style(cells, names, is_named, date_format, is_taiwanese)
+        has_header = bool(titles[at]) and (at != min(columns) or len(titles[at]) == 1)
+        if date_format is None:
+            style, lines = date_style(cells, has_header, is_named, is_taiwanese)
+        else:
+            is_parsed = parse_format([*cells.values()], date_format) != NAT
+            style, lines = "text", [*compress(cells, is_parsed)]
         if not lines and has_months and (is_year or not titles[at]):
             style, lines = "year", _years_beside_months(cells, is_year)
         # A date or two in the titles do not make a column of dates. But where blocks stand side
@@ -115,16 +128,9 @@ def _named_position(columns: dict[int, dict[int, str]], name: str | None) -> int
 
 
 def date_style(
-    cells: dict[int, str],
-    titles: list[str],
-    is_named: bool,
-    date_format: str | None = None,
-    is_taiwanese: bool = False,
+    cells: dict[int, str], has_header: bool, is_named: bool, is_taiwanese: bool = False
 ) -> tuple[str, list[int]]:
     """Return the style of the dates among `cells`, and their lines."""
-    if date_format is not None:
-        parsed = parse_format(list(cells.values()), date_format) != NAT
-        return "text", [*compress(cells, parsed)]
     spelled = [line for line, cell in cells.items() if is_date(cell)]
     years = {line: found[1] for line, cell in cells.items() if (found := ROC_YEAR.match(cell))}
     # With two digits, the year could as well be one of the 1900s.
@@ -142,7 +148,7 @@ def date_style(
     plain = {line: plain_count(cells[line]) for line in numbers}
     counts = [line for line in numbers if _COUNT.fullmatch(plain[line])]
     values = np.array([float(plain[line]) for line in counts])
-    style = len(counts) >= 0.9 * len(numbers) and _count_style(values, is_named, bool(titles))
+    style = len(counts) >= 0.9 * len(numbers) and _count_style(values, is_named, has_header)
     return (style, counts) if style else ("text", spelled)
 
 
@@ -276,3 +282,111 @@ def _counts_periods(cells: list[str]) -> bool:
     if len(cells) < 2 or not all(re.fullmatch(r"\d{1,4}(\.\d+)?", cell) for cell in cells):
         return is_row_counter(cells)
     return bool((np.diff([float(cell) for cell in cells]) > 0).all())
+
+
+def find_date_parts(dates: DateColumn, headings: list[str], body: list[Row]) -> dict[str, int]:
+    """Return the position of each part that the column of `dates` lacks, such as "month"."""
+    rows = [row for row in body if row.line in dates.lines]
+    parts: dict[str, int] = {}
+
+    def find(part: str) -> bool:
+        for at, heading in enumerate(headings):
+            is_next = at == dates.position + len(parts) + 1
+            # Without a header, only the order year, month, day is usual enough to be assumed.
+            is_assumed = is_next and part in ("month", "day") and not any(headings)
+            is_named = bool(words(heading)) and words(heading) <= vocabulary.DATE_PARTS[part]
+            is_unused = at != dates.position and at not in parts.values()
+            if is_unused and (is_named or is_assumed) and _could_be_part(_head(rows, at), part):
+                parts[part] = at
+                return True
+        return False
+
+    days = [row.cell(dates.position) for row in rows]
+    has_repeats = len(set(days)) < len(days)
+    is_midnight = has_repeats and all(day.endswith("00:00:00") for day in days)
+    if not rows or (":" in days[0] and not is_midnight):
+        return parts
+    if dates.style == "year" and not (find("month") and find("day")):
+        if not parts:
+            find("quarter")
+        return parts
+    is_intraday = 2 * len(set(days)) <= len(days) + 1  # unlike a few dates that are repeated
+    for at in sorted(set(rows[0].cells) - {dates.position, *parts.values()}):
+        if _holds_times(_head(rows, at), "".join(headings[at : at + 1]), at, dates, is_intraday):
+            return parts | {"clock": at}
+    if find("hour") and find("minute"):
+        find("second")
+    elif "hour" in parts and fold(headings[parts["hour"]]) == "h":  # the high, as in O, H, L, C
+        del parts["hour"]
+    return parts
+
+
+def _head(rows: list[Row], position: int) -> list[str]:
+    return [row.cells[position] for row in rows[:20] if position in row.cells]
+
+
+def _holds_times(cells: list[str], heading: str, at: int, dates: DateColumn, repeats: bool) -> bool:
+    """Whether the column at `at` holds times of day; `repeats` says whether most dates repeat."""
+    if words(heading) & (vocabulary.HIGH | vocabulary.LOW) - {"h", "min"}:  # "Time of high"
+        return False
+    is_named = bool(words(heading) & vocabulary.CLOCK)
+    if (is_named or repeats or at == dates.position + 1) and all(map(_CLOCK.fullmatch, cells)):
+        return True
+    is_long = dates.style == "compact" or max(map(len, cells)) > 2  # else they may be hours
+    return is_named and is_long and all(map(_CLOCK_DIGITS.fullmatch, cells))
+
+
+def _could_be_part(cells: list[str], part: str) -> bool:
+    """Whether most `cells` could be this part of a date. Invalid ones are reported later."""
+
+    def fits(cell: str) -> bool:
+        if part == "month" and is_month_name(cell.rstrip(".")):
+            return True
+        digits = re.sub(r"[.,]\d+$", "", cell) if part == "second" else cell.lstrip("Qq")
+        return is_whole(digits) and float(integer_digits(digits)) <= _LARGEST[part]
+
+    return bool(cells) and sum(map(fits, cells)) >= 0.75 * len(cells)
+
+
+def join_dates(
+    cells: list[str], parts: dict[str, list[str]], lines: Array, style: str, options: Options
+) -> Dates:
+    """Read a column of dates together with the columns of its `parts`."""
+    if style == "year" and parts:
+        years = map(_digits, cells)
+        cells = [str(full_year(int(y))) if y.isdecimal() and len(y) < 3 else y for y in years]
+    for part in filter(parts.__contains__, _SEPARATORS):
+        pairs = zip(cells, parts[part], strict=True)
+        cells = [f"{date}{_SEPARATORS[part]}{_digits(cell).lstrip('Qq')}" for date, cell in pairs]
+    dates = parse_dates(cells, lines, style, options)
+    if "clock" in parts:
+        clocks = _format_times(parts["clock"])
+    elif "hour" in parts:
+        fields = [parts.get(part, ["0"] * len(cells)) for part in ("hour", "minute", "second")]
+        clocks = [":".join(map(_two_digits, row)) for row in zip(*fields, strict=True)]
+    else:
+        return dates
+    times = parse_dates([f"19700101 {clock}" for clock in clocks], lines, "text", Options())
+    is_valid = (dates.local != NAT) & (times.local != NAT)
+    return Dates(np.where(is_valid, dates.local + times.local, NAT), times.offset)
+
+
+def _format_times(cells: list[str]) -> list[str]:
+    """Write times such as 930, 93000 and 34200 (all 9:30) in a form that can be parsed."""
+    clocks = [cell.strip() or "0:00" for cell in cells]
+    numbers = np.array([int(cell) for cell in clocks if _CLOCK_DIGITS.fullmatch(cell)], int)
+    if not len(numbers):
+        return clocks
+    # Four in ten counts of seconds since midnight end in 60 to 99, which HHMMSS never does.
+    if 10_000 < numbers.max() < 86_400 and np.mean(numbers % 100 >= 60) > 0.1:
+        return [str(timedelta(seconds=int(c))) if _CLOCK_DIGITS.fullmatch(c) else c for c in clocks]
+    digits = 4 if all(len(cell) <= 4 for cell in clocks if cell.isdecimal()) else 6
+    return [cell.zfill(digits) if cell.isdecimal() else cell for cell in clocks]
+
+
+def _digits(cell: str) -> str:
+    return integer_digits(cell.strip())
+
+
+def _two_digits(cell: str) -> str:
+    return re.sub(r"^\d\b", r"0\g<0>", _digits(cell))

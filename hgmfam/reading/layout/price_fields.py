@@ -13,13 +13,13 @@ from hgmfam._typing import Array
 from hgmfam.reading.cells import vocabulary
 from hgmfam.reading.cells.dates import NAT, is_ordered, parse_dates
 from hgmfam.reading.cells.numbers import detect_decimal_mark, to_number
-from hgmfam.reading.cells.vocabulary import fold, price_rank, words
+from hgmfam.reading.cells.vocabulary import HIGH, LOW, fold, price_rank, words
 from hgmfam.reading.layout.structure import Layout
-from hgmfam.reading.layout.value_columns import dates_for, return_columns
+from hgmfam.reading.layout.value_columns import return_columns
 from hgmfam.reading.options import Lenient
 
 _PRICE_WORDS = vocabulary.CLOSE | vocabulary.LAST | vocabulary.PRICE | vocabulary.ADJUSTED
-_FIELD_WORDS = _PRICE_WORDS | vocabulary.HIGH | vocabulary.LOW | {"px"}
+_FIELD_WORDS = _PRICE_WORDS | HIGH | LOW | {"px"}
 _RELATED = _FIELD_WORDS | vocabulary.VOLUME
 # Words that make "52 week high" or "High limit" something other than the high of the row's period.
 _OTHER_PERIOD = re.compile(r"52.*|wk?|week.*|yr|year.*|ytd|month.*|all|limit|pre.*|prior|lag|vol.*")
@@ -53,8 +53,7 @@ def find_range_columns(layout: Layout, positions: Sequence[int], close: int) -> 
 
 def _find_by_heading(layout: Layout, positions: Sequence[int], close: int) -> RangeColumns | None:
     headings, own = layout.headings, _same_asset(layout, positions, close)
-    high = _find_extreme(layout, own, close, vocabulary.HIGH, vocabulary.LOW)
-    low = _find_extreme(layout, own, close, vocabulary.LOW, vocabulary.HIGH)
+    high, low = (_find_extreme(layout, own, close, is_high) for is_high in (True, False))
     # A heading that is repeated does not show which asset it belongs to.
     if high is None or low is None or sum(headings[at] == headings[high] for at in own) > 1:
         return None
@@ -177,7 +176,7 @@ def _same_asset(layout: Layout, positions: Sequence[int], close: int) -> list[in
 
 
 def _is_same_asset(layout: Layout, position: int, close: int) -> bool:
-    has_same_dates = dates_for(layout, position) == dates_for(layout, close)
+    has_same_dates = layout.dates_for(position) == layout.dates_for(close)
     return has_same_dates and layout.ticker(position) == layout.ticker(close)
 
 
@@ -189,10 +188,9 @@ def _subject(heading: str) -> set[str]:
     return set(re.findall(r"[^\W\d_]+|\d+", unnumbered)) - _FIELD_WORDS
 
 
-def _find_extreme(
-    layout: Layout, own: list[int], close: int, names: frozenset[str], opposite: frozenset[str]
-) -> int | None:
-    """Return the column whose heading has one of `names` and best matches that of `close`."""
+def _find_extreme(layout: Layout, own: list[int], close: int, is_high: bool) -> int | None:
+    """Return the high, or the low, whose heading best matches that of `close`."""
+    names, opposite = (HIGH, LOW) if is_high else (LOW, HIGH)
     headings, subject = layout.headings, _subject(layout.headings[close])
     rivals = [_subject(headings[at]) for at in own if price_rank(headings[at]) > 1]
     scores = {}

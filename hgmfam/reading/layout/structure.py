@@ -15,12 +15,11 @@ from hgmfam.reading.cells import vocabulary
 from hgmfam.reading.cells.date_spellings import is_compact_date, is_date
 from hgmfam.reading.cells.dates import is_ordered
 from hgmfam.reading.cells.numbers import is_number, to_number
-from hgmfam.reading.cells.vocabulary import is_missing, words
+from hgmfam.reading.cells.vocabulary import fold, is_missing, words
 from hgmfam.reading.errors import DatesInRowError, NoTableError
 from hgmfam.reading.formats.table import Row, Table
 from hgmfam.reading.layout import date_columns, headers
-from hgmfam.reading.layout.date_columns import DateColumn, cells_by_column, is_text
-from hgmfam.reading.layout.date_parts import find_date_parts
+from hgmfam.reading.layout.date_columns import DateColumn, cells_by_column, find_date_parts, is_text
 from hgmfam.reading.options import Options
 
 _RATE_CODE = re.compile(r"[A-Z]+10*")  # EUR1 and JPY100 name exchange rates; they are not amounts
@@ -102,6 +101,24 @@ class Layout:
         """Return the cells of a column in the sample that are not missing."""
         return [*self.columns.get(position, {}).values()]
 
+    def dates_for(self, position: int) -> DateColumn | None:
+        """Return the dates of a column. Blocks that stand side by side each have their own."""
+        blocks = self.block_dates
+        if len(blocks) < 2:
+            return next(iter(self.dates), None)
+        values = self.numeric | {position}
+        if min(values) < blocks[0].position and max(values) < blocks[-1].position:
+            # Each block has its dates last.
+            return next(column for column in blocks if column.position > position)
+        to_the_left = [column for column in blocks if column.position < position]
+        return to_the_left[-1] if to_the_left else self.dates[0]
+
+    def header_ticker(self, position: int) -> str:
+        """Return the one asset's name from a header row such as 'Ticker,AAPL,AAPL', or ''."""
+        rows = (row for row in self.header_rows if fold(row.cell(0)) in vocabulary.TICKER)
+        cells = (row.cell(position) for row in rows)
+        return next((cell for cell in cells if cell != self.headings[position]), "")
+
     def ticker(self, position: int) -> str:
         """Return the ticker that the header gives to a column, or ''."""
         return self.qualifiers[position].removesuffix(f"column_{position + 1}")
@@ -128,20 +145,18 @@ def find_layout(table: Table, options: Options) -> Layout:
     if dates:
         headings += [""] * (dates[0].position + 1 - len(headings))
     numeric = frozenset(position for position in numeric if position < len(headings))
-    top_rows: list[Row] = []
+    top: list[Row] = []
     qualifiers, notes = [""] * len(headings), 0
     if header is not None:
         # An asset that is listed late has no values in the sample.
         values = numeric | (set(range(len(headings))) - cells_by_column(body).keys())
-        headings, qualifiers, top_rows = headers.combine(headings, above, header, date_at, values)
+        headings, qualifiers, top = headers.combine(headings, above, header, date_at, values)
         notes = sum(any(map(is_number, row.cells.values())) for row in above[header + 1 :])
     headers.name_blocks(headings, qualifiers, body, dates)
     parts = find_date_parts(dates[0], headings, body) if dates else {}
     if not dates:
         table.findings += date_columns.check_unread_dates(headings, body, options)
-    return Layout(
-        table, options, body, headings, qualifiers, top_rows, dates, parts, numeric, notes
-    )
+    return Layout(table, options, body, headings, qualifiers, top, dates, parts, numeric, notes)
 
 
 def _numeric_columns(sample: list[Row], dates: list[DateColumn]) -> frozenset[int]:

@@ -18,10 +18,9 @@ from hgmfam.reading.errors import (
     choose_one,
     line_noun,
 )
-from hgmfam.reading.formats.delimited import split_text
 from hgmfam.reading.formats.file_bytes import PathOrFile, check_size, load
 from hgmfam.reading.formats.table import Table, cell_text
-from hgmfam.reading.formats.text_encoding import to_utf8
+from hgmfam.reading.formats.text_files import open_text, split_text
 from hgmfam.reading.formats.typed_columns import frame_table, open_typed_columns
 from hgmfam.reading.formats.workbooks import is_workbook, open_sheets
 from hgmfam.reading.layout.date_columns import is_text
@@ -50,15 +49,12 @@ def _open_table(path: PathOrFile, options: Options) -> Layout:
     content, was_text = load(path)
     if is_workbook(content):
         return _choose_sheet(open_sheets(content, options.sheet), options)
-    table = open_typed_columns(content)
-    if table is None:
-        content, (encoding, *others) = to_utf8(content, "utf-8" if was_text else options.encoding)
-        table = split_text(content, options.delimiter)
-        table.encoding, table.other_encodings = None if was_text else encoding, others
+    encoding = "utf-8" if was_text else options.encoding
+    table = open_typed_columns(content) or open_text(content, encoding, options.delimiter)
+    table.encoding = None if was_text else table.encoding
     if options.sheet is not None:
-        raise ReadError(
-            f"The file is not a workbook and has no sheets; leave out {argument('sheet')}."
-        )
+        advice = f"leave out {argument('sheet')}"
+        raise ReadError(f"The file is not a workbook and has no sheets; {advice}.")
     return _find_layout_or_resplit(table, options)
 
 

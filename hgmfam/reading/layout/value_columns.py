@@ -12,7 +12,6 @@ from hgmfam.reading.cells import vocabulary
 from hgmfam.reading.cells.numbers import is_counter, is_number, is_whole
 from hgmfam.reading.cells.vocabulary import fold, is_date_name, normalize_label, price_rank, words
 from hgmfam.reading.errors import NO_VALUES, ReadError, argument, choose_one, listing, quote
-from hgmfam.reading.layout.date_columns import DateColumn
 from hgmfam.reading.layout.structure import Layout
 
 _MOST_LABEL_COLUMNS = 8
@@ -61,13 +60,12 @@ def choose_column(layout: Layout, positions: list[int], name: str | None) -> int
     """Return the column called `name`, or else the one that holds prices or returns."""
     found = candidates(layout, positions, name)
     names = [*map(layout.name, found)]
-    if len(found) > 1 and not layout.has_names:
-        advice = f"name the right one with {argument('column')}"
-        raise ReadError(f"Several columns could hold the series ({listing(names)}); {advice}.")
-    if len(found) > 1:
-        hint = layout.name(most_likely_column(layout, found))
-        raise choose_one("Several columns could hold the series", "column", names, hint)
-    return found[0]
+    if len(found) == 1:
+        return found[0]
+    cause = "Several columns could hold the series"
+    if layout.has_names:
+        raise choose_one(cause, "column", names, layout.name(most_likely_column(layout, found)))
+    raise ReadError(f"{cause} ({listing(names)}); name the right one with {argument('column')}.")
 
 
 def candidates(layout: Layout, positions: list[int], name: str | None) -> list[int]:
@@ -134,18 +132,15 @@ def _best_by_heading(layout: Layout, positions: list[int]) -> list[int]:
             "No column holds numbers; check that the file has values, and not only formulas "
             "or missing ones."
         )
-    name = layout.name(most_likely_column(layout, sorted(usable)))
-    raise ReadError(
-        f"No column looks like prices or returns; pass {option('column', name)} to read that one."
-    )
+    choice = option("column", layout.name(most_likely_column(layout, sorted(usable))))
+    raise ReadError(f"No column looks like prices or returns; pass {choice} to read that one.")
 
 
 def _usable_columns(layout: Layout, ranks: dict[int, int]) -> set[int]:
     """Return the columns that hold numbers, out of those whose price ranks are given."""
     # A close that is full of typing errors is still the close, and no other column replaces it.
-    usable = {
-        at for at in ranks if at in layout.numeric or (ranks[at] and _has_digits(layout.cells(at)))
-    }
+    usable = set(layout.numeric & ranks.keys())
+    usable |= {at for at in ranks.keys() - usable if ranks[at] and _has_digits(layout.cells(at))}
     best = max((ranks[at] for at in usable), default=0)
     # Searching below the sample is slow, so it is done only for columns that could be chosen.
     unseen = {at for at in ranks if at not in layout.columns and ranks[at] >= best}
@@ -204,18 +199,6 @@ def _has_digits(cells: list[str]) -> bool:
     return 2 * sum(bool(re.search(r"\d", cell)) for cell in cells) > len(cells)
 
 
-def dates_for(layout: Layout, position: int) -> DateColumn | None:
-    """Return the dates of a column. Blocks that stand side by side each have their own."""
-    blocks = layout.block_dates
-    if len(blocks) < 2:
-        return next(iter(layout.dates), None)
-    values = layout.numeric | {position}
-    if min(values) < blocks[0].position and max(values) < blocks[-1].position:
-        return next(column for column in blocks if column.position > position)  # dates come last
-    to_the_left = [column for column in blocks if column.position < position]
-    return to_the_left[-1] if to_the_left else layout.dates[0]
-
-
 def return_columns(layout: Layout, positions: Sequence[int], price: int) -> list[int]:
     """Return the columns of returns to check `price` against, unless the user chose it."""
     if layout.options.column is not None or not price_rank(layout.headings[price]):
@@ -226,14 +209,9 @@ def return_columns(layout: Layout, positions: Sequence[int], price: int) -> list
 
 def label_columns(layout: Layout, used: Sequence[int]) -> list[int]:
     """Return the columns that may distinguish the rows of one date, the most likely first."""
-    named, plain = [], []
-    for at in layout.non_date:
-        if at in used or not layout.cells(at):
-            continue
-        if is_ticker_column(layout, at):
-            named.append(at)
-        elif _may_be_label(layout, at):
-            plain.append(at)
+    filled = [at for at in layout.non_date if at not in used and layout.cells(at)]
+    named = [at for at in filled if is_ticker_column(layout, at)]
+    plain = [at for at in filled if at not in named and _may_be_label(layout, at)]
     plain.sort(key=layout.numeric.__contains__)
     other_dates = [column.position for column in layout.dates if column not in layout.block_dates]
     return (named + plain + other_dates)[:_MOST_LABEL_COLUMNS]

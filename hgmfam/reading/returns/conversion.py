@@ -18,8 +18,7 @@ from hgmfam.reading.returns.price_checks import check_joined_series, check_price
 from hgmfam.reading.returns.prices_or_returns import detect_kind, has_negated_prices
 from hgmfam.reading.returns.repeated_dates import drop_repeats
 from hgmfam.reading.returns.stale_prices import find_stale_rows
-from hgmfam.reading.rows.collection import ReadLog
-from hgmfam.reading.rows.dated_column import DatedColumn
+from hgmfam.reading.rows.dated_column import DatedColumn, ReadLog
 
 # The kind of a long column is judged from blocks of rows spread evenly over it.
 _BLOCKS, _BLOCK_ROWS = 20, 1000

@@ -14,8 +14,7 @@ from hgmfam.reading.cells import vocabulary
 from hgmfam.reading.cells.dates import DAY
 from hgmfam.reading.cells.numbers import to_number
 from hgmfam.reading.errors import SplitError, count, quote
-from hgmfam.reading.rows.collection import ReadLog
-from hgmfam.reading.rows.dated_column import DatedColumn
+from hgmfam.reading.rows.dated_column import DatedColumn, ReadLog
 
 _NEIGHBOURS = 10
 # The smallest ratio of a jump to the median move around it. Crashes of a third do happen, so

@@ -15,8 +15,7 @@ from hgmfam.reading.layout.price_fields import is_adjusted
 from hgmfam.reading.options import Options
 from hgmfam.reading.returns.conversion import build_returns, raw_values
 from hgmfam.reading.returns.price_checks import adjust_to_reported
-from hgmfam.reading.rows.collection import ReadLog
-from hgmfam.reading.rows.dated_column import DatedColumn
+from hgmfam.reading.rows.dated_column import DatedColumn, ReadLog
 
 _ROUNDING = 1e-4  # how far, as a share of the price, a close may lie outside its range
 _SMALLEST_SPLIT = 0.04

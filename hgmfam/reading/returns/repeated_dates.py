@@ -10,8 +10,7 @@ from hgmfam.reading.cells.dates import DAY
 from hgmfam.reading.cells.numbers import is_number
 from hgmfam.reading.cells.vocabulary import is_clock_name
 from hgmfam.reading.errors import ReadError, argument, line_name, listing, quote
-from hgmfam.reading.rows.collection import FEW_ROWS, ReadLog
-from hgmfam.reading.rows.dated_column import DatedColumn
+from hgmfam.reading.rows.dated_column import FEW_ROWS, DatedColumn, ReadLog
 from hgmfam.reading.rows.tickers import key_columns, where_remedy
 
 

@@ -13,13 +13,12 @@ from hgmfam.findings import remedy
 from hgmfam.reading.cells.vocabulary import is_same_label
 from hgmfam.reading.errors import ReadError, SplitError, bad_row, listing, quote
 from hgmfam.reading.layout import value_columns
-from hgmfam.reading.layout.assets import group_by_asset, header_ticker
+from hgmfam.reading.layout.assets import group_by_asset
 from hgmfam.reading.layout.price_fields import close_by_values, companion_columns
 from hgmfam.reading.layout.structure import Layout
-from hgmfam.reading.layout.value_columns import choose_column, columns_named, dates_for
-from hgmfam.reading.rows.collection import ReadLog, collect_rows
-from hgmfam.reading.rows.data_rows import DataRows
-from hgmfam.reading.rows.dated_column import DatedColumn
+from hgmfam.reading.layout.value_columns import choose_column, columns_named
+from hgmfam.reading.rows.data_rows import DataRows, collect_rows
+from hgmfam.reading.rows.dated_column import DatedColumn, ReadLog
 from hgmfam.reading.rows.fast_paths import read_regular_columns
 from hgmfam.reading.rows.tickers import find_name, keep_ticker, ticker_columns
 
@@ -57,13 +56,13 @@ def choose_series(layout: Layout, extras: Sequence[int]) -> int:
 
 def _is_under_ticker(layout: Layout, position: int) -> bool:
     """Whether the header puts a column under the ticker that was asked for."""
-    own = layout.qualifiers[position] or header_ticker(layout, position)
+    own = layout.qualifiers[position] or layout.header_ticker(position)
     return bool(own) and is_same_label(own, layout.options.ticker or "")
 
 
 def read_series(layout: Layout, position: int, extras: Sequence[int], log: ReadLog) -> DatedColumn:
     """Read the series at `position`, and the columns `extras` in its rows."""
-    if len({dates_for(layout, at) for at in [position, *extras]}) > 1:
+    if len({layout.dates_for(at) for at in [position, *extras]}) > 1:
         raise ReadError("The extra columns have dates of their own; put them next to the series.")
     companions = companion_columns(layout, layout.data_columns, position, extras)
     labels = value_columns.label_columns(layout, [position, *extras])
@@ -77,15 +76,10 @@ def read_series(layout: Layout, position: int, extras: Sequence[int], log: ReadL
 
 
 def read_assets(layout: Layout, wanted: list[str] | None) -> Assets:
-    """Read the assets that are `wanted`, or all of them."""
-    return _read_long(layout, wanted) or _read_wide(layout, wanted)
-
-
-def _read_long(layout: Layout, wanted: list[str] | None) -> Assets | None:
-    """Read a table with a column of tickers, or return None if it has no such column."""
+    """Read the assets that are `wanted`, or all: by a column of tickers, or else by heading."""
     labels = value_columns.label_columns(layout, [])
     if any(layout.qualifiers) or all(value_columns.holds_levels(layout, at) for at in labels):
-        return None
+        return _read_wide(layout, wanted)
     asked, log = layout.options.column, ReadLog(layout.options.bad_rows, layout.notes)
     candidates = value_columns.candidates(layout, layout.data_columns, asked)
     position = value_columns.most_likely_column(layout, candidates)
@@ -94,7 +88,7 @@ def _read_long(layout: Layout, wanted: list[str] | None) -> Assets | None:
     data = DataRows(layout, log, [position], labels, companions)
     columns = [one for one in ticker_columns(data) if one.separates_series or one.has_heading]
     if not columns:
-        return None
+        return _read_wide(layout, wanted)
     choose_column(layout, layout.data_columns, asked)  # raises an error if the choice is ambiguous
     tickers = max(columns, key=lambda found: -find_name(found.names, wanted or []).count(None))
     places = _check_wanted(tickers.names, wanted, find_name(tickers.names, wanted or []))
@@ -127,7 +121,7 @@ def _read_wide(layout: Layout, wanted: list[str] | None) -> Assets:
             chosen[name] = [position, *companion_columns(fields, positions, position)]
     sharing_dates = defaultdict(list)
     for name, positions in chosen.items():
-        sharing_dates[dates_for(layout, positions[0])].append(name)
+        sharing_dates[layout.dates_for(positions[0])].append(name)
     needed = set(range(len(layout.headings))) - set(layout.data_columns)
     needed.update(*chosen.values())
     labels = value_columns.label_columns(layout, [*needed]) if len(sharing_dates) == 1 else []

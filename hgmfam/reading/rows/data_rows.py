@@ -1,4 +1,4 @@
-"""Separate the rows of data from notes, totals and later tables."""
+"""Collect the wanted cells of every row, and separate data from notes, totals and later tables."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ import re
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import compress
+from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,15 +21,44 @@ from hgmfam.reading.cells.dates import DAY, NAT, Dates
 from hgmfam.reading.cells.numbers import detect_decimal_mark, is_number, parse_numbers
 from hgmfam.reading.cells.vocabulary import fold, is_date_name, is_missing, words
 from hgmfam.reading.errors import ReadError, argument, bad_row, listing, quote
-from hgmfam.reading.layout.date_parts import join_dates
+from hgmfam.reading.layout.date_columns import DateColumn, join_dates
 from hgmfam.reading.layout.structure import Layout
-from hgmfam.reading.layout.value_columns import dates_for
-from hgmfam.reading.rows.collection import ReadLog, Rows, collect_rows
-from hgmfam.reading.rows.dated_column import DatedColumn
+from hgmfam.reading.rows.dated_column import DatedColumn, ReadLog
 
 # What a spreadsheet writes for a failed formula or in a narrow column, unlike a # comment.
 _CELL_ERROR = re.compile(r"#+|#[A-Z/0]{2,9}[!?]|#N[/A-Z]{1,2}( N/A)?")
 _SIXTY_YEARS_AGO = (pd.Timestamp.today() - pd.DateOffset(years=60)).value
+
+
+class Rows(NamedTuple):
+    """Some columns of the body of a table, with the line of each row."""
+
+    lines: Array
+    cells: dict[int, list[str]]
+    overlong: list[int]  # lines with more cells than the header
+    last_length: int  # the number of cells in the last row
+
+
+def collect_rows(layout: Layout, positions: set[int]) -> Rows:
+    """Read the whole table once, keeping the columns at `positions`."""
+    width, needed, lines, overlong = len(layout.headings), max(positions) + 1, [], []
+    picked: list[str] = []
+    pick = itemgetter(*positions, 0)  # one more, so that it always gives a tuple
+    for line, row in layout.table.rows_from(layout.body[0].line):
+        lines.append(line)
+        picked += pick(row if len(row) >= needed else row + [""] * needed)
+        # Cells cannot shift in a worksheet, so anything to the right of its table is harmless.
+        if len(row) > width and not layout.table.sheet and _has_extra_numbers(row, width, layout):
+            overlong.append(line)
+    cells = {position: picked[at :: len(positions) + 1] for at, position in enumerate(positions)}
+    return Rows(np.array(lines), cells, overlong, len(row))
+
+
+def _has_extra_numbers(row: list[str], width: int, layout: Layout) -> bool:
+    """Whether numbers have shifted past the last column. A comment at the end is harmless."""
+    extra = [cell for cell in row[width:] if cell and not is_missing(cell)]
+    is_shifted = bool(extra) and width - 1 not in layout.numeric and is_number(row[width - 1])
+    return is_shifted or any(map(is_number, extra))
 
 
 class DataRows:
@@ -44,10 +75,9 @@ class DataRows:
     ) -> None:
         self.table, self.options = layout.table, layout.options
         self.layout, self.log, self.values, self.labels = layout, log, values, labels
-        self.date_column = dates_for(layout, values[0])
-        is_main = not layout.dates or self.date_column is layout.dates[0]
+        self.date_column = dates = layout.dates_for(values[0])
+        is_main = dates is None or dates is layout.dates[0]
         self.parts = layout.parts if is_main else {}
-        dates = self.date_column
         self.date_cells = [dates.position, *self.parts.values()] if dates else []
         # Titles and notes begin in the leftmost column of the table.
         self.first_column = min(layout.body[0].cells) if is_main else self.date_cells[0]
@@ -57,7 +87,7 @@ class DataRows:
         self.dates: Dates | None = None
         # The line and position of the last cell, if the file may have been truncated there.
         self._last_cell = (rows.lines[-1], rows.last_length - 1) if self.table.ends_mid_line else ()
-        self._drop_other_rows(self._find_dates() if layout.dates else self._find_numbers())
+        self._drop_other_rows(self._find_dates(dates) if dates else self._find_numbers())
         self._drop_overlong_rows(np.isin(self.lines, rows.overlong))
         if not len(self.lines):
             raise ReadError("No row holds both a valid date and a value; check the dates.")
@@ -140,9 +170,8 @@ class DataRows:
         if position in self.values and line == self.lines[-1] and lacks_later_cells:
             self.drop("cut short", self.lines == line)
 
-    def _find_dates(self) -> Array:
-        assert self.date_column is not None
-        cells, style = self.cells[self.date_column.position], self.date_column.style
+    def _find_dates(self, column: DateColumn) -> Array:
+        cells, style = self.cells[column.position], column.style
         parts = {part: self.cells[at] for part, at in self.parts.items()}
         self.dates = join_dates(cells, parts, self.lines, style, self.options)
         if style == "serial" and NAT < self.dates.local.max() < _SIXTY_YEARS_AGO:

@@ -1,7 +1,8 @@
-"""A column of numbers with its dates, which is the result of reading the rows."""
+"""The result of reading the rows: columns of numbers with dates, and a log of what was dropped."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -9,10 +10,13 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
+from hgmfam.findings import Finding
 from hgmfam.reading.cells.dates import Dates, date_index
 from hgmfam.reading.cells.numbers import Spelling
 from hgmfam.reading.cells.vocabulary import words
-from hgmfam.reading.errors import line_name, quote
+from hgmfam.reading.errors import ReadError, line_name, quote
+
+FEW_ROWS = 3
 
 
 @dataclass(frozen=True)
@@ -73,3 +77,29 @@ class DatedColumn:
             labels={name: cells[rows] for name, cells in self.labels.items()},
             companions={name: values[rows] for name, values in self.companions.items()},
         )
+
+
+class ReadLog:
+    """The findings of one read, and the number of dropped rows for each reason."""
+
+    def __init__(self, bad_rows: str, notes: int = 0) -> None:
+        self.dropped = +Counter(note=notes)
+        self.findings: list[Finding] = []
+        self._stops = bad_rows == "error"
+
+    def count(self, reason: str, rows: Array | int) -> None:
+        """Add dropped rows, given as a number or as a boolean mask."""
+        if number := rows if isinstance(rows, int) else np.count_nonzero(rows):
+            self.dropped[reason] += int(number)
+
+    def drop(self, reason: str, rows: Array, is_dropped: Array) -> Array:
+        """Count the `rows` that are dropped, and return the others."""
+        self.count(reason, is_dropped)
+        return np.asarray(rows[~is_dropped])
+
+    def reject(self, reason: str, rows: Array, error: Callable[[int], ReadError]) -> None:
+        """Raise `error` for the first row in the mask, or count the rows if they are dropped."""
+        if self._stops and rows.any():
+            others = f" That would drop {rows.sum():,} rows." if rows.sum() > FEW_ROWS else ""
+            raise ReadError(f"{error(int(rows.argmax()))}{others}")
+        self.count(reason, rows)

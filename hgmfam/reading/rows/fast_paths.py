@@ -15,11 +15,10 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
-from hgmfam.reading.cells.dates import FIRST_YEAR, LAST_YEAR, NAT, Dates, parse_dates
+from hgmfam.reading.cells.dates import NAT, Dates, is_distant, parse_dates
 from hgmfam.reading.cells.numbers import detect_decimal_mark
 from hgmfam.reading.formats.typed_columns import column_texts
 from hgmfam.reading.layout.structure import Layout
-from hgmfam.reading.layout.value_columns import dates_for
 from hgmfam.reading.options import Options
 from hgmfam.reading.rows.dated_column import DatedColumn
 
@@ -37,7 +36,7 @@ def read_regular_columns(
     # In a frame without repeated dates, labels choose no rows.
     chooses_rows = layout.where or options.ticker or (labels and not options.is_lenient)
     has_titles = frame is not None and layout.body[0].line > 0
-    column = dates_for(layout, positions[0])
+    column = layout.dates_for(positions[0])
     needs_parsing = options.date_format or layout.parts or (column and column.style != "text")
     if chooses_rows or has_titles or needs_parsing:
         return None
@@ -84,7 +83,7 @@ def _dates(labels: pd.Series, lines: Array, options: Options) -> Dates | None:
         return None if dates.offset is not None or NAT in dates.local else dates
     stamps = pd.DatetimeIndex(labels)
     local, unit = stamps.tz_localize(None), pd.Timedelta(1, unit=stamps.unit).value
-    if local.hasnans or local.min().year < FIRST_YEAR or local.max().year > LAST_YEAR:
+    if local.hasnans or is_distant(local):
         return None
     has_offset = stamps.tz is not None and not local.is_normalized
     return Dates(local.asi8 * unit, (local.asi8 - stamps.asi8) * unit if has_offset else None)

@@ -17,9 +17,7 @@ from hgmfam.reading.errors import ReadError, argument, choose_one, listing, quot
 from hgmfam.reading.layout.value_columns import holds_levels, is_ticker_column, labels_blocks
 from hgmfam.reading.rows.data_rows import DataRows
 
-_DATE_PART_HINT = (
-    " If it is a part of the date or time, give it a heading such as 'day' or 'minute'."
-)
+_PART_HINT = " If it is a part of the date or time, give it a heading such as 'day' or 'minute'."
 
 
 class Tickers(NamedTuple):
@@ -104,7 +102,7 @@ def keep_ticker(data: DataRows) -> None:
         if columns and (first := columns[0]).separates_series and not is_renamed:
             cause = f"Column {quote(first.heading)} shows several series"
             hint = min(first.names, key=is_missing)
-            note = _DATE_PART_HINT if hint.isdecimal() and not first.has_heading else ""
+            note = _PART_HINT if hint.isdecimal() and not first.has_heading else ""
             keys = key_columns(data.label_cells(), data.dates.timestamps) if data.dates else {}
             if keys.keys() - {first.heading} and not (first.has_heading and len(keys) == 1):
                 others = f"Rows of one date differ in {listing([*keys])}.{where_remedy(keys)}"

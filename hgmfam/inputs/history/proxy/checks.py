@@ -261,10 +261,8 @@ def _volatility_for_variance(returns: Array, values: Array) -> Finding | None:
     y, x = logs - uniform_filter1d(logs, _TREND_BLOCKS)
     slope = x @ y / (x @ x)
     error = math.sqrt(np.sum((y - slope * x) ** 2) / (x.size - 2) / (x @ x))
-    limit = (
-        _MAX_SMOOTH_ELASTICITY + 3.5 * error if _is_smooth(values) else _MAX_ELASTICITY + 2 * error
-    )
-    if slope <= limit:
+    limit, errors = (_MAX_SMOOTH_ELASTICITY, 3.5) if _is_smooth(values) else (_MAX_ELASTICITY, 2)
+    if slope <= limit + errors * error:
         return None
     message = (
         "The variance proxy looks like a volatility rather than a variance: the squared returns "
@@ -286,6 +284,5 @@ def _blocks(values: Array, length: int) -> Array:
 def _standard_ranks(values: Array) -> Array:
     """The ranks within each row, scaled to a mean of 0 and a variance of 1. Ties are broken."""
     ranks, scores = np.empty(values.shape), np.linspace(-1, 1, values.shape[1]) * math.sqrt(3)
-    for row, order in zip(ranks, np.argsort(values), strict=True):
-        row[order] = scores
+    np.put_along_axis(ranks, np.argsort(values), scores, axis=1)
     return ranks

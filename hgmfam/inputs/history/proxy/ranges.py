@@ -96,26 +96,22 @@ def ranges_of(prices: pd.DataFrame) -> Ranges:
 
     with np.errstate(all="ignore"):
         high, low = 100 * np.log(table[:2] / table[2])
-        top = np.maximum(high, np.maximum(-returns, 0))
-        bottom = np.minimum(low, np.minimum(-returns, 0))
+        # Like the high and the low, both closes are measured from the day's own.
+        upper_close, lower_close = np.maximum(-returns, 0), np.minimum(-returns, 0)
+        top, bottom = np.maximum(high, upper_close), np.minimum(low, lower_close)
         width, outside = high - low, np.maximum(low, -high)
     variance = (top - bottom) ** 2 / 2 - (2 * math.log(2) - 1) * returns**2
-    swing = np.maximum(top - np.maximum(-returns, 0), np.minimum(-returns, 0) - bottom)
+    swing = np.maximum(top - upper_close, lower_close - bottom)
     plausible = (width > 0) & (outside <= width + _ROUNDING) & (swing < _MAX_SWING)
     variance[~plausible] = np.nan
 
     # Vendors fill in a range that they lack with one price, or with zeros.
     quoted = ~np.isnan(table).any(axis=0) & (table[0] != table[1])
     far_outside = (width > 0) & (outside > width / 2 + _ROUNDING)
-    findings += issue(
-        *_range_warnings(table[:, quoted], index[quoted], ~plausible[quoted], far_outside[quoted])
-    )
-    return Ranges(
-        pd.Series(returns, index, name=name),
-        pd.Series(variance, index, name="range_variance"),
-        findings,
-        closes,
-    )
+    faults = ~plausible[quoted], far_outside[quoted]
+    findings += issue(*_range_warnings(table[:, quoted], index[quoted], *faults))
+    variances = pd.Series(variance, index, name="range_variance")
+    return Ranges(pd.Series(returns, index, name=name), variances, findings, closes)
 
 
 def _range_warnings(
