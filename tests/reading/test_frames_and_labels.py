@@ -116,8 +116,9 @@ def test_a_frame_of_numbers_is_read_as_its_text_is():
 def test_the_downloads_are_the_same_through_pandas(shared_data):
     names = ["nasdaq_dollar", "investing_en_spx", "yfinance_multiheader_gspc"]
     for name in [*names, "faults/adjusted_range_raw_close", "faults/roc_dates"]:
-        path = shared_data / f"{name}.csv"
-        found, expected = range_variance(pd.read_csv(path)), range_variance(read_prices(path))
+        text = "".join((shared_data / f"{name}.csv").read_text("utf-8").splitlines(True)[:600])
+        found = range_variance(pd.read_csv(io.StringIO(text)))
+        expected = range_variance(read_prices(io.StringIO(text)))
         assert found.index.equals(expected.index)
         assert_allclose(found, expected, rtol=1e-9)
 

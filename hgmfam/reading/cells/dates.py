@@ -158,8 +158,9 @@ def _read_fields(cells: list[str], style: str) -> _Fields:
     # With one byte per character, the spans of a shape also index the bytes.
     characters = np.frombuffer(text.encode("ascii", errors="replace"), np.uint8)
     starts = np.append(0, np.flatnonzero(characters == 0) + 1)
-    spellings = pd.Series(text.translate(TO_SHAPE).split("\0")[:-1], dtype=object)
-    groups = spellings.groupby(spellings.to_numpy(), sort=False).indices.items()
+    codes, spellings = pd.factorize(np.array(text.translate(TO_SHAPE).split("\0")[:-1], object))
+    rows_by_code = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum())
+    groups = zip(spellings, rows_by_code, strict=False)
     shapes = [(shape, rows) for spelling, rows in groups if (shape := match_shape(spelling, style))]
     months = month_numbers({shape.month_name for shape, _ in shapes} - {""})
     for (spans, month_name, facts), rows in shapes:

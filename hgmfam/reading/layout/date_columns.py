@@ -98,7 +98,7 @@ def _date_candidates(
         is_year = has_months and any(fold(name) in vocabulary.YEAR for name in titles[at])
         is_named = at == wanted or is_year or at in named
         # Where the first column has several labels, they name the header's rows, not the column.
-        has_header = bool(titles[at]) and (at != min(columns) or len(titles[at]) == 1)
+        has_header = bool(titles[at]) and (at != next(iter(columns)) or len(titles[at]) == 1)
         if date_format is None:
             style, lines = date_style(cells, has_header, is_named, is_taiwanese)
         else:

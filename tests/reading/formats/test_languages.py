@@ -3,8 +3,6 @@
 # ruff: noqa: RUF001  (letters of other alphabets are the point here)
 
 import io
-import subprocess
-import sys
 import warnings
 
 import pandas as pd
@@ -89,15 +87,6 @@ def test_one_damaged_byte_does_not_garble_a_utf8_file():
 def test_an_index_is_not_a_month():
     text = "Date,SET 50,SMI 20\n2024-01-02,10.5,20.5\n2024-01-03,10.6,20.7\n"
     assert [*read_panel(io.StringIO(text))] == ["SET 50", "SMI 20"]
-
-
-def test_the_libraries_are_imported_only_when_needed():
-    code = (
-        "import io, sys; from hgmfam.reading import read_returns;"
-        "read_returns(io.BytesIO(b'date,close\\n2 Jan 2024,10.5\\n3 Jan 2024,10.6\\n'));"
-        "assert not {'babel', 'charset_normalizer', 'xlrd'} & set(sys.modules)"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_a_polish_heading_shows_its_code_page(read):

@@ -205,6 +205,8 @@ def test_reading_text_loads_no_heavy_library():
     code = (
         "import io, sys; from hgmfam.reading import read_returns;"
         f"read_returns(io.StringIO({TEXT!r}));"
-        "print({'openpyxl', 'scipy', 'statsmodels', 'arch'} & set(sys.modules))"
+        "read_returns(io.BytesIO(b'date,close\\n2 Jan 2024,10.5\\n3 Jan 2024,10.6\\n'));"
+        "for_files = {'babel', 'charset_normalizer', 'openpyxl', 'xlrd'};"
+        "print({*for_files, 'scipy', 'statsmodels', 'arch'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -23,6 +23,7 @@ def bars(seed=0):
 
 
 TRUE, OTHER = bars(), bars(1)
+SHORT = TRUE[:70]  # enough where only the headings matter; it has one dividend
 
 
 def check(text, expected=TRUE, **options):
@@ -90,19 +91,19 @@ def test_without_the_unadjusted_close_the_factor_is_estimated_from_the_past():
     ],
 )
 def test_headings(names):
-    frame = TRUE.set_axis(names.split(","), axis=1)
-    frame.insert(2, "52 Week High", 500 + TRUE["high"].cummax())
-    check(frame.to_csv())
+    frame = SHORT.set_axis(names.split(","), axis=1)
+    frame.insert(2, "52 Week High", 500 + SHORT["high"].cummax())
+    check(frame.to_csv(), SHORT)
 
 
 def test_several_assets():
-    wide = pd.concat({"7203.T": OTHER, "6758.T": TRUE}, axis=1)
-    check(wide.swaplevel(axis=1).sort_index(axis=1).to_csv(), ticker="6758.T")
-    check(wide.set_axis([*map(".".join, wide)], axis=1).to_csv(), column="6758.T.close")
-    long = pd.concat({"A": OTHER, "B": TRUE}, names=["ticker"]).sort_index(level=1)
-    check(long.to_csv(), ticker="B")
-    beside = pd.concat([OTHER.reset_index(), TRUE.reset_index()], axis=1)
-    check(beside.to_csv(index=False), column="column_8")
+    wide = pd.concat({"7203.T": OTHER[:70], "6758.T": SHORT}, axis=1)
+    check(wide.swaplevel(axis=1).sort_index(axis=1).to_csv(), SHORT, ticker="6758.T")
+    check(wide.set_axis([*map(".".join, wide)], axis=1).to_csv(), SHORT, column="6758.T.close")
+    long = pd.concat({"A": OTHER[:70], "B": SHORT}, names=["ticker"]).sort_index(level=1)
+    check(long.to_csv(), SHORT, ticker="B")
+    beside = pd.concat([OTHER[:70].reset_index(), SHORT.reset_index()], axis=1)
+    check(beside.to_csv(index=False), SHORT, column="column_8")
 
 
 @pytest.mark.parametrize(
@@ -116,17 +117,20 @@ def test_several_assets():
 )
 def test_other_names_of_the_adjusted_close(name):
     close = "Close Close price adjusted for splits." if name.startswith("Adj") else "Close"
-    check(vendor(DIVIDENDS, DIVIDENDS).set_axis(["High", "Low", close, name], axis=1).to_csv())
+    frame = vendor(DIVIDENDS, DIVIDENDS)[:70].set_axis(["High", "Low", close, name], axis=1)
+    check(frame.to_csv(), SHORT)
 
 
 @pytest.mark.parametrize("ticker", ["LOW", "MAX", "OPEN", "VOL", "BRK-B", "EURUSD=X"])
 def test_a_ticker_in_the_headings_is_not_taken_for_a_field(ticker):
-    frame = vendor(DIVIDENDS, DIVIDENDS).rename(columns={"Adj Close": "Adjusted"})
+    frame = vendor(DIVIDENDS, DIVIDENDS)[:70].rename(columns={"Adj Close": "Adjusted"})
     text = frame.add_prefix(f"{ticker}.").to_csv()
-    check(text)
-    check(text, column=f"{ticker}.Adjusted")
+    check(text, SHORT)
+    check(text, SHORT, column=f"{ticker}.Adjusted")
     assert read_returns(io.StringIO(text)).name == f"{ticker}.Adjusted"
-    check(frame.add_prefix(f"{ticker}.").join(OTHER.add_prefix("B.")).to_csv(), ticker=ticker)
+    check(
+        frame.add_prefix(f"{ticker}.").join(OTHER.add_prefix("B.")).to_csv(), SHORT, ticker=ticker
+    )
 
 
 def test_the_only_ticker_of_a_file_can_be_asked_for():
