@@ -128,9 +128,8 @@ def test_a_ticker_in_the_headings_is_not_taken_for_a_field(ticker):
     check(text, SHORT)
     check(text, SHORT, column=f"{ticker}.Adjusted")
     assert read_returns(io.StringIO(text)).name == f"{ticker}.Adjusted"
-    check(
-        frame.add_prefix(f"{ticker}.").join(OTHER.add_prefix("B.")).to_csv(), SHORT, ticker=ticker
-    )
+    both = frame.add_prefix(f"{ticker}.").join(OTHER.add_prefix("B."))
+    check(both.to_csv(), SHORT, ticker=ticker)
 
 
 def test_the_only_ticker_of_a_file_can_be_asked_for():
