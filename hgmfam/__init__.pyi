@@ -58,9 +58,9 @@ from .risk.rolling.forecasts import RiskForecasts as RiskForecasts
 from .risk.screening import screen_assets as screen_assets
 from .risk.selection.compare import compare_garch as compare_garch
 from .risk.selection.results import GARCHComparison as GARCHComparison
-from .simulation.replication import Replication as Replication
-from .simulation.replication import replicate as replicate
-from .simulation.results import StudyResults as StudyResults
+from .simulation.replication.run import Replication as Replication
+from .simulation.replication.run import replicate as replicate
+from .simulation.studies import StudyResults as StudyResults
 from .simulation.studies import power_study as power_study
 from .simulation.studies import size_study as size_study
 

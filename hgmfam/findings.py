@@ -128,7 +128,7 @@ def collected(*, silent: bool = False) -> Iterator[list[Finding]]:
     finally:
         _collector.reset(token)
         found[:] = dict.fromkeys(found)
-        if not silent:  # after an error too, which a finding may explain
+        if found and not silent:  # after an error too, which a finding may explain
             issue(*found)
 
 

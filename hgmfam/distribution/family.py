@@ -14,6 +14,7 @@ from hgmfam._checks import check_choice, check_number
 from hgmfam._typing import Array
 from hgmfam.distribution import fitting, kernels, scipy_conventions
 from hgmfam.distribution.approximations.surface import LARGEST_B
+from hgmfam.distribution.generalized import tails
 from hgmfam.distribution.likelihood import DEFAULT_C_MAX, LARGEST_C_MAX
 from hgmfam.distribution.sampling import RandomSource, Size, draw
 
@@ -93,13 +94,8 @@ class hgm_gen(scipy_conventions.PowerTailFamily):
         return np.where(c > 1.5, 2.0, np.inf)
 
     def _entropy(self, c: float) -> float:
-        # As a function of asinh(z) the integrand is smooth and decays quickly, so the trapezoid
-        # rule is accurate.
-        step, unit = 0.01, math.sqrt(c - 0.5)
-        angle = np.arange(0, 25, step)
-        logs = kernels.logpdf(unit * np.sinh(angle), c - 1.5)
-        integrand = -logs * np.exp(logs) * unit * np.cosh(angle)
-        return float(step * (2 * integrand.sum() - integrand[0]))
+        # This is the wider family at nu = 2, with its scale multiplied by sqrt(c - 1/2).
+        return tails.entropy(float((c - 1.5) / (c - 0.5)), 2.0) + 0.5 * math.log(c - 0.5)
 
     def _fitstart(self, data: Any, args: Any = None) -> tuple[float, float, float]:
         median, spread = scipy_conventions.start_loc_scale(data)

@@ -9,6 +9,7 @@ import numpy as np
 
 from hgmfam._typing import Array
 from hgmfam.distribution import likelihood
+from hgmfam.distribution.generalized.search.constraints import PAPERS_SHAPES, refuse_ties
 from hgmfam.distribution.location_scale import mean_and_sd, median_and_iqr_scale
 from hgmfam.distribution.newton import Quadratic, maximize
 from hgmfam.exceptions import ConvergenceWarning, UpperBoundWarning
@@ -49,14 +50,14 @@ def unless_by_chance(on_bound: Finding, is_needed: bool) -> Finding:
     return on_bound if is_needed else by_chance
 
 
-def convergence_findings(converged: Array | bool, labels: Iterable[Hashable] = ()) -> list[Finding]:
-    """A warning if the optimiser did not converge for some sample."""
+def convergence_findings(converged: bool, labels: Iterable[Hashable] = ()) -> list[Finding]:
+    """A warning if the optimiser did not converge."""
     message = (
         "The optimiser stopped before it converged, so the estimates may be wrong. "
         "Look for ties or separate clusters in the data."
     )
     found = warning("fit_not_converged", message, labels, ConvergenceWarning)
-    return [] if np.all(converged) else [found]
+    return [] if converged else [found]
 
 
 def fit_sample(
@@ -68,7 +69,7 @@ def fit_sample(
         return _fit_normal(ordered, loc, scale)
     median, spread = map(float, median_and_iqr_scale(ordered))
     if scale is None:
-        likelihood.check_bounded(ordered)
+        refuse_ties(ordered[None], PAPERS_SHAPES)
         if spread == 0:
             raise ValueError("data has an interquartile range of zero. Remove the tied values.")
     if c is None and loc is None and scale is None:
@@ -84,8 +85,8 @@ def fit_sample(
     else:
         starts = likelihood.robust_starts(np.array([c - 1.5]))
     starts[:, fixed] = 0
-    data = likelihood.standardize(ordered, origin, unit)[None]
-    all_free = likelihood.loglikelihood(data, np.ones(ordered.size), np.zeros(len(starts), int))
+    samples = likelihood.Samples.standardized(ordered[None], np.array([origin]), np.array([unit]))
+    all_free = likelihood.loglikelihood(samples, np.zeros(len(starts), int))
 
     def objective(problems: Array, params: Array, free_shape: bool) -> Quadratic:
         total = all_free(problems, params, free_shape)

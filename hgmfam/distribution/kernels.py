@@ -9,7 +9,7 @@ points share one b of at most `LARGEST_B`, the values are interpolated from the 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache, wraps
 from typing import Any
 
@@ -28,6 +28,11 @@ LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 _POWER_LAW_FROM = 1e40
 
 Kernel = Callable[[Array, Any], Array]
+
+
+def blocks(count: int, size: int = BLOCK) -> Iterator[slice]:
+    """Divide `count` positions into consecutive slices of at most `size`."""
+    return (slice(start, start + size) for start in range(0, count, size))
 
 
 def _elementwise(normal: Callable[[Array], Array]) -> Callable[[Kernel], Callable[..., Array]]:
@@ -53,8 +58,7 @@ def _elementwise(normal: Callable[[Array], Array]) -> Callable[[Kernel], Callabl
             if b.ndim:
                 points, b = np.broadcast_arrays(points, b)
             flat, shapes, out = points.reshape(-1), b.reshape(-1), np.empty(points.size)
-            for start in range(0, flat.size, BLOCK):
-                part = slice(start, start + BLOCK)
+            for part in blocks(flat.size):
                 out[part] = run_block(flat[part], shapes[part] if b.ndim else float(b))
             return out.reshape(points.shape)
 
@@ -205,31 +209,43 @@ def _upper_quantile(tail: Array, b: Any) -> Array:
 
 def _solve(tail: Array, b: Any, near_median: bool) -> Array:
     """
-    Solve for the quantile by Newton's method in logs, safeguarded by bisection.
+    Solve for the log of the quantile's ratio to a first guess, which keeps its full precision.
 
     Near the median the equation uses the probability between 0 and z instead of the tail
     probability, so that small quantiles keep their relative accuracy.
     """
     normal = -special.ndtri(tail)
     student = np.sqrt(b) * (1 - 2 * tail) / np.sqrt(2 * tail * (1 - tail))  # the large-b limit
-    low, high = 0.999 * normal, 2 * (normal + student) + 1
-    z = np.hypot(normal, student)
-    target = 0.5 - tail if near_median else tail
-    roots, unsolved = z.copy(), np.arange(z.size)
+    guess = np.hypot(normal, student)
+    mass_at, target = (_central_mass, 0.5 - tail) if near_median else (_survival, tail)
+
+    def step(log_ratio: Array, at: Array) -> Array:
+        z, shape = guess[at] * np.exp(log_ratio), b if isinstance(b, float) else b[at]
+        mass = mass_at(z, shape)
+        change = np.log(mass / target[at]) * mass / (z * _density(z, shape))
+        return -change if near_median else change
+
+    low, high = np.log(0.999 * normal / guess), np.log((2 * (normal + student) + 1) / guess)
+    return guess * np.exp(find_roots(step, np.zeros(tail.size), low, high))
+
+
+def find_roots(
+    newton_step: Callable[[Array, Array], Array], start: Array, low: Array, high: Array
+) -> Array:
+    """
+    Solve many equations by Newton's method, and bisect where a step leaves the bracket.
+
+    `newton_step` takes the present values and the positions of the equations that are unsolved.
+    """
+    roots, unsolved = start.copy(), np.arange(start.size)
     for _ in range(100):
-        mass = _central_mass(z, b) if near_median else _survival(z, b)
-        error = np.log(target / mass) if near_median else np.log(mass / target)
-        step = error * mass / (z * _density(z, b))
-        low, high = np.where(error > 0, z, low), np.where(error < 0, z, high)
-        z = z * np.exp(np.clip(step, -50, 50))
-        active = np.abs(step) > 1e-8
-        outside = active & ((z <= low) | (z >= high))
-        if outside.any():
-            z[outside] = np.sqrt(low[outside]) * np.sqrt(high[outside])
-        roots[unsolved] = z
-        if not active.any():
+        x = roots[unsolved]
+        step = newton_step(x, unsolved)
+        low, high = np.where(step > 0, x, low), np.where(step < 0, x, high)
+        x += step
+        active = np.abs(step) > 1e-8 + 1e-14 * np.abs(x)
+        roots[unsolved] = np.where(active & ((x <= low) | (x >= high)), (low + high) / 2, x)
+        unsolved, low, high = unsolved[active], low[active], high[active]
+        if not unsolved.size:
             break
-        if not active.all():
-            unsolved, z, low, high, target = (a[active] for a in (unsolved, z, low, high, target))
-            b = b if isinstance(b, float) else b[active]
     return roots

@@ -28,6 +28,7 @@ LARGEST_C_MAX = 100.0
 SMALLEST_TAU = 1e-10
 # Standardised points are clipped here. So far into the power tail, that changes no estimate.
 _CLIP_AT = 1e30
+_CONDENSE_ABOVE = 48
 # A grid value this close to the best may be next to a higher maximum between grid points.
 _NEAR_TIE = 0.25
 
@@ -44,6 +45,66 @@ class Estimates(NamedTuple):
     def first(self) -> list[Any]:
         """The values for the first sample, as Python numbers."""
         return [values[0].item() for values in self]
+
+
+class Samples(NamedTuple):
+    """
+    Weighted points, with one sample in each row.
+
+    `clipped` is the sum of ``log(|z| / limit)`` over the points that were clipped. They lie in
+    the power tail, so each unit of it lowers the log-likelihood by the tail index plus one.
+    """
+
+    points: Array
+    weights: Array
+    clipped: Array
+    nobs: int
+
+    @classmethod
+    def standardized(cls, values: Array, loc: Array, scale: Array) -> Samples:
+        """Centre and scale each row of `values`, and clip points that are too large to square."""
+        points = standardize(values, loc[:, None], scale[:, None])
+        clipped = np.zeros(len(values))
+        for row in np.flatnonzero(np.maximum(points.max(axis=1), -points.min(axis=1)) == _CLIP_AT):
+            distances = np.abs(values[row, np.abs(points[row]) == _CLIP_AT] - loc[row])
+            clipped[row] = np.sum(np.log(distances) - math.log(scale[row]) - math.log(_CLIP_AT))
+        return cls(points, np.broadcast_to(1.0, points.shape), clipped, points.shape[1])
+
+    def condensed(self, fineness: int = 1) -> Samples:
+        """
+        Approximate each sorted row by about a hundred points, or `fineness` times as many.
+
+        The extremes are kept. The other values are grouped in bins that grow towards the
+        middle. Each bin is replaced by its two-point Gauss rule, which has the same first three
+        moments.
+        """
+        if self.nobs <= _CONDENSE_ABOVE:
+            return self
+        cuts = _bin_edges(self.nobs, fineness)
+        kept, starts, counts = cuts[0], cuts[:-1] - cuts[0], np.diff(cuts)
+        inner = self.points[:, kept:-kept]
+        means = np.add.reduceat(inner, starts, axis=1) / counts
+        deviations = inner - np.repeat(means, counts, axis=1)
+        powers = deviations * deviations
+        variances = np.add.reduceat(powers, starts, axis=1) / counts + 1e-40
+        powers *= deviations
+        shift = np.add.reduceat(powers, starts, axis=1) / (2 * counts * variances)
+        half = np.sqrt(variances + shift * shift)
+        lower = counts * (1 + shift / half) / 2
+        extremes = np.hstack([self.points[:, :kept], self.points[:, -kept:]])
+        return self._replace(
+            points=np.hstack([extremes, means + shift - half, means + shift + half]),
+            weights=np.hstack([np.ones_like(extremes), lower, counts - lower]),
+        )
+
+
+@lru_cache(maxsize=64)
+def _bin_edges(nobs: int, fineness: int) -> Array:
+    """The positions in the sorted sample at which the bins begin and end."""
+    edges = [8 * fineness]
+    while (edge := edges[-1] + min(edges[-1] // 2, nobs // 10) // fineness) < nobs // 2 - 2:
+        edges.append(edge)
+    return np.array([*edges, nobs // 2, *(nobs - edge for edge in reversed(edges))])
 
 
 def log_density_terms(z: Array, tau: Array, free_shape: bool = True) -> Terms:
@@ -63,23 +124,28 @@ def log_density_terms(z: Array, tau: Array, free_shape: bool = True) -> Terms:
     return Terms(*in_z, score, z * (x_tau - slope * score), tau_tau - score * score)
 
 
-def loglikelihood(points: Array, weights: Array, sample_of: Array) -> Objective:
-    """The objective whose problem i is the weighted log-likelihood of row ``sample_of[i]``."""
-    nobs = weights.sum()
+def loglikelihood(samples: Samples, sample_of: Array) -> Objective:
+    """The objective whose problem i is the log-likelihood of sample ``sample_of[i]``."""
 
     def objective(problems: Array, params: Array, free_shape: bool) -> Quadratic:
-        samples, inverse = sample_of[problems], np.exp(-params[:, 1:2])
+        chosen, inverse = sample_of[problems], np.exp(-params[:, 1:2])
 
-        def terms(rows: slice, columns: slice) -> tuple[Array, Terms]:
-            z = (points[samples[rows], columns] - params[rows, :1]) * inverse[rows]
-            return z, log_density_terms(z, params[rows, 2], free_shape)
+        def terms(rows: slice, columns: slice) -> tuple[Array, Terms, Array]:
+            block = chosen[rows], columns
+            z = (samples.points[block] - params[rows, :1]) * inverse[rows]
+            return z, log_density_terms(z, params[rows, 2], free_shape), samples.weights[block]
 
-        total = sum_terms(terms, weights, params)
-        total.value[:] -= nobs * params[:, 1]
-        total.gradient[:, 1] -= nobs
+        total = sum_terms(terms, samples.points.shape[1], params)
+        total.value[:] -= samples.nobs * params[:, 1] + 3 * samples.clipped[chosen]
+        total.gradient[:, 1] -= samples.nobs
         return total
 
     return objective
+
+
+def normal_loglikelihood(nobs: int, sd: Array, unit: Array) -> Array:
+    """The normal's maximum log-likelihood, for samples that have been divided by `unit`."""
+    return -nobs * (kernels.LOG_SQRT_2PI + 0.5 + np.log(sd) - np.log(unit))
 
 
 def standardize(values: Array, loc: Array | float, scale: Array | float) -> Array:
@@ -88,39 +154,17 @@ def standardize(values: Array, loc: Array | float, scale: Array | float) -> Arra
         return np.clip((values - loc) / scale, -_CLIP_AT, _CLIP_AT)
 
 
-def check_bounded(ordered: Array) -> None:
-    """Refuse a sorted sample whose likelihood grows without limit as the scale shrinks."""
-    span = math.ceil(2 * ordered.size / 3) - 1
-    (starts,) = np.nonzero(ordered[span:] == ordered[: ordered.size - span])
-    if starts.size:
-        raise ValueError(
-            f"Two thirds or more of the values equal {ordered[starts[0]]:g}, so the likelihood "
-            "has no maximum. Remove stale or filled-in observations, or use a longer interval."
-        )
-
-
 def fit(ordered: Array, c_max: float = DEFAULT_C_MAX) -> Estimates:
     """The estimates for each sorted row, and the likelihood-ratio statistic against the normal."""
-    nobs = ordered.shape[1]
+    count, nobs = ordered.shape
     median, spread = median_and_iqr_scale(ordered)
     mean, sd = mean_and_sd(ordered)
-    data = standardize(ordered, median[:, None], spread[:, None])
+    samples = Samples.standardized(ordered, median, spread)
+    sample_of, starts = _candidate_maxima(samples.condensed(), c_max)
+    maxima = maximize(loglikelihood(samples, sample_of), starts, tau_range(c_max))
 
-    points, weights, accurate = _condense(data)
-    ones = np.ones(nobs)
-    sample_indices, starts = [], []
-    for rows, values, counts in ((accurate, points, weights), (~accurate, data, ones)):
-        if rows.any():
-            sample_of, start = _candidate_maxima(values[rows], counts, c_max)
-            sample_indices.append(np.flatnonzero(rows)[sample_of])
-            starts.append(start)
-    sample_of = np.concatenate(sample_indices)
-    maxima = maximize(loglikelihood(data, ones, sample_of), np.vstack(starts), tau_range(c_max))
-
-    normal = _normal_loglikelihood(ordered, data, sd)
+    normal = normal_loglikelihood(nobs, sd, spread)
     gain = np.where(maxima.params[:, 2] > SMALLEST_TAU, maxima.value - normal[sample_of], 0.0)
-
-    count = len(data)
     result = Estimates(mean, sd, np.full(count, 1.5), np.zeros(count), np.ones(count, dtype=bool))
     np.maximum.at(result.statistic, sample_of, 2 * gain)
     best = (gain > 0) & (2 * gain == result.statistic[sample_of])
@@ -144,58 +188,16 @@ def shape_from_tau(tau: Array, c_max: float) -> Array:
 
 def profile(ordered: Array, b: Array) -> Estimates:
     """For one sorted sample, the best location and scale at each b, and the likelihood ratio."""
-    median, spread = median_and_iqr_scale(ordered)
+    median, spread = median_and_iqr_scale(ordered[None])
     mean, sd = mean_and_sd(ordered[None])
-    data, sample_of = standardize(ordered[None], median, spread), np.zeros(b.size, dtype=int)
-    points, weights, _ = _condense(data)
+    samples, sample_of = Samples.standardized(ordered[None], median, spread), np.zeros(b.size, int)
     starts = robust_starts(np.maximum(b, SMALLEST_TAU))
-    rough = maximize(loglikelihood(points, weights, sample_of), starts, tolerance=1e-4)
-    best = maximize(loglikelihood(data, np.ones(ordered.size), sample_of), rough.params)
-    gain = best.value - _normal_loglikelihood(ordered[None], data, sd)
+    rough = maximize(loglikelihood(samples.condensed(), sample_of), starts, tolerance=1e-4)
+    best = maximize(loglikelihood(samples, sample_of), rough.params)
+    gain = best.value - normal_loglikelihood(ordered.size, sd, spread)
     loc = np.where(b > 0, median + spread * best.params[:, 0], mean)
     scale = np.where(b > 0, spread * np.exp(best.params[:, 1]), sd)
     return Estimates(loc, scale, 1.5 + b, np.where(b > 0, 2 * gain, 0.0), best.converged)
-
-
-def _normal_loglikelihood(ordered: Array, data: Array, sd: Array) -> Array:
-    """
-    The normal's maximum log-likelihood, comparable with the objective for standardised `data`.
-    """
-    median, spread = median_and_iqr_scale(ordered)
-    value = -ordered.shape[1] * (kernels.LOG_SQRT_2PI + 0.5 + np.log(sd) - np.log(spread))
-    # Clipping a point raises the objective by 3 log(distance / limit). Add the same amount here.
-    for row in np.flatnonzero(np.maximum(-data[:, 0], data[:, -1]) == _CLIP_AT):
-        distance = np.abs(ordered[row, np.abs(data[row]) == _CLIP_AT] - median[row])
-        value[row] += 3 * np.sum(np.log(distance) - np.log(spread[row]) - math.log(_CLIP_AT))
-    return value
-
-
-def _condense(ordered: Array) -> tuple[Array, Array, Array]:
-    """
-    Approximate each sorted row by a few dozen weighted points.
-
-    The extremes are kept. The other values are grouped in bins that grow towards the middle,
-    and each bin is replaced by two points with its mean and variance. That is inaccurate for a
-    skewed bin, such as one that spans the gap between two clusters. The third result is True
-    for the rows that have no such bin.
-    """
-    nobs, kept = ordered.shape[1], 10
-    if nobs <= 64:
-        return ordered, np.ones(nobs), np.ones(len(ordered), dtype=bool)
-    edges = [kept]
-    while (edge := edges[-1] + min(edges[-1] // 2, nobs // 6)) < nobs // 2 - 2:
-        edges.append(edge)
-    cuts = np.array([*edges, nobs // 2, *(nobs - edge for edge in reversed(edges))]) - kept
-    inner, counts = ordered[:, kept:-kept], np.diff(cuts)
-    means = np.add.reduceat(inner, cuts[:-1], axis=1) / counts
-    deviations = inner - np.repeat(means, counts, axis=1)
-    squares = deviations * deviations
-    sds = np.sqrt(np.add.reduceat(squares, cuts[:-1], axis=1) / counts)
-    cubes = np.add.reduceat(squares * deviations, cuts[:-1], axis=1) / counts
-    skewed = np.abs(cubes) > (0.4 + 4 / np.sqrt(counts)) * sds**3 + 1e-5
-    points = np.hstack([ordered[:, :kept], means - sds, means + sds, ordered[:, -kept:]])
-    weights = np.concatenate([np.ones(kept), counts / 2, counts / 2, np.ones(kept)])
-    return points, weights, ~skewed.any(axis=1)
 
 
 def robust_starts(b: Array) -> Array:
@@ -214,21 +216,21 @@ def grid_starts(largest_b: float, nobs: int) -> Array:
     return starts
 
 
-def _candidate_maxima(points: Array, weights: Array, c_max: float) -> tuple[Array, Array]:
+def _candidate_maxima(samples: Samples, c_max: float) -> tuple[Array, Array]:
     """The sample index and approximate parameters of each local maximum that is worth refining."""
-    grid = grid_starts(c_max - 1.5, round(weights.sum()))
-    sample_of = np.repeat(np.arange(len(points)), len(grid))
-    starts = np.tile(grid, (len(points), 1))
-    scan = maximize(loglikelihood(points, weights, sample_of), starts, tolerance=0.02)
-    values = scan.value.reshape(len(points), len(grid))
+    count, grid = len(samples.points), grid_starts(c_max - 1.5, samples.nobs)
+    sample_of = np.repeat(np.arange(count), len(grid))
+    starts = np.tile(grid, (count, 1))
+    scan = maximize(loglikelihood(samples, sample_of), starts, tolerance=0.02)
+    values = scan.value.reshape(count, len(grid))
     is_maximum = np.ones(values.shape, dtype=bool)
     is_maximum[:, 1:] = values[:, 1:] >= values[:, :-1]
     is_maximum[:, :-1] &= values[:, :-1] >= values[:, 1:]
     near_tie = values >= values.max(axis=1, keepdims=True) - _NEAR_TIE
-    is_maximum[np.arange(len(points)), len(grid) - 1 - near_tie[:, ::-1].argmax(axis=1)] = True
+    is_maximum[np.arange(count), len(grid) - 1 - near_tie[:, ::-1].argmax(axis=1)] = True
     sample_of, starts = sample_of[is_maximum.ravel()], scan.params[is_maximum.ravel()]
-    rough = maximize(loglikelihood(points, weights, sample_of), starts, tau_range(c_max), 1e-4)
-    keep = _is_candidate(sample_of, rough, len(points))
+    rough = maximize(loglikelihood(samples, sample_of), starts, tau_range(c_max), 1e-4)
+    keep = _is_candidate(sample_of, rough, count)
     return sample_of[keep], rough.params[keep]
 
 

@@ -64,8 +64,7 @@ def _characteristic(t: Array, b: Array) -> Array:
     the nodes of the trapezoid rule are centred.
     """
     out, nodes = np.empty(t.size), np.arange(-200, 51)
-    for start in range(0, t.size, 256):
-        part = slice(start, start + 256)
+    for part in kernels.blocks(t.size, 256):
         h, shape = 0.5 * np.minimum(np.abs(t[part, None]), 40.0) ** 2, b[part, None]
         peak = np.minimum(0.5 * (1 - h + np.sqrt((1 + h) ** 2 + 4 * h * shape)), 1e4)
         step = 0.2 / np.sqrt(peak)

@@ -31,19 +31,9 @@ def _by_mixture(generator: RandomSource, b: Array | float, size: Size) -> Array:
     draws = np.asarray(generator.standard_normal(size))
     if not np.any(b):
         return draws
-    flat = draws.reshape(-1)
     with np.errstate(divide="ignore"):
-        rate = -1 / np.asarray(b, dtype=float)
-    rates = np.broadcast_to(rate, draws.shape).reshape(-1)
-    for start in range(0, flat.size, BLOCK):
-        part = flat[start : start + BLOCK]
-        exponent = generator.standard_exponential(part.size)
-        exponent *= rates[start : start + BLOCK]
-        # expm1 takes twice as long as exp, so it is used only where 1 - exp would lose digits.
-        precision = 1 - np.exp(exponent)
-        (small,) = (precision < 1e-3).nonzero()
-        precision[small] = -np.expm1(exponent[small])
-        part /= np.sqrt(precision, out=precision)
+        exponent = generator.standard_exponential(size) * (-1 / np.asarray(b, dtype=float))
+    draws /= np.sqrt(-np.expm1(exponent))
     return draws
 
 

@@ -101,17 +101,6 @@ def null_constants(
     return constants_for(standardize, Settings.checked(tail_weight, nodes))
 
 
-def limit_pvalue(statistic: Array) -> Array:
-    """The p-value under the 50:50 mixture of zero and chi-squared with one degree of freedom."""
-    tail = np.maximum(special.ndtr(-np.sqrt(statistic)), SMALLEST_PVALUE)
-    return np.where(statistic > 0, tail, 1.0)
-
-
-def limit_critical_value(alpha: float) -> float:
-    """The critical value under the same mixture."""
-    return float(special.ndtri(alpha) ** 2)
-
-
 def local_power(
     c: ArrayLike,
     nobs: ArrayLike,

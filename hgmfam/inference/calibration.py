@@ -1,5 +1,5 @@
 """
-Finite-sample null distributions of the HGM statistics.
+The null distributions of the HGM statistics, in finite samples and in the limit.
 
 Each statistic is pivotal under normality, so standard normal samples give its exact distribution up
 to simulation error. A distribution is stored as the probability that the statistic is positive and
@@ -20,6 +20,7 @@ from scipy import special
 
 from hgmfam._parallel import progress_bar
 from hgmfam._typing import Array
+from hgmfam.inference.asymptotics import SMALLEST_PVALUE
 from hgmfam.inference.criterion import Settings
 from hgmfam.inference.estimators import LIKELIHOOD_RATIOS, batch_size, estimate
 
@@ -39,6 +40,7 @@ LEVELS = np.array([
 _SEED = 150_301
 # A level is used only if at least this many simulated statistics exceed its quantile.
 _EXCEEDANCES = 20
+_LIMIT_ENDS = np.array([0.0, -special.ndtri(SMALLEST_PVALUE)])
 _LIMIT_ROW = np.concatenate([[0.5], np.maximum(-special.ndtri(LEVELS), 0.0)])
 
 
@@ -64,6 +66,11 @@ class NullDistribution:
                 f"finite-sample calibration; got {alpha:g}."
             )
         return float(np.interp(-special.ndtri(alpha), self.probits, self.roots) ** 2)
+
+
+#: The 50:50 mixture of zero and chi-squared with one degree of freedom. The root of each of its
+#: quantiles equals the probit of the level, so two points describe it exactly.
+LIMIT = NullDistribution(_LIMIT_ENDS, _LIMIT_ENDS, SMALLEST_PVALUE)
 
 
 def simulate_row(
@@ -116,7 +123,5 @@ def null_distribution(test: str, nobs: int, settings: Settings) -> NullDistribut
 
     share, roots, resolution = row[0], row[1:], _EXCEEDANCES / replications
     keep = (LEVELS < share) & (LEVELS >= resolution) & (roots > 0)  # noqa: SIM300
-    levels = np.concatenate([[share], LEVELS[keep]])
-    return NullDistribution(
-        np.concatenate([[0.0], roots[keep]]), -special.ndtri(levels), resolution
-    )
+    probits = -special.ndtri(np.append(share, LEVELS[keep]))
+    return NullDistribution(np.append(0.0, roots[keep]), probits, resolution)

@@ -14,7 +14,7 @@ import numpy as np
 
 from hgmfam._typing import Array
 from hgmfam.distribution import likelihood
-from hgmfam.distribution.kernels import BLOCK
+from hgmfam.distribution.kernels import blocks
 from hgmfam.distribution.location_scale import median_and_iqr_scale
 from hgmfam.inference.criterion import Settings, cdf_terms, nodes_for
 from hgmfam.inference.standardizations import Standardization, step_sum
@@ -80,13 +80,13 @@ def likelihood_influence(z: Array, c: float, c_max: float) -> tuple[Array, float
         influence[:, 0], influence[:, 1] = z, (z * z - 1) / 2
         return influence, math.nan
     z, tau = likelihood.standardize(z, 0.0, 1.0), np.log1p([c - 1.5])
-    for start in range(0, z.size, BLOCK):
-        part = z[None, start : start + BLOCK]
-        h = likelihood.log_density_terms(part, tau)
+    for part in blocks(z.size):
+        h = likelihood.log_density_terms(z[None, part], tau)
         assert h.tau is not None
-        influence[start : start + BLOCK] = np.vstack([-h.z, -1 - part * h.z, h.tau]).T
+        influence[part] = np.vstack([-h.z, -1 - z[part] * h.z, h.tau]).T
     first = np.zeros(1, dtype=int)
-    objective = likelihood.loglikelihood(z[None], np.ones(z.size), first)
+    samples = likelihood.Samples.standardized(z[None], np.zeros(1), np.ones(1))
+    objective = likelihood.loglikelihood(samples, first)
     information = -objective(first, np.array([[0.0, 0.0, tau[0]]]), True).hessian[0]
     free = slice(0, 3 if c < c_max else 2)
     inverse = np.zeros((3, 3))

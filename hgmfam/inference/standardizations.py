@@ -26,7 +26,6 @@ _QUARTILES = np.array([0.25, 0.5, 0.75])
 class Standardization(ABC):
     """An estimator of location and scale, with its influence function."""
 
-    name: ClassVar[str]
     label: ClassVar[str]
 
     @abstractmethod
@@ -42,12 +41,9 @@ class Standardization(ABC):
         standardised units.
         """
 
+    @abstractmethod
     def drift(self, departure: Function) -> float:
         """The derivative of the scale as the cdf moves from the normal's towards `departure`."""
-        raise ValueError(
-            f"standardize={self.name!r} has no local power: its scale does not converge under "
-            "alternatives with infinite variance. Use 'fixed', 'robust' or 'joint'."
-        )
 
     def score_variance(self, z: Array, loadings: Array) -> float:
         """The variance under normality of ``sqrt(n) * loadings @ (standardised ecdf at z)``."""
@@ -76,7 +72,6 @@ def bridge_variance(z: Array, loadings: Array) -> float:
 class Fixed(Standardization):
     """A location and a scale that are known."""
 
-    name = "fixed"
     label = "fixed scale"
     loc: float = 0.0
     scale: float = 1.0
@@ -98,7 +93,6 @@ class Fixed(Standardization):
 class Moments(Standardization):
     """The mean, and the standard deviation with divisor n."""
 
-    name = "moments"
     label = "mean/SD"
 
     def estimate(self, ordered: Array) -> tuple[Array, Array]:
@@ -106,6 +100,12 @@ class Moments(Standardization):
 
     def influence(self, z: Array, quantile: Function, density: Function) -> Array:
         return np.column_stack([z, (z * z - 1) / 2])
+
+    def drift(self, departure: Function) -> float:
+        raise ValueError(
+            "standardize='moments' has no local power: its scale does not converge under "
+            "alternatives with infinite variance. Use 'fixed', 'robust' or 'joint'."
+        )
 
     def score_variance(self, z: Array, loadings: Array) -> float:
         density = normal_density(z)
@@ -117,7 +117,6 @@ class Moments(Standardization):
 class Robust(Standardization):
     """The median, and the interquartile range divided by that of the standard normal."""
 
-    name = "robust"
     label = "median/IQR"
 
     def estimate(self, ordered: Array) -> tuple[Array, Array]:
@@ -134,6 +133,4 @@ class Robust(Standardization):
         return float(upper - lower) / NORMAL_IQR
 
 
-PLUG_INS: dict[str, Standardization] = {
-    standardization.name: standardization for standardization in (Robust(), Moments(), Fixed())
-}
+PLUG_INS: dict[str, Standardization] = {"robust": Robust(), "moments": Moments(), "fixed": Fixed()}

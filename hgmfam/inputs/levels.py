@@ -22,10 +22,11 @@ def find_levels(samples: Array) -> list[int]:
     before, after = samples[:, :-1:step], samples[:, 1::step]
     with np.errstate(invalid="ignore", over="ignore"):
         changes = np.abs(after - before)
-        count = np.isfinite(changes).sum(axis=1)
-        before = np.where(np.isfinite(changes), before, np.nan)
-        deviations = np.abs(before - (np.nansum(before, axis=1) / count)[:, None])
-        are_returns = (count >= 9) & (np.nansum(changes, axis=1) > np.nansum(deviations, axis=1))
+        usable = np.isfinite(changes)
+        count = usable.sum(axis=1)
+        deviations = np.abs(before - (before.sum(axis=1, where=usable) / count)[:, None])
+        are_larger = changes.sum(axis=1, where=changes > 0) > deviations.sum(axis=1, where=usable)
+    are_returns = are_larger & (count >= 9)
     return [row for row in np.flatnonzero(~are_returns).tolist() if _is_level(samples[row])]
 
 

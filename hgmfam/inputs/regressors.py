@@ -78,7 +78,18 @@ def rows_for(
     regressors: Data, needed: Array, labels: pd.Index | None, argument: str, series_argument: str
 ) -> Labelled:
     """A row of regressors for each row of a series; one that is not `needed` may be NaN."""
-    values, rows, columns = _to_matrix(regressors, argument)
+    values, rows, columns = to_labelled(regressors, argument, dummies=True)
+    values = values if values.ndim == 2 else values[:, None]
+    if not values.size:
+        raise ValueError(
+            f"{argument} must have at least one row and one column; got shape {values.shape}. "
+            "Omit it for a model without regressors."
+        )
+    if columns is not None and not columns.is_unique:
+        raise ValueError(
+            f"{argument} must name each column once; got {columns[columns.duplicated()][0]!r} "
+            "more than once. Rename or drop the repeat."
+        )
     if labels is not None and rows is not None and not labels.equals(rows):
         positions = _positions(rows, labels, needed, argument, series_argument)
         values, rows = np.where(positions[:, None] < 0, np.nan, values[positions]), labels
@@ -94,22 +105,6 @@ def rows_for(
         raise ValueError(
             f"{argument} contains infinite values, in {_some(where)}. Correct them, or leave "
             f"those rows out of {series_argument}."
-        )
-    return Labelled(values, rows, columns)
-
-
-def _to_matrix(regressors: Data, argument: str) -> Labelled:
-    values, rows, columns = to_labelled(regressors, argument, dummies=True)
-    values = values if values.ndim == 2 else values[:, None]
-    if not values.size:
-        raise ValueError(
-            f"{argument} must have at least one row and one column; got shape {values.shape}. "
-            "Omit it for a model without regressors."
-        )
-    if columns is not None and not columns.is_unique:
-        raise ValueError(
-            f"{argument} must name each column once; got {columns[columns.duplicated()][0]!r} "
-            "more than once. Rename or drop the repeat."
         )
     return Labelled(values, rows, columns)
 

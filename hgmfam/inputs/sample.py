@@ -12,10 +12,10 @@ import pandas as pd
 from hgmfam._checks import check_choice
 from hgmfam._typing import Array, Data, DataOrModel
 from hgmfam.distribution.generalized.search.preliminary import least_squares
-from hgmfam.findings import Finding, issue
+from hgmfam.findings import issue
 from hgmfam.inputs.containers import to_column
 from hgmfam.inputs.fitted.dispatch import is_fitted_model, residuals_of
-from hgmfam.inputs.fitted.residuals import REGRESSION, Residuals, refuse_perfect_fit
+from hgmfam.inputs.fitted.residuals import REGRESSION, Origin, Residuals, refuse_perfect_fit
 from hgmfam.inputs.leverage import column_basis, leverage_findings, spans_constant
 from hgmfam.inputs.regressors import rows_for
 from hgmfam.inputs.time_order import check_time_order
@@ -26,36 +26,18 @@ Missing: TypeAlias = Literal["drop", "raise"]
 
 
 @dataclass
-class Sample:
-    """
-    A private copy of the values to analyse, with a record of where they came from.
-
-    The arrays and `exog` have one row for each value. For residuals, ``endog = fitted + spread *
-    values``, where a `spread` of None means one.
-    """
+class Sample(Origin):
+    """A private copy of the values to analyse, with a record of where they came from."""
 
     values: Array
     index: pd.Index
     name: Hashable = None
     dropped: int = 0
     source: str = OBSERVED
-    coefficients: pd.Series | None = None
-    findings: list[Finding] = field(default_factory=list)
-    #: The number of parameters that were estimated to get the residuals.
-    n_estimated: int = 0
-    #: Whether those parameters include an intercept.
-    has_intercept: bool = False
-    #: Whether those parameters include the scale of the residuals.
-    has_scale: bool = False
     #: The term that turns a log-likelihood of the values into one of `endog`.
     log_jacobian: float = 0.0
-    #: The dependent variable and its fitted mean, in the user's units.
+    #: For residuals, the dependent variable in the user's units.
     endog: Array | None = field(default=None, repr=False)
-    fitted: Array | None = field(default=None, repr=False)
-    #: What the residuals were divided by, where they were whitened or standardised.
-    spread: Array | None = field(default=None, repr=False)
-    #: The design matrix, where ``fitted = exog @ coefficients``.
-    exog: pd.DataFrame | None = field(default=None, repr=False)
     ordered: Array = field(init=False, repr=False)
 
     def __post_init__(self) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hgmfam._typing import Array
-from hgmfam.distribution.likelihood import check_bounded
+from hgmfam.distribution.generalized.search.constraints import PAPERS_SHAPES, refuse_ties
 from hgmfam.distribution.location_scale import median_and_iqr_scale
 from hgmfam.exceptions import PriceLevelWarning, TiesWarning
 from hgmfam.findings import Finding, issue, option, remedy, warning
@@ -150,8 +150,7 @@ def refuse_unusable(ordered: Array, names: Sequence[str], tests: Collection[str]
             "Drop stale prices, or use returns over a longer interval.",
         )
     if "lr" in tests:
-        for row in ordered:
-            check_bounded(row)
+        refuse_ties(ordered, PAPERS_SHAPES)
 
 
 def _distorting_ties(ordered: Array, rounding: bool) -> list[tuple[int, float, int]]:

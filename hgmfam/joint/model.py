@@ -19,7 +19,7 @@ from hgmfam.distribution.generalized.likelihood import NU_RANGE
 from hgmfam.distribution.multivariate import kernels, likelihood
 from hgmfam.distribution.multivariate.family import Weights, multivariate_hgm
 from hgmfam.findings import Finding, issue, note, option, remedy, warning
-from hgmfam.inference.generalized.intervals import standard_risk
+from hgmfam.inference.generalized import standard_risk
 from hgmfam.inference.information_criteria import information_criteria
 from hgmfam.inference.multivariate.garch_bootstrap import GarchFilters
 from hgmfam.inputs.containers import like
@@ -311,17 +311,17 @@ class MultivariateHGMResults:
         -------
         matplotlib.figure.Figure
         """
-        from hgmfam.plotting import distances, panels
+        from hgmfam.plotting import distributions, panels
 
         figure, (by_date, tail) = panels(axes, 1, 2)
         dim, median = self.dist.dim, np.median(self._q)
         normal = stats.chi(dim, scale=math.sqrt(median / stats.chi2.median(dim)))
-        distances.plot_distances(self.distances, normal.isf(1 / self.nobs), ax=by_date)
+        distributions.plot_distances(self.distances, normal.isf(1 / self.nobs), ax=by_date)
         survivals = {
             "Normal, same median": normal.sf,
             "Fitted": lambda points: kernels.distance_survival(points, *self._shapes),
         }
-        distances.plot_distance_tail(np.sqrt(self._q), survivals, ax=tail)
+        distributions.plot_distance_tail(np.sqrt(self._q), survivals, ax=tail)
         return figure
 
     def to_dict(self) -> dict[str, Any]:

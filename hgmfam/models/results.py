@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from abc import abstractmethod
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -29,12 +29,8 @@ from hgmfam.models import summary_tables as tables
 from hgmfam.models.base import HGMModel, require_data
 from hgmfam.models.parameter_results import ParameterResults
 from hgmfam.models.saved_sample import encode_sample, without_rows
-from hgmfam.normality.result import (
-    NormalityTestResult,
-    describe_test,
-    omnibus_result,
-    shapiro_findings,
-)
+from hgmfam.normality.result import NormalityTestResult, describe_test, shapiro_findings
+from hgmfam.normality.runs import default_result
 from hgmfam.normality.verdicts import exceedance_findings
 from hgmfam.output.results import result_dict
 from hgmfam.output.saved_files import decode_findings, encode_findings, write_saved
@@ -66,6 +62,8 @@ class HGMResults(ParameterResults):
     # The scipy family of the fitted distribution, and its shapes.
     _family: stats.rv_continuous
     _shapes: Array
+    # From p and the shapes, the VaR and the ES for a location of 0 and a scale of 1, stacked.
+    _standard_risk: Callable[..., Array]
     # The title of the summary, and the names of the distribution in its table of risk and in plots.
     _title: str
     _column_heading: str
@@ -192,13 +190,13 @@ class HGMResults(ParameterResults):
 
     def value_at_risk(self, p: ArrayLike = 0.01) -> Numbers:
         """The loss that is exceeded with probability `p`, in the units of the sample."""
-        standard = self._standard_risk(check_tail_probability(p))[0]
+        standard = self._standard_risk(check_tail_probability(p), *self._shapes)[0]
         issue(*self._fit_findings(for_risk=True))
         return like(p, self.scale * standard - self.loc)
 
     def expected_shortfall(self, p: ArrayLike = 0.025) -> Numbers:
         """The mean loss beyond the VaR at tail probability `p`, in closed form."""
-        standard = self._standard_risk(check_tail_probability(p))[1]
+        standard = self._standard_risk(check_tail_probability(p), *self._shapes)[1]
         found = self._fit_findings(for_risk=True)
         if np.isinf(standard).any() and not any("nu" in finding.labels for finding in found):
             message = "The ES is infinite: the distribution has no mean. Use the VaR."
@@ -301,7 +299,8 @@ class HGMResults(ParameterResults):
     def _answer(self, risk: pd.DataFrame, alpha: float) -> list[str]:
         """The estimates and the main risk figures, for a brief summary."""
         estimates = ", ".join(f"{name} {number(value)}" for name, value in self.params.items())
-        var, low, high, es = map(number, risk.loc[0.01, ["var", "var_lower", "var_upper", "es"]])
+        row = risk.loc[0.01]
+        var, low, high, es = (number(row[key]) for key in ("var", "var_lower", "var_upper", "es"))
         interval = f"{percent(1 - alpha)} interval {low} to {high}"
         answer = [f"{self.sample.label}, {self.nobs} values: {estimates}."]
         if self.model.method.test not in ("robust", "moments"):  # their risk figures are too low
@@ -311,7 +310,7 @@ class HGMResults(ParameterResults):
     def _tests(self) -> list[NormalityTestResult]:
         """The model's own tests, then the three classical ones."""
         kinds: list[Calibration] = ["finite"] if self._criteria() else ["asymptotic", "finite"]
-        classical = (omnibus_result(test, self.model.sample.ordered) for test in OMNIBUS_TESTS)
+        classical = (default_result(test, self.model.sample.ordered) for test in OMNIBUS_TESTS)
         return [*map(self.boundary_test, kinds), *classical]
 
     def plot(self, axes: Panels | None = None) -> Figure:
@@ -423,7 +422,8 @@ class HGMResults(ParameterResults):
     def _residuals_for(self, tests: Collection[str]) -> Residuals:
         """The sample less the location, for a test or another model (see `HasResiduals`)."""
         count = self.sample.parameter_count(shapes=0, scale=False)
-        return Residuals(self.resid, self.sample.source, self.params, [], count, has_intercept=True)
+        origin = {"coefficients": self.params, "n_estimated": count, "has_intercept": True}
+        return Residuals(self.resid, self.sample.source, **origin)
 
     def _criteria(self) -> dict[str, float]:
         """The AIC and BIC, if the fit maximises a likelihood."""
@@ -432,10 +432,6 @@ class HGMResults(ParameterResults):
     def _extra_statistics(self) -> dict[str, Any]:
         """The entries of `to_dict` that only this model has."""
         return {}
-
-    @abstractmethod
-    def _standard_risk(self, p: Array) -> Array:
-        """The VaR and the ES for a location of 0 and a scale of 1, stacked."""
 
     @abstractmethod
     def _risk_limits(self, p: Array, critical: float) -> tuple[Array, Array, Array]:

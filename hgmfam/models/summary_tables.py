@@ -2,26 +2,21 @@
 
 from __future__ import annotations
 
-
+import math
 from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
+from hgmfam._typing import Array
+from hgmfam.distribution.location_scale import mean_and_sd, median_and_iqr_scale
 from hgmfam.findings import Finding, note, option, remedy
+from hgmfam.inference.omnibus import skewness_and_kurtosis
 from hgmfam.inference.shape_tests import clustering_pvalue
 from hgmfam.inputs.fitted.residuals import GARCH
 from hgmfam.inputs.sample import OBSERVED, Sample
 from hgmfam.normality.result import REPORTED_LEVELS, NormalityTestResult
 from hgmfam.normality.verdicts import shown_pvalue
 from hgmfam.output.tables import Table, number, percent, span
-
-import math
-
-from hgmfam._typing import Array
-from hgmfam.distribution.location_scale import mean_and_sd, median_and_iqr_scale
-from hgmfam.inference.omnibus import skewness_and_kurtosis
-
-
 
 
 def sample_table(sample: Sample, llf: float, criteria: Mapping[str, float]) -> Table:

@@ -14,7 +14,7 @@ from hgmfam.inference.calibration import Calibration
 from hgmfam.inference.criterion import Settings
 from hgmfam.inference.estimators import LABELS
 from hgmfam.inference.omnibus import OMNIBUS_TESTS
-from hgmfam.normality.result import NormalityTestResult, omnibus_result, shapiro_findings
+from hgmfam.normality.result import NormalityTestResult, shapiro_findings
 from hgmfam.normality.runs import Method, NanPolicy, default_result, run_test, sorted_sample
 
 
@@ -267,12 +267,12 @@ def normality_tests(
     tests = {"robust": Method("robust").calibration(calibration), "lr": "finite"}
     if generalized:
         tests["genlr"] = "finite"
-    labels = pd.Index([LABELS[test] for test in (*tests, *OMNIBUS_TESTS)], name="test")
+    names = [*tests, *OMNIBUS_TESTS]
+    labels = pd.Index([LABELS[test] for test in names], name="test")
     table = pd.DataFrame(index=labels, columns=["statistic", "pvalue"], dtype=float)
     with collected() as findings:
         if (ordered := sorted_sample(x, tests, nan_policy)) is not None:
-            results = [default_result(test, ordered, kind) for test, kind in tests.items()]
-            results += [omnibus_result(test, ordered) for test in OMNIBUS_TESTS]
+            results = [default_result(test, ordered, tests.get(test)) for test in names]
             table[:] = [tuple(result) for result in results]
             issue(*shapiro_findings(ordered.size, results[-1].pvalue))
     table.attrs["findings"] = [finding.to_dict() for finding in findings]

@@ -101,7 +101,7 @@ class NormalityTestResult(Generic[_Values]):
             return "There is no verdict, since the series has missing values."
         alpha, ordered = check_level(alpha), self.__dict__.get("_ordered")
         shape = shape_of(ordered, alpha) if ordered is not None and ordered.size else None
-        return normality_verdict(cast(NamedPValue, self), [], shape, alpha, self.calibration)
+        return normality_verdict(cast(NamedPValue, self), [], shape, alpha)
 
     def to_dict(self) -> dict[str, Any]:
         """
@@ -145,7 +145,7 @@ class NormalityTestResult(Generic[_Values]):
         >>> figure = hgm_test(example_returns("sp500")).plot()
         """
         from hgmfam import plotting
-        from hgmfam.plotting.pvalues import plot_pvalues
+        from hgmfam.plotting.comparisons import plot_pvalues
 
         ordered = self.__dict__.get("_ordered")
         if ordered is None or not ordered.size:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Hashable, Iterator
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
@@ -15,7 +16,7 @@ from hgmfam.distribution.fitting import bound_findings, convergence_findings
 from hgmfam.distribution.likelihood import Estimates
 from hgmfam.findings import collected, issue
 from hgmfam.inference import asymptotics
-from hgmfam.inference.calibration import CALIBRATIONS, null_distribution
+from hgmfam.inference.calibration import CALIBRATIONS, LIMIT, NullDistribution, null_distribution
 from hgmfam.inference.criterion import Settings
 from hgmfam.inference.estimators import LABELS, LIKELIHOOD_RATIOS, estimate
 from hgmfam.inference.omnibus import OMNIBUS_TESTS
@@ -24,7 +25,12 @@ from hgmfam.inputs.containers import to_column, to_labelled
 from hgmfam.inputs.fitted.dispatch import is_fitted_model, residuals_of
 from hgmfam.inputs.sample import prepare
 from hgmfam.inputs.value_checks import check_known_scale, check_values
-from hgmfam.normality.result import REPORTED_LEVELS, NormalityTestResult, shapiro_findings
+from hgmfam.normality.result import (
+    REPORTED_LEVELS,
+    NormalityTestResult,
+    omnibus_result,
+    shapiro_findings,
+)
 
 NanPolicy: TypeAlias = Literal["omit", "propagate", "raise"]
 
@@ -72,12 +78,10 @@ class Method:
             )
         return choice
 
-    def pvalues(self, statistic: Array, nobs: int, calibration: str | None) -> tuple[Array, float]:
-        """The p-values of the statistics, and the smallest that the calibration can resolve."""
-        if self.calibration(calibration) == "asymptotic":
-            return asymptotics.limit_pvalue(statistic), asymptotics.SMALLEST_PVALUE
-        null = null_distribution(self.test, nobs, self.settings)
-        return null.pvalue(statistic), null.resolution
+    def null(self, nobs: int, calibration: str | None) -> NullDistribution:
+        """The null distribution of the statistic."""
+        is_finite = self.calibration(calibration) == "finite"
+        return null_distribution(self.test, nobs, self.settings) if is_finite else LIMIT
 
     def rejects_clearly(self, statistic: Array | float, nobs: int) -> Array:
         """Whether normality is rejected at 1%. The paper's settings spare a simulation."""
@@ -87,13 +91,11 @@ class Method:
         self, statistic: float, c: float, nobs: int, calibration: str | None, ordered: Array
     ) -> NormalityTestResult:
         """The result for one sample. `ordered` is empty after ``remove_data``."""
-        kind, critical_value = self.calibration(calibration), asymptotics.limit_critical_value
-        if kind == "finite":
-            critical_value = null_distribution(self.test, nobs, self.settings).critical_value
-        critical = {level: critical_value(level) for level in REPORTED_LEVELS}
-        pvalue, smallest = self.pvalues(np.asarray(statistic), nobs, kind)
-        outcome = float(statistic), float(pvalue), LABELS[self.test], bool(pvalue <= smallest)
-        shape = None if np.isnan(c) else float(c)
+        kind, null = self.calibration(calibration), self.null(nobs, calibration)
+        critical = {level: null.critical_value(level) for level in REPORTED_LEVELS}
+        pvalue = float(null.pvalue(statistic))
+        outcome = float(statistic), pvalue, LABELS[self.test], pvalue <= null.resolution
+        shape = None if math.isnan(c) else float(c)
         return NormalityTestResult(*outcome, kind, shape, critical, ordered)
 
 
@@ -119,8 +121,12 @@ def sorted_sample(x: DataOrModel, tests: Collection[str], nan_policy: NanPolicy)
     return None if _propagates(missing, nan_policy) else prepare(x, tests).ordered
 
 
-def default_result(test: str, ordered: Array, calibration: str | None) -> NormalityTestResult:
-    """An HGM test with the paper's settings, on a sorted sample."""
+def default_result(
+    test: str, ordered: Array, calibration: str | None = None
+) -> NormalityTestResult:
+    """A test of a sorted sample, with the paper's settings. A classical one has no calibration."""
+    if test in OMNIBUS_TESTS:
+        return omnibus_result(test, ordered)
     _, _, c, statistic, converged = Method(test).estimate(ordered[None]).first()
     # The test is still valid when c is at its upper bound, so warn only if the optimiser failed.
     issue(*convergence_findings(converged))
@@ -135,7 +141,7 @@ def run_test(
     calibration = None if is_classical else method.calibration(calibration)
     with collected() as findings:
         table = _SeriesTable(_values(x, [test]), axis)
-        count, group = len(table.series), None
+        count, group, null = len(table.series), None, None
         statistic, pvalue, c = np.full((3, count), np.nan)
         (is_bound, stopped), converged = np.zeros((2, count), bool), np.ones(count, bool)
         for at, group in table.groups(test, nan_policy):
@@ -145,7 +151,8 @@ def run_test(
             else:
                 check_known_scale(group, method.plug_in)
                 _, _, c[at], statistic[at], converged[at] = method.estimate(group)
-                pvalue[at], smallest = method.pvalues(statistic[at], nobs, calibration)
+                null = method.null(nobs, calibration)
+                pvalue[at], smallest = null.pvalue(statistic[at]), null.resolution
             is_bound[at] = pvalue[at] <= smallest
             # In a short normal sample c can reach its bound by chance, which does no harm here.
             if (at_max := at[c[at] >= c_max]).size:
@@ -154,19 +161,20 @@ def run_test(
                 issue(*shapiro_findings(nobs, pvalue[at].max()))
         if stopped.any():
             issue(*bound_findings(c_max, c_max, labels=table.labels_of(stopped) or ["c"]))
-        issue(*convergence_findings(converged, table.labels_of(~converged)))
+        if not converged.all():
+            issue(*convergence_findings(False, table.labels_of(~converged)))
     # A single column gives floats in a classical test, although the HGM tests treat it as a table.
     if not (table.is_vector or (is_classical and count == 1 and table.axis == 0)):
         numbers = table.labelled(statistic, "statistic"), table.labelled(pvalue, "pvalue")
         bounds = table.labelled(is_bound, "pvalue_is_bound")
         shapes = None if is_classical or test == "genlr" else table.labelled(c, "c")
         result = NormalityTestResult(*numbers, LABELS[test], bounds, calibration, shapes)
-    elif is_classical or group is None:
-        outcome = float(statistic[0]), float(pvalue[0]), LABELS[test], bool(is_bound[0])
-        ordered = None if group is None else group[0]
-        result = NormalityTestResult(*outcome, calibration, _ordered=ordered)
     else:
-        result = method.result(statistic[0], c[0], nobs, calibration, group[0])
+        outcome = float(statistic[0]), float(pvalue[0]), LABELS[test], bool(is_bound[0])
+        shape = None if math.isnan(c[0]) else float(c[0])
+        critical = None if null is None else {a: null.critical_value(a) for a in REPORTED_LEVELS}
+        ordered = None if group is None else group[0]
+        result = NormalityTestResult(*outcome, calibration, shape, critical, ordered)
     return result.with_findings(findings)
 
 

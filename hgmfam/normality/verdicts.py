@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Protocol
 
+import numpy as np
 from scipy import stats
 
 from hgmfam._typing import Array
@@ -30,6 +31,8 @@ class NamedPValue(Protocol):
 
     @property
     def pvalue_is_bound(self) -> object: ...
+    @property
+    def calibration(self) -> str | None: ...
 
 
 class SampleShape(NamedTuple):
@@ -96,15 +99,11 @@ def reason_for_rejection(shape: SampleShape, subject: str = "the data") -> str:
 
 
 def normality_verdict(
-    test: NamedPValue,
-    omnibus: Sequence[NamedPValue],
-    shape: SampleShape | None,
-    alpha: float,
-    calibration: str | None = "finite",
+    test: NamedPValue, omnibus: Sequence[NamedPValue], shape: SampleShape | None, alpha: float
 ) -> str:
     """The verdict of `test`, qualified by the `omnibus` tests and the sample's `shape`."""
     names = {"finite": "finite-sample ", "asymptotic": "asymptotic ", "bootstrap": "bootstrap "}
-    kind = names.get(str(calibration), "")
+    kind = names.get(str(test.calibration), "")
     evidence = f"at {percent(alpha)} ({kind}{pvalue_phrase(test)})"
     if test.pvalue <= alpha:
         reason = "" if shape is None else f": {reason_for_rejection(shape)}"
@@ -129,7 +128,7 @@ def exceedance_findings(
 ) -> list[Finding]:
     """A note if a binomial test rejects the VaR at any of `levels`."""
     counts = [(float(p), int(count)) for p, count in zip(levels, exceedances, strict=True)]
-    pvalue, p, count = min((stats.binomtest(k, nobs, p).pvalue, p, k) for p, k in counts)
+    pvalue, p, count = min((_binomial_pvalue(k, nobs, p), p, k) for p, k in counts)
     if pvalue > alpha / len(counts):
         return []
     expected = p * nobs
@@ -140,6 +139,14 @@ def exceedance_findings(
         f"The {percent(p)} VaR is too {direction}: it has {count} {noun}, against {shown} expected."
     )
     return [note("var_exceedances", message, [p])]
+
+
+def _binomial_pvalue(count: int, nobs: int, p: float) -> float:
+    """The p-value of `scipy.stats.binomtest`, which would take a quarter of a summary's time."""
+    reach = 40 * math.sqrt(nobs * p) + 200  # Further from the mean, the probabilities underflow.
+    counts = np.arange(max(int(nobs * p - reach), 0), min(int(nobs * p + reach), nobs) + 1)
+    masses = stats.binom.pmf(np.append(counts, count), nobs, p)
+    return float(masses[:-1].sum(where=masses[:-1] <= masses[-1] * (1 + 1e-7)))
 
 
 def whether_heavy(tests: Sequence[NamedPValue], shape: SampleShape, alpha: float) -> str:

@@ -129,7 +129,7 @@ def _totals(rules: Sequence[Rule], alphas: Array, label: str, ordered: Array) ->
             statistic, pvalue = CLASSICAL_TESTS[test](ordered)
         else:
             statistic, b = fits[test].statistic, fits[test].c - 1.5
-            pvalue, _ = Method(test).pvalues(statistic, nobs, calibration)
+            pvalue = Method(test).null(nobs, calibration).pvalue(statistic)
             # The wider family has no c. It is on the boundary when its statistic is zero.
             on_boundary = np.where(np.isnan(b), statistic == 0, b <= BOUNDARY - 1.5)
             total[:3] = on_boundary.sum(), b.sum(), np.sum(b * b)

@@ -6,7 +6,7 @@ from statsmodels.tools.numdiff import approx_fprime
 
 from hgmfam import hgm
 from hgmfam.distribution import kernels, likelihood
-from hgmfam.inference import joint_distance
+from hgmfam.inference import estimators
 from hgmfam.inference.criterion import Settings, nodes_for
 
 
@@ -76,9 +76,10 @@ def test_analytic_derivatives_match_numerical_ones(which):
     x, first = np.sort(np.random.default_rng(0).standard_t(3, 80)), np.zeros(1, dtype=int)
     if which == "joint":
         cdf = x.searchsorted(nodes_for(Settings()).z)[None] / 80
-        objective = joint_distance.objective(cdf, first, 80, Settings())
+        objective = estimators.joint_objective(cdf, first, 80, Settings())
     else:
-        objective = likelihood.loglikelihood(x[None], np.ones(80), first)
+        samples = likelihood.Samples.standardized(x[None], np.zeros(1), np.ones(1))
+        objective = likelihood.loglikelihood(samples, first)
 
     def at(params):
         return objective(first, params[None], True)
@@ -88,3 +89,13 @@ def test_analytic_derivatives_match_numerical_ones(which):
     bend = approx_fprime(params, lambda p: at(p).gradient[0], centered=True)
     assert_allclose(at(params).gradient[0], slope, rtol=1e-6)
     assert_allclose(at(params).hessian[0], bend, rtol=1e-4)
+
+
+def test_a_maximum_on_the_larger_of_two_distant_clusters_is_found():
+    x = np.random.default_rng(1).standard_normal(80) + 30 * (np.arange(80) < 25)
+    loc, scale, c, statistic, _ = likelihood.fit(np.sort(x)[None]).first()
+    normal = stats.norm.logpdf(x, x.mean(), x.std()).sum()
+    best = optimize.minimize(lambda p: -loglikelihood(x, p[0], np.exp(p[1]), 8), [0, 0])
+    assert (c, loc, np.log(scale)) == pytest.approx((8, *best.x), abs=1e-4)
+    assert statistic == pytest.approx(2 * (-best.fun - normal), abs=1e-5)
+    assert statistic > 1

@@ -7,7 +7,7 @@ from scipy import stats
 
 from hgmfam import HGMLikelihood, genhgm, hgm, hgm_lr_test, jarque_bera
 from hgmfam.inference.shape_tests import symmetry
-from hgmfam.normality.verdicts import exceedance_findings, shape_of
+from hgmfam.normality.verdicts import _binomial_pvalue, exceedance_findings, shape_of
 
 
 def shapes(law, nobs=1000, count=100):
@@ -62,3 +62,12 @@ def test_exceedances_speak_only_when_they_refute_the_var():
     (finding,) = exceedance_findings([0.05, 0.01], [55, 0], 1000)
     assert (finding.code, finding.labels) == ("var_exceedances", (0.01,))
     assert finding.message.startswith("The 1% VaR is too high")
+
+
+@pytest.mark.parametrize("nobs", [10, 250, 1255, 10**6])
+@pytest.mark.parametrize("p", [0.5, 0.05, 0.001])
+def test_the_binomial_pvalue_is_scipys(nobs, p):
+    spread = np.sqrt(nobs * p) * np.array([-30, -3, -1, 0, 1, 3, 30, 300])
+    for count in np.unique(np.clip(nobs * p + spread, 0, nobs).astype(int)):
+        expected = stats.binomtest(count, nobs, p).pvalue
+        assert _binomial_pvalue(count, nobs, p) == pytest.approx(expected, rel=1e-9, abs=1e-290)

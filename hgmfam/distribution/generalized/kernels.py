@@ -28,7 +28,7 @@ from scipy import special
 from hgmfam._typing import Array
 from hgmfam.distribution.approximations.interpolation import Interpolant, nodes
 from hgmfam.distribution.generalized import beta_mixing
-from hgmfam.distribution.kernels import BLOCK
+from hgmfam.distribution.kernels import blocks
 
 _NEGLIGIBLE = 1e-13
 # For a larger b the change to the tail is gradual, so H can be the whole density, which is
@@ -222,9 +222,8 @@ def _by_blocks(kernel: Callable[..., Array], z: ArrayLike, *given: float) -> Arr
     flat, shapes = points.reshape(-1), tuple(map(float, given))
     table = tabulate(shapes[0], shapes[1], kernel is _scores)
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-        starts = range(0, max(flat.size, 1), BLOCK)
-        blocks = [kernel(flat[start : start + BLOCK], table, *shapes) for start in starts]
-        rows = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
+        parts = [kernel(flat[part], table, *shapes) for part in blocks(max(flat.size, 1))]
+        rows = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
         if shapes[0] and not math.isfinite(rows[0].sum()):
             far = np.abs(flat) > _POWER_LAW_FROM
             rows[:, far] = _power_tail_scores(flat[far], *shapes)[: len(rows)]

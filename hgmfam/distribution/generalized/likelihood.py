@@ -20,16 +20,12 @@ from hgmfam.distribution.fitting import convergence_findings
 from hgmfam.distribution.generalized import kernels
 from hgmfam.distribution.generalized.search import constraints, preliminary
 from hgmfam.distribution.generalized.search.constraints import LARGEST_SKEW, Fixed
-from hgmfam.distribution.generalized.search.log_density import NU_RANGE
-from hgmfam.distribution.generalized.search.objective import Samples, loglikelihood
+from hgmfam.distribution.generalized.search.objective import NU_RANGE, loglikelihood
 from hgmfam.distribution.generalized.search.starts import local_maxima, starting_points
 from hgmfam.distribution.generalized.search.trust_region import maximize
-from hgmfam.distribution.kernels import LOG_SQRT_2PI
-from hgmfam.distribution.likelihood import Estimates
+from hgmfam.distribution.likelihood import Estimates, Samples, normal_loglikelihood
 from hgmfam.distribution.location_scale import mean_and_sd, median_and_iqr_scale
 from hgmfam.findings import Finding, warning
-
-__all__ = ["LARGEST_SKEW", "NU_RANGE", "Fit", "fit", "likelihood_ratio"]
 
 _TOLERANCE = 1e-9
 # A smaller gain in log-likelihood over the normal is within the interpolation error.
@@ -86,13 +82,11 @@ def fit(
     likelihood with no maximum raises ValueError.
     """
     fixed = Fixed(**held).checked()
-    endog = np.asarray(endog, dtype=float)
     if exog is None:
         constraints.refuse_ties(np.sort(endog)[None], fixed)
     elif fixed.loc is not None:
         raise ValueError(f"loc cannot be held in a regression; got {fixed.loc!r}.")
     else:
-        exog = np.asarray(exog, dtype=float)
         constraints.refuse_exact_fit(exog.shape[1], endog.size, fixed)
     problem = _Problem(endog, exog, fixed)
     if fixed.mixing == 0:
@@ -233,16 +227,16 @@ def likelihood_ratio(ordered: Array) -> Estimates:
     """
     The likelihood ratio against the normal of each sorted row, with a free nu and no skew.
 
-    The wider family has no c, so it is NaN.
+    The test needs no estimates, so loc, scale and c are NaN.
     """
     count, nobs = ordered.shape
     fixed = Fixed(skew=0.0)
     constraints.refuse_ties(ordered, fixed)
     median, spread = median_and_iqr_scale(ordered)
-    mean, sd = mean_and_sd(ordered)
-    result = Estimates(mean, sd, np.full(count, np.nan), np.zeros(count), np.ones(count, bool))
-    normal = -nobs * (LOG_SQRT_2PI + 0.5 + np.log(sd) - np.log(spread))
+    loc, scale, c = np.full((3, count), np.nan)
+    result = Estimates(loc, scale, c, np.zeros(count), np.ones(count, bool))
     samples = Samples.standardized(ordered, median, spread)
+    normal = normal_loglikelihood(nobs, mean_and_sd(ordered)[1], spread)
     condensed = samples.condensed(3 if nobs >= _LARGE_SAMPLE else 1)
     bounds = fixed.search_bounds(nobs)
     sample_of, starts = starting_points(samples, condensed, normal, fixed)
@@ -266,9 +260,5 @@ def likelihood_ratio(ordered: Array) -> Estimates:
 
     statistic = 2 * (maxima.value - normal[sample_of]) * (maxima.params[:, 2] > bounds.low[0])
     np.maximum.at(result.statistic, sample_of, statistic)
-    best = (statistic > 0) & (statistic == result.statistic[sample_of])
-    rows = sample_of[best]
-    result.loc[rows] = median[rows] + spread[rows] * maxima.params[best, 0]
-    result.scale[rows] = spread[rows] * np.exp(maxima.params[best, 1])
     result.converged[sample_of[~maxima.converged]] = False
     return result

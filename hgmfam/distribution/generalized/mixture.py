@@ -1,10 +1,12 @@
 """
-The symmetric density, tail probability and partial moments, as expectations over the precision
-W.
+The symmetric density, tail probability and partial moments, as expectations over the precision W.
 
-`abs_z` is a one-dimensional array. The shapes are floats, or arrays of the same length. Many
-points with one pair of shapes are interpolated from a table, and others are computed directly
-by `quadrature`.
+Each has the form ``E[k(x L)]``, for a decreasing kernel k and a beta variable L, and is computed by
+quadrature to nearly full precision. As b goes to 0 the mass concentrates at L = 1, which a
+quadrature rule cannot resolve. The rule therefore integrates ``k(x L) - k(x)``, which is positive
+and vanishes there. Many points with one pair of shapes are interpolated from a table instead.
+
+`abs_z` is a one-dimensional array. The shapes are floats, or arrays of the same length.
 """
 
 from __future__ import annotations
@@ -18,9 +20,9 @@ from scipy import special
 
 from hgmfam._typing import Array
 from hgmfam.distribution.approximations import interpolation
-from hgmfam.distribution.generalized import beta_mixing, quadrature
+from hgmfam.distribution.generalized import beta_mixing
 from hgmfam.distribution.generalized.beta_mixing import Shape, elementwise
-from hgmfam.distribution.generalized.quadrature import Kernel
+from hgmfam.distribution.kernels import blocks
 
 #: For at least this many points, building a table saves time.
 TABLE_FROM = 400
@@ -29,6 +31,15 @@ _POWER_LAW_FROM = 1e20
 # From this b on, the normal centre usually turns into the power tail gradually enough for one
 # table to hold the whole density. That is faster than adding the normal component to H.
 _ONE_TABLE_FROM = 0.1
+
+#: A kernel k, given as ``exp(t) * k(t)``.
+Kernel = Callable[[Array], Array | float]
+#: The log of a function of ``abs_z``, for one pair of shapes.
+LogFunction = Callable[[Array], Array]
+
+_STEP = 0.075
+# Points are processed in blocks of this size, whose temporary arrays fit in the CPU cache.
+_ROWS = 64
 
 
 def _exponential(t: Array) -> float:
@@ -54,7 +65,7 @@ def log_tail(abs_z: Array, mixing: Shape, nu: Shape, power: float = 0.0) -> Arra
 
 
 @lru_cache(maxsize=16)
-def tabulated_log_density(mixing: float, nu: float) -> Callable[[Array], Array]:
+def tabulated_log_density(mixing: float, nu: float) -> LogFunction:
     """
     The log density as a function that uses a table for any number of points.
 
@@ -89,7 +100,7 @@ def _log_expectation(
     abs_z: Array,
     mixing: Shape,
     nu: Shape,
-    table: Callable[[Array], Array] | None = None,
+    table: LogFunction | None = None,
 ) -> Array:
     """
     The log of ``E[k(W z**2 / 2)]``, with the density of W tilted by ``W**power``.
@@ -117,7 +128,7 @@ def _log_remainder(kernel: Kernel, power: float, abs_z: Array, mixing: Shape, nu
     """The log of H."""
     floor = np.maximum(1 - mixing, beta_mixing.SMALLEST_FLOOR)
     x, b = abs_z * abs_z * (0.5 / floor), nu / 2 * mixing / floor
-    excess = quadrature.log_excess(kernel, x, nu / 2 + power, b)
+    excess = _log_excess(kernel, x, nu / 2 + power, b)
     boundary_term = np.log(kernel(x) * special.exprel(-b)) - x
     return np.logaddexp(excess, boundary_term) + np.log(nu / 2 / floor)
 
@@ -125,15 +136,15 @@ def _log_remainder(kernel: Kernel, power: float, abs_z: Array, mixing: Shape, nu
 @lru_cache(maxsize=16)
 def _tabulate(
     kernel: Kernel, power: float, mixing: float, nu: float, tolerance: float = 1e-15
-) -> Callable[[Array], Array] | None:
+) -> LogFunction | None:
     """Interpolate ``log H``. Return None if that would be inaccurate."""
     log_remainder = partial(_log_remainder, kernel, power, mixing=mixing, nu=nu)
     return _interpolate(log_remainder, nu + 2 * power, mixing, nu, tolerance)
 
 
 def _interpolate(
-    logs: Callable[[Array], Array], decay: float, mixing: float, nu: float, tolerance: float = 1e-15
-) -> Callable[[Array], Array] | None:
+    logs: LogFunction, decay: float, mixing: float, nu: float, tolerance: float = 1e-15
+) -> LogFunction | None:
     """Interpolate the log of a function that falls as ``abs_z**-decay``; None if inaccurate."""
     unit = math.sqrt(beta_mixing.tail_threshold(mixing, nu))
     for count in (96, 192, 384) if nu <= 1000 else ():
@@ -151,3 +162,61 @@ def _read_table(table: interpolation.Interpolant, unit: float, decay: float, abs
     logs = table(v)
     logs += decay * np.log(v, out=v)
     return logs
+
+
+def _log_excess(kernel: Kernel, x: Array, a: Array | float, b: Array | float) -> Array:
+    """The log of ``(E[k(x L)] - k(x)) / b`` for L from Beta(a, b), at one-dimensional `x`."""
+    constant = elementwise(_log_constant, a, b)
+    out = np.empty(x.size)
+    for part in blocks(x.size, _ROWS):
+        shapes = (shape if isinstance(shape, float) else shape[part, None] for shape in (a, b))
+        out[part] = _log_integral(kernel, x[part, None], *shapes)
+    return out + constant
+
+
+def _log_constant(a: float, b: float) -> float:
+    """The log of the Beta(a, b + 1) density of the log odds at its mode, divided by a + b."""
+    rest, total = b + 1, a + b + 1
+    errors = [beta_mixing.stirling_error(y) for y in (total, a, rest)]
+    height = 0.5 * (math.log(a * rest / total) - beta_mixing.LOG_2PI)
+    return height + errors[0] - errors[1] - errors[2] - math.log(a + b)
+
+
+def _log_integral(kernel: Kernel, x: Array, a: Array | float, b: Array | float) -> Array:
+    """The trapezoid rule in the log odds, with nodes spaced more widely away from the peak."""
+    rest = b + 1
+    peak_odds, width = _peak(x, a + 0.5, rest)
+    below = 10 + 38 / (a * width)
+    above = 10 + (38 + np.log1p(a)) / (rest * width)
+    first, last = (math.ceil(math.asinh(extent.max()) / _STEP) for extent in (below, above))
+    grid = _STEP * np.arange(-first, last + 1)
+    widths = np.sinh(grid)
+    offset = np.log(peak_odds * (rest / a)) + width * np.minimum(widths, above)
+
+    # L and 1 - L, as logs of their ratios to their means. The one nearer 1 is found first,
+    # which leaves no cancellation when a or b is large.
+    total, smaller = a + rest, np.minimum(a, rest)
+    towards_smaller = offset * np.where(a < rest, 1.0, -1.0)
+    capped = np.minimum(towards_smaller, 600.0)
+    larger_log = (capped - towards_smaller) - np.log1p(smaller / total * np.expm1(capped))
+    logs = total * larger_log + smaller * towards_smaller
+    beta_log = larger_log + offset * (a < rest)
+    argument = x * (a / total) * np.exp(beta_log)
+    complement = rest / total * np.exp(beta_log - offset)
+
+    logs -= argument
+    largest = logs.max(axis=1, keepdims=True)
+    terms = np.exp(np.maximum(logs - largest, -700.0)) / complement
+    terms *= kernel(argument) - kernel(x) * np.exp(np.maximum(-x * complement, -700.0))
+    # Nodes beyond a point's own range of integration would add only rounding error.
+    terms *= widths < above
+    sums = np.maximum(terms @ np.cosh(grid), 1e-300)
+    return largest[:, 0] + np.log(_STEP * width[:, 0] * sums)
+
+
+def _peak(x: Array, a: Array | float, b: Array | float) -> tuple[Array, Array]:
+    """The odds at the peak of ``L**a (1 - L)**b exp(-x L)``, and its width in their log."""
+    linear = b + x - a
+    spread = np.abs(linear) + np.sqrt(linear * linear + 4 * a * b)
+    odds = np.where(linear > 0, 2 * a / spread, spread / (2 * b))
+    return odds, np.minimum((1 + odds) / np.sqrt(a + b * odds * odds), 0.8)

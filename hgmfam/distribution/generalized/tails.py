@@ -7,7 +7,7 @@ skew must be valid, and are broadcast.
 
 from __future__ import annotations
 
-
+import math
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial, wraps
 
@@ -19,15 +19,7 @@ from hgmfam._typing import Array
 from hgmfam.distribution.approximations.interpolation import GUESS_FROM, QuantileGuess
 from hgmfam.distribution.generalized import beta_mixing, mixture
 from hgmfam.distribution.generalized.beta_mixing import LOG_2PI, Shape, elementwise, select
-from hgmfam.distribution.kernels import BLOCK
-
-import math
-
-import numpy as np
-
-from hgmfam._typing import Array
-from hgmfam.distribution.generalized import beta_mixing
-from hgmfam.distribution.generalized.beta_mixing import Shape
+from hgmfam.distribution.kernels import blocks, find_roots
 
 Formula = Callable[[Array, Shape, Shape, Shape], Array]
 Function = Callable[[ArrayLike, ArrayLike, ArrayLike, ArrayLike], Array]
@@ -63,19 +55,18 @@ def _collapse(values: Array, shape: tuple[int, ...]) -> Shape:
 def _blocks(count: int, mixing: Shape, nu: Shape) -> Iterator[tuple[slice | Array, Shape, Shape]]:
     """Split the points into blocks. Shapes that many points share get blocks of their own."""
     if isinstance(mixing, float) and isinstance(nu, float):
-        for start in range(0, count, BLOCK):
-            yield slice(start, start + BLOCK), mixing, nu
+        yield from ((part, mixing, nu) for part in blocks(count))
         return
     pairs, group, counts = np.unique(mixing + 1j * nu, return_inverse=True, return_counts=True)
     order, ends = np.argsort(group, kind="stable"), np.cumsum(counts)
     common = counts >= mixture.TABLE_FROM
     for pair, end, members in zip(pairs[common], ends[common], counts[common], strict=True):
-        for start in range(end - members, end, BLOCK):
-            yield order[start : min(start + BLOCK, end)], float(pair.real), float(pair.imag)
+        for part in blocks(members):
+            yield order[end - members : end][part], float(pair.real), float(pair.imag)
     (rare,) = (~common[group]).nonzero()
-    for start in range(0, rare.size, BLOCK):
-        part = rare[start : start + BLOCK]
-        yield part, pairs.real[group[part]], pairs.imag[group[part]]
+    for part in blocks(rare.size):
+        shapes = pairs[group[rare[part]]]
+        yield rare[part], shapes.real, shapes.imag
 
 
 def _remove_skew(z: Array, skew: Shape) -> tuple[Array, Shape]:
@@ -259,27 +250,13 @@ def _quantile_guess(mixing: float, nu: float) -> QuantileGuess:
     return QuantileGuess(log_quantile)
 
 
-def _solve(tail: Array, log_z: Array, low: Array, mixing: Shape, nu: Shape) -> Array:
-    """Solve for the log quantile by Newton's method, safeguarded by bisection."""
-    target, high = np.log(tail), np.full(tail.size, np.inf)
-    log_z = np.maximum(log_z, low)
-    roots, unsolved = log_z.copy(), np.arange(tail.size)
-    for _ in range(100):
-        log_tail = _at_log_z(mixture.log_tail, nu, log_z, mixing, nu)
-        log_density = _at_log_z(mixture.log_density, nu + 1, log_z, mixing, nu)
-        step = (log_tail - target) * np.exp(log_tail - log_density - log_z)
-        low, high = np.where(step > 0, log_z, low), np.where(step < 0, log_z, high)
-        log_z = log_z + step
-        active = np.abs(step) > 1e-8 + 1e-14 * np.abs(log_z)
-        outside = active & ((log_z <= low) | (log_z >= high))
-        log_z[outside] = (low[outside] + high[outside]) / 2
-        roots[unsolved] = log_z
-        if not active.any():
-            break
-        if not active.all():
-            state = (unsolved, log_z, low, high, target)
-            unsolved, log_z, low, high, target = (array[active] for array in state)
-            mixing, nu = select(mixing, active), select(nu, active)
-    return roots
+def _solve(tail: Array, start: Array, low: Array, mixing: Shape, nu: Shape) -> Array:
+    """Solve for the log quantile, which is known to be above `low`."""
 
+    def step(log_z: Array, at: Array) -> Array:
+        mixings, nus = select(mixing, at), select(nu, at)
+        log_tail = _at_log_z(mixture.log_tail, nus, log_z, mixings, nus)
+        log_density = _at_log_z(mixture.log_density, nus + 1, log_z, mixings, nus)
+        return (log_tail - np.log(tail[at])) * np.exp(log_tail - log_density - log_z)
 
+    return find_roots(step, np.maximum(start, low), low, np.full(tail.size, np.inf))

@@ -16,15 +16,14 @@ from hgmfam._typing import Array, Numbers
 from hgmfam.distribution.generalized.beta_mixing import SMALLEST_NU
 from hgmfam.distribution.generalized.family import genhgm
 from hgmfam.distribution.generalized.sampling import draw_scales
-from hgmfam.distribution.kernels import BLOCK
+from hgmfam.distribution.kernels import blocks
 from hgmfam.distribution.multivariate import kernels
-from hgmfam.distribution.sampling import RandomSource
+from hgmfam.distribution.sampling import RandomSource, Size
 
 if TYPE_CHECKING:
     from scipy.stats.distributions import rv_frozen
 
 RandomState: TypeAlias = int | RandomSource | None
-Size: TypeAlias = int | tuple[int, ...] | None
 #: One number for each variable: in their order, or by name.
 Weights: TypeAlias = "ArrayLike | pd.Series | Mapping[Any, float]"
 
@@ -86,8 +85,8 @@ class multivariate_hgm_frozen:
             )
         flat = points.reshape(-1, self.dim)
         logs = np.empty(len(flat))
-        for start in range(0, len(flat), BLOCK):
-            logs[start : start + BLOCK] = self._standard_logpdf(flat[start : start + BLOCK])
+        for part in blocks(len(flat)):
+            logs[part] = self._standard_logpdf(flat[part])
         logs -= self._log_det_root
         if rows is not None:
             return pd.Series(logs, rows)

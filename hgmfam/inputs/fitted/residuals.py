@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -17,25 +17,37 @@ from hgmfam.inputs.leverage import spans_constant
 REGRESSION, GARCH = "regression residuals", "standardised residuals"
 
 
-@dataclass(frozen=True)
-class Residuals:
+@dataclass(kw_only=True)
+class Origin:
     """
-    The values that a model assumes to be i.i.d., with NaN where its data were missing.
+    What is known of the model behind some residuals. Arrays have one row for each residual.
 
-    The other fields have the same meaning as in `Sample`. Arrays have one row for each row of
-    `series`, which is a DataFrame for a model of several series.
+    The data are ``fitted + spread * residuals``, where a `spread` of None means one.
     """
 
+    coefficients: pd.Series | None = None
+    findings: list[Finding] = field(default_factory=list)
+    #: The number of parameters that were estimated to get the residuals.
+    n_estimated: int = 0
+    #: Whether those parameters include an intercept.
+    has_intercept: bool = False
+    #: Whether those parameters include the scale of the residuals.
+    has_scale: bool = False
+    #: The fitted mean of the data, in the user's units.
+    fitted: Array | None = field(default=None, repr=False)
+    #: What the residuals were divided by, where they were whitened or standardised.
+    spread: Array | None = field(default=None, repr=False)
+    #: The design matrix, where ``fitted = exog @ coefficients``.
+    exog: pd.DataFrame | None = field(default=None, repr=False)
+
+
+@dataclass
+class Residuals(Origin):
+    """The values that a model assumes to be i.i.d., with NaN where its data were missing."""
+
+    #: A DataFrame for a model of several series.
     series: pd.Series | pd.DataFrame
     source: str = REGRESSION
-    coefficients: pd.Series | None = None
-    findings: Sequence[Finding] = ()
-    n_estimated: int = 0
-    has_intercept: bool = False
-    has_scale: bool = False
-    fitted: Array | None = None
-    spread: Array | None = None
-    exog: pd.DataFrame | None = None
 
     def rows(self, keep: Array) -> Residuals:
         """A copy with only the rows where `keep` is True."""

@@ -19,7 +19,6 @@ from hgmfam.models.generalized.results import JOINT, PARAMETERS, GenHGMLikelihoo
 from hgmfam.normality.runs import Method
 
 
-
 class GenHGMLikelihood(HGMModel):
     """
     Fit `genhgm` by maximum likelihood, to a series or to the errors of a regression.

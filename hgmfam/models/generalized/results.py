@@ -21,10 +21,10 @@ from hgmfam.distribution.generalized.family import genhgm
 from hgmfam.distribution.generalized.likelihood import Fit
 from hgmfam.distribution.likelihood import standardize
 from hgmfam.findings import Finding, note, option
+from hgmfam.inference import generalized
 from hgmfam.inference.asymptotics import SMALLEST_PVALUE
 from hgmfam.inference.calibration import Calibration
-from hgmfam.inference.generalized import intervals
-from hgmfam.inference.generalized.standard_errors import SHAPES, Covariance, sandwich
+from hgmfam.inference.generalized import RANGES, SHAPES, Covariance, Profile, shapes_of
 from hgmfam.inference.shape_tests import hill_estimate, symmetry
 from hgmfam.inputs.containers import like
 from hgmfam.models import summary_tables as tables
@@ -61,6 +61,7 @@ class GenHGMLikelihoodResults(LikelihoodResults):
     """
 
     _family, _column_heading = genhgm, "fitted"
+    _standard_risk = staticmethod(generalized.standard_risk)
 
     def __init__(
         self, model: HGMModel, found: Fit, cov_type: str, lags: int, stored: dict | None = None
@@ -74,7 +75,7 @@ class GenHGMLikelihoodResults(LikelihoodResults):
         free_shapes = 1 + sum(value is None for value in model.options.values())
         count = sample.parameter_count(free_shapes, loc=not self._is_regression)
         super().__init__(model, [*found.coefficients, *found[1:5]], sample, count, stored)
-        self._best, self._held, self._shapes = found, model.options, intervals.shapes_of(found)
+        self._best, self._held, self._shapes = found, model.options, shapes_of(found)
         self._profile_ends: dict[float, dict[str, list[Fit]]] = {}
         self.converged, self.cov_type, self._lags = found.converged, cov_type, lags
         self.loc = 0.0 if self._is_regression else float(found.coefficients[0])
@@ -88,7 +89,7 @@ class GenHGMLikelihoodResults(LikelihoodResults):
         odds = found.mixing / (1 - found.mixing) if found.mixing < 1 else math.inf
         #: 1.5 + nu mixing / (2 (1 - mixing)), which at nu = 2 is the paper's c.
         self.c = 1.5 + found.nu / 2 * odds
-        self._ranges = {"scale": (0.0, math.inf), **intervals.RANGES, "skew": (-1.0, 1.0)}
+        self._ranges = {"scale": (0.0, math.inf), **RANGES, "skew": (-1.0, 1.0)}
         self._title = f"GenHGM {'regression by ' if self._is_regression else ''}maximum likelihood"
         self._legend = "GenHGM" + ("" if math.isnan(self.nu) else f", nu = {self.nu:.2f}")
 
@@ -181,14 +182,14 @@ class GenHGMLikelihoodResults(LikelihoodResults):
         if (nu is None) == (mixing is None):
             raise ValueError("Give either nu or mixing, as in profile(nu=[2, 3, 4]).")
         name, given = ("nu", nu) if mixing is None else ("mixing", mixing)
-        values, (low, high) = check_numbers(name, given), intervals.RANGES[name]
+        values, (low, high) = check_numbers(name, given), RANGES[name]
         if not np.all((values >= low) & (values <= high)):
             raise ValueError(f"{name} must be from {low:g} to {high:g}; got {given!r}.")
         return like(given, self._profile().lr_statistics(name, values, global_search=True))
 
-    def _profile(self) -> intervals.Profile:
+    def _profile(self) -> Profile:
         require_data(self.sample)
-        return intervals.Profile(self.model.endog, self.model.exog, self._held, self._best)
+        return Profile(self.model.endog, self.model.exog, self._held, self._best)
 
     @property
     def _design(self) -> Array:
@@ -202,7 +203,7 @@ class GenHGMLikelihoodResults(LikelihoodResults):
         not_free = {*fit.on_bound, *fit.unidentified}
         free = [name for name in SHAPES if held.get(name) is None and name not in not_free]
         z = standardize(self.model.endog, self._design @ fit.coefficients, fit.scale)
-        return sandwich(z, self._design, intervals.shapes_of(fit), free, self._lags)
+        return generalized.sandwich(z, self._design, shapes_of(fit), free, self._lags)
 
     def _inflation(self, errors: Covariance, name: str) -> float:
         """The factor by which serial dependence inflates the likelihood ratio for one shape."""
@@ -232,7 +233,7 @@ class GenHGMLikelihoodResults(LikelihoodResults):
         """The fits at the ends of the profile intervals."""
         if critical not in self._profile_ends:
             profile, errors, ends = self._profile(), self.bse, {}
-            for name in intervals.RANGES:
+            for name in RANGES:
                 if self._held.get(name) is None:
                     factor = math.sqrt(self._inflation(self._covariance, name))
                     ends[name] = profile.ends(name, critical * factor, errors[name] / factor)
@@ -251,10 +252,7 @@ class GenHGMLikelihoodResults(LikelihoodResults):
     def _risk_limits(self, p: Array, critical: float) -> tuple[Array, Array, Array]:
         ends = [end for pair in self._interval_ends(critical).values() for end in pair]
         cov, has_loc = self._covariance.cov, not self._is_regression
-        return intervals.risk_intervals(p, self._best, ends, cov, critical, has_loc)
-
-    def _standard_risk(self, p: Array) -> Array:
-        return intervals.standard_risk(p, *self._shapes)
+        return generalized.risk_intervals(p, self._best, ends, cov, critical, has_loc)
 
     @cached_property
     def _coefficient_units(self) -> Array:
@@ -338,6 +336,6 @@ class GenHGMLikelihoodResults(LikelihoodResults):
     def _profile_curve(self) -> tuple[str, Array, Array]:
         name = "nu" if self._held["nu"] is None and self.mixing > 0 else "mixing"
         estimate, ends = self.params[name], self.conf_int().loc[name].to_numpy()
-        low, high = np.clip(estimate + 1.6 * (ends - estimate), *intervals.RANGES[name])
+        low, high = np.clip(estimate + 1.6 * (ends - estimate), *RANGES[name])
         values = (np.geomspace if name == "nu" else np.linspace)(low, high, 25).clip(low, high)
         return name, values, self._profile().lr_statistics(name, values, global_search=False)

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -15,11 +15,14 @@ from hgmfam._checks import check_numbers
 from hgmfam._typing import Array, Data, DataOrModel, Numbers
 from hgmfam.distribution.family import hgm
 from hgmfam.distribution.fitting import bound_findings, convergence_findings, risk_remedy
+from hgmfam.distribution.likelihood import DEFAULT_C_MAX
 from hgmfam.findings import Finding, issue, note, option
 from hgmfam.inference import influence
+from hgmfam.inference.asymptotics import Standardize
+from hgmfam.inference.criterion import Settings
 from hgmfam.inference.estimators import improvement
-from hgmfam.inference.intervals import profile_ends, wald_ends
-from hgmfam.inference.risk import risk_intervals, standard_risk
+from hgmfam.inference.risk import profile_ends, risk_intervals, standard_risk, wald_ends
+from hgmfam.inference.standardizations import Fixed
 from hgmfam.inputs.containers import like
 from hgmfam.inputs.fitted.residuals import REGRESSION
 from hgmfam.inputs.sample import Missing, Sample, prepare
@@ -27,34 +30,11 @@ from hgmfam.inputs.value_checks import check_known_scale
 from hgmfam.models import summary_tables as tables
 from hgmfam.models.base import CovType, HGMModel, check_lags, require_data
 from hgmfam.models.parameter_results import ESTIMATED, FIXED, ON_BOUND
-from hgmfam.models.results import HGMResults
+from hgmfam.models.results import HGMResults, LikelihoodResults, critical_z
 from hgmfam.normality.result import NormalityTestResult
 from hgmfam.normality.runs import Method
 from hgmfam.normality.verdicts import normality_verdict, shape_of
 from hgmfam.output.tables import Table, number
-
-from collections.abc import Mapping
-from dataclasses import asdict
-
-from hgmfam._typing import Data, DataOrModel
-from hgmfam.distribution.likelihood import DEFAULT_C_MAX
-from hgmfam.inference.asymptotics import Standardize
-from hgmfam.inference.criterion import Settings
-from hgmfam.inference.standardizations import Fixed
-from hgmfam.inputs.sample import Missing
-from hgmfam.models.base import CovType
-from hgmfam.normality.runs import Method
-
-import math
-from collections.abc import Mapping
-
-from hgmfam._typing import Array, Data, DataOrModel
-from hgmfam.distribution.likelihood import DEFAULT_C_MAX
-from hgmfam.inference.criterion import Settings
-from hgmfam.inputs.sample import Missing
-from hgmfam.models.base import CovType
-from hgmfam.models.results import LikelihoodResults
-from hgmfam.normality.runs import Method
 
 _Results = TypeVar("_Results", bound="PaperResults")
 
@@ -122,6 +102,7 @@ class PaperResults(HGMResults):
 
     model: PaperModel
     _family, _column_heading = hgm, "HGM"
+    _standard_risk = staticmethod(standard_risk)
 
     def __init__(self, model: PaperModel, fit: PaperFit, stored: dict | None = None) -> None:
         test, plug_in = model.method.test, model.method.plug_in
@@ -176,9 +157,6 @@ class PaperResults(HGMResults):
         ordered = self._data.ordered
         gains = improvement(method.test, ordered, shapes.ravel(), method.settings, method.plug_in)
         return like(c, gains.reshape(shapes.shape))
-
-    def _standard_risk(self, p: Array) -> Array:
-        return standard_risk(p, self.c)
 
     def _risk_limits(self, p: Array, critical: float) -> tuple[Array, Array, Array]:
         params = np.array([self.loc, self.scale, self.c])
@@ -253,7 +231,7 @@ class PaperResults(HGMResults):
         if self.c == 1.5:
             message = "The estimate of c is on the boundary: the fitted distribution is normal."
             yield note("c_at_normal", message, ["c"])
-        elif self.c < c_max <= self.conf_int(alpha).iloc[2, 1]:
+        elif self.c < c_max <= self._interval_ends(critical_z(alpha))[1, 2]:
             message = f"The interval for c is cut off at c_max = {c_max:g}."
             yield note("c_interval_cut_off", message, ["c"])
 

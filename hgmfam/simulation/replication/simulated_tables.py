@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from hgmfam._typing import Array
+from hgmfam.distribution import kernels
 from hgmfam.distribution.family import hgm
 from hgmfam.distribution.properties import quantile_ratio, tail_ratio
-from hgmfam.inference.asymptotics import STANDARDIZATIONS, limit_critical_value, null_constants
-from hgmfam.inference.criterion import Settings
+from hgmfam.inference.asymptotics import STANDARDIZATIONS, constants_for, null_constants
+from hgmfam.inference.calibration import LIMIT
+from hgmfam.inference.criterion import Settings, nodes_for
 from hgmfam.inference.estimators import estimate
 from hgmfam.output.tables import percent
 from hgmfam.simulation.alternatives import resolve
 from hgmfam.simulation.monte_carlo import BOUNDARY, Rule, Run, null_statistics, simulate
 from hgmfam.simulation.replication.cells import Cell
-from hgmfam.simulation.replication.nested_grid import exact_profiled
 
 LEVELS = np.array([0.10, 0.05, 0.01])
 SIZES = (25, 50, 100, 200, 400, 800, 1600)
@@ -29,6 +31,11 @@ FAMILIES = {
 }
 # The paper's 5% point for Anderson-Darling. Its true size is 4.1%; elsewhere we use 0.752.
 _PAPERS_AD_CRITICAL = 0.787
+
+# Each stage of the paper's grid search has a number of points per parameter, a half-width in
+# location (in standard deviations), and a half-width in log scale.
+_RESTRICTED = ((9, 0.55, 0.55), (7, 0.16, 0.18), (5, 0.05, 0.06))
+_UNRESTRICTED = ((9, 0.35, 0.35), (7, 0.12, 0.14), (5, 0.04, 0.05))
 
 
 class Counts(NamedTuple):
@@ -49,7 +56,7 @@ def exact_cells() -> Iterator[Cell]:
         constants = null_constants(name)._asdict()
         yield from (Cell("scaling_constants", name, *item) for item in constants.items())
     for alpha in LEVELS:
-        yield Cell("scaling_constants", percent(alpha), "critical", limit_critical_value(alpha))
+        yield Cell("scaling_constants", percent(alpha), "critical", LIMIT.critical_value(alpha))
     for z in (2, 2.5, 3, 3.5, 4):
         for c in (1.55, 1.6, 1.7, 1.8):
             yield Cell("tail_ratio", f"z={z:g}", f"c={c:g}", float(tail_ratio(z, c)))
@@ -96,7 +103,7 @@ def power_cells(run: Run) -> Iterator[Cell]:
 
 
 def _both_joint_tests(_label: str, ordered: Array) -> Array:
-    by_grid = np.array([exact_profiled(row) for row in ordered]).T
+    by_grid = np.array([_exact_profiled(row) for row in ordered]).T
     ours = estimate("joint", ordered, Settings())
     return np.array([by_grid, [ours.c, ours.statistic]])
 
@@ -119,7 +126,7 @@ def _profile_row(nobs: int, c: Array, statistic: Array) -> list[Cell]:
     margin = 2 * math.sqrt(0.05 * 0.95 / c.size)
     positions = np.clip([0.95 - margin, 0.95, 0.95 + margin], 0, 1)
     below, quantile, above = np.quantile(statistic, positions)
-    rates = {percent(alpha): np.mean(statistic > limit_critical_value(alpha)) for alpha in LEVELS}
+    rates = {percent(alpha): np.mean(statistic > LIMIT.critical_value(alpha)) for alpha in LEVELS}
     return [
         *(cell(level, rate, "rejection") for level, rate in rates.items()),
         cell("boundary rate", np.mean(c <= BOUNDARY), "rate"),
@@ -127,3 +134,43 @@ def _profile_row(nobs: int, c: Array, statistic: Array) -> list[Cell]:
         cell("mean statistic", statistic.mean(), "mean", stats.sem(statistic)),
         cell("95% quantile", quantile, "mean", (above - below) / 4),
     ]
+
+
+@cache
+def _shapes() -> tuple[Array, Array, Array]:
+    """The paper's 391 values of c - 3/2, and the factors of the criterion that depend on them."""
+    blocks = [(0.0012, 0.1), (0.105, 0.5), (0.52, 6.5)]
+    b = np.concatenate([[0], np.geomspace(1e-8, 1e-3, 90), *(np.linspace(*e, 100) for e in blocks)])
+    _, z, weights = nodes_for(Settings())
+    cdfs = np.array([kernels.sf(-z, shape) for shape in b]).T
+    return b, 2 * weights[:, None] * cdfs, weights @ cdfs**2
+
+
+def _search(ordered: Array, loc: float, scale: float, restricted: bool) -> tuple[float, ...]:
+    """The least distance, with its loc, scale and c. If `restricted`, c is held at 3/2."""
+    stages, shapes = (_RESTRICTED, slice(1)) if restricted else (_UNRESTRICTED, slice(None))
+    _, z, weights = nodes_for(Settings())
+    b, cross, square = _shapes()
+    sd = ordered.std(ddof=1)
+    for points, loc_width, scale_width in stages:
+        steps = np.linspace(-1, 1, points)
+        locs = np.repeat(loc + sd * loc_width * steps, points)
+        scales = np.tile(scale * np.exp(scale_width * steps), points)
+        cdf = ordered.searchsorted(locs[:, None] + scales[:, None] * z, "right") / ordered.size
+        distance = (cdf**2 @ weights)[:, None] - cdf @ cross[:, shapes] + square[shapes]
+        best, shape = np.unravel_index(distance.argmin(), distance.shape)
+        loc, scale = float(locs[best]), float(scales[best])
+    return float(distance[best, shape]), loc, scale, 1.5 + float(b[shape])
+
+
+def _exact_profiled(ordered: Array) -> tuple[float, float]:
+    """
+    The paper's exact-profiled c and statistic of a sorted sample, by its three-stage grid search.
+
+    The search is too coarse for large samples, which is why that table over-rejects;
+    ``standardize="joint"`` is the test to use.
+    """
+    restricted, loc, scale, _ = _search(ordered, ordered.mean(), ordered.std(ddof=1), True)
+    unrestricted, _, _, c = _search(ordered, loc, scale, False)
+    gain = restricted - unrestricted if restricted - unrestricted > 1e-10 else 0.0
+    return c, constants_for("joint", Settings()).scaling * ordered.size * gain

@@ -7,9 +7,9 @@ from hgmfam import hgm
 from hgmfam.distribution.generalized import kernels
 from hgmfam.distribution.generalized.likelihood import LARGEST_SKEW, fit, likelihood_ratio
 from hgmfam.distribution.generalized.search.constraints import Fixed
-from hgmfam.distribution.generalized.search.log_density import mixture_terms
-from hgmfam.distribution.generalized.search.objective import Samples, loglikelihood
+from hgmfam.distribution.generalized.search.objective import loglikelihood, mixture_terms
 from hgmfam.distribution.generalized.search.trust_region import maximize
+from hgmfam.distribution.likelihood import Samples
 
 T4 = np.random.default_rng(1).standard_t(4, 400)
 EXOG = np.column_stack([np.ones(400), np.random.default_rng(2).standard_normal((400, 2))])

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
 from hgmfam import hgm, multivariate_hgm
-from hgmfam.distribution.generalized import quadrature
+from hgmfam.distribution.generalized import mixture
 from hgmfam.distribution.multivariate import distance_grid, kernels
 from tests.reference import multivariate_logpdf
 
@@ -91,7 +91,7 @@ def test_margins_take_any_list_of_variables_but_not_a_mask():
 def test_a_hundred_variables_with_little_mixing_need_no_quadrature(monkeypatch):
     dist, q = multivariate_hgm(np.zeros(100), 1, 0.01, 4), np.linspace(60, 300, 13)
     dist.logpdf(np.zeros(100))
-    monkeypatch.delattr(quadrature, "log_excess")
+    monkeypatch.delattr(mixture, "_log_excess")
     exact = [multivariate_logpdf(each, 100, 0.01, 4) for each in q]
     assert_allclose(dist.logpdf(np.sqrt(q)[:, None] * np.eye(100)[0]), exact, rtol=0, atol=1e-10)
 

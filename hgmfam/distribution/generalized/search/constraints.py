@@ -9,7 +9,7 @@ import numpy as np
 
 from hgmfam._checks import check_number
 from hgmfam._typing import Array
-from hgmfam.distribution.generalized.search.log_density import NU_RANGE
+from hgmfam.distribution.generalized.search.objective import NU_RANGE
 from hgmfam.distribution.generalized.search.trust_region import Bounds
 
 LARGEST_SKEW = 0.995
@@ -59,6 +59,10 @@ class Fixed(NamedTuple):
             return nobs + 1
         nu = NU_RANGE[0] if self.nu is None else self.nu
         return nobs if self.mixing == 0 else math.ceil(nobs * nu / (nu + 1) - 1e-9)
+
+
+#: The shapes at which the wider family is the paper's.
+PAPERS_SHAPES = Fixed(nu=2.0, skew=0.0)
 
 
 def refuse_ties(ordered: Array, fixed: Fixed) -> None:

@@ -17,9 +17,9 @@ from scipy import ndimage, special
 
 from hgmfam._typing import Array
 from hgmfam.distribution.generalized.search.constraints import LARGEST_SKEW, Fixed
-from hgmfam.distribution.generalized.search.log_density import NU_RANGE, mixture_terms
-from hgmfam.distribution.generalized.search.objective import Samples, loglikelihood
+from hgmfam.distribution.generalized.search.objective import NU_RANGE, loglikelihood, mixture_terms
 from hgmfam.distribution.generalized.search.trust_region import maximize
+from hgmfam.distribution.likelihood import Samples
 from hgmfam.distribution.newton import Maximum
 
 _TOLERANCE = 1e-3
