@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from arch.univariate.volatility import VarianceForecast, VolatilityProcess
 from numpy.typing import ArrayLike
+from scipy.signal import lfilter
 
 from hgmfam._checks import check_count, check_number, check_numbers
 from hgmfam._typing import Array
-from hgmfam.garch.component_averages import advance, after_shocks, components
 
 NAMES = ("omega", "w_slow", "w_up", "w_down", "lambda_slow", "lambda_fast")
 # The bounds are for residuals of unit variance. Those on the decays identify the two components.
@@ -47,6 +47,10 @@ class ComponentGARCH(VolatilityProcess):
     True
     """
 
+    #: The name in arch's summary.
+    name = "Component GARCH"
+    #: False, as ``ARCHInMean`` needs a compiled one-step update, which this lacks.
+    updateable = False
     #: The asymmetric order. Since it is positive, arch's analytic forecasts weight negative
     #: residuals by their share of the variance.
     o = 1
@@ -54,19 +58,9 @@ class ComponentGARCH(VolatilityProcess):
     _proxy: Array | None = None
 
     @property
-    def name(self) -> str:
-        """The name in arch's summary."""
-        return "Component GARCH"
-
-    @property
     def num_params(self) -> int:
         """The number of parameters."""
         return len(self.parameter_names())
-
-    @property
-    def updateable(self) -> bool:
-        """False, as ``ARCHInMean`` needs a compiled one-step update, which this lacks."""
-        return False
 
     def parameter_names(self) -> list[str]:
         """The constant, the three weights and the two decays."""
@@ -111,7 +105,7 @@ class ComponentGARCH(VolatilityProcess):
         """
         parameters = self._checked(parameters)
         weight = _mean_weight(parameters, check_number("below", below, 0, 1, "[]"))
-        transition = np.array(advance(parameters, np.eye(2)[0], np.eye(2)[1], np.ones(2), weight))
+        transition = np.array(_advance(parameters, np.eye(2)[0], np.eye(2)[1], np.ones(2), weight))
         used = np.array([parameters[1], weight]) > 0
         return float(np.abs(np.linalg.eigvals(transition[used][:, used])).max(initial=0))
 
@@ -129,7 +123,7 @@ class ComponentGARCH(VolatilityProcess):
 
     def _variance(self, parameters: ArrayLike, past: Array, backcast: float) -> Array:
         values = self._as_vector(parameters)
-        return values[0] + sum(components(values, past, backcast, self._proxy))
+        return values[0] + sum(_components(values, past, backcast, self._proxy))
 
     def _as_vector(self, parameters: ArrayLike) -> Array:
         values, names = check_numbers("parameters", parameters), tuple(self.parameter_names())
@@ -150,7 +144,7 @@ class ComponentGARCH(VolatilityProcess):
     def _states(self, parameters: Array, resids: ArrayLike, backcast: Any) -> Array:
         """The slow and the fast component in rows, on each day and the day after the last."""
         past = np.asarray(resids, dtype=float)
-        return np.array(components(self._checked(parameters), past, float(backcast), self._proxy))
+        return np.array(_components(self._checked(parameters), past, float(backcast), self._proxy))
 
     def _proxy_ratios(self, resids: Array, variance: Array, draws: Array) -> Array | None:
         """The ratio of the proxy to the variance on the day of each simulated innovation."""
@@ -171,13 +165,13 @@ class ComponentGARCH(VolatilityProcess):
             gap = 1 - parameters[1] - _mean_weight(parameters, 0.5)
             initial_value = parameters[0] / gap if gap > 0 else parameters[0]
         first = check_number("initial_value", np.asarray(initial_value).item(), 0, ends="[)")
-        slow, fast = (part.item() for part in components(parameters, np.empty(0), first))
+        slow, fast = (part.item() for part in _components(parameters, np.empty(0), first))
         numbers: Any = parameters.tolist()  # a loop over Python floats is several times faster
         resids, variance = np.empty((2, total))
         for day, innovation in enumerate(rng(total).tolist()):
             variance[day] = level = numbers[0] + slow + fast
             resids[day] = shock = math.sqrt(level) * innovation
-            slow, fast = advance(numbers, slow, fast, shock * shock, numbers[2 + (shock < 0)])
+            slow, fast = _advance(numbers, slow, fast, shock * shock, numbers[2 + (shock < 0)])
         return resids[burn:], variance[burn:]
 
     def _check_forecasting_method(self, method: str, horizon: int) -> None:
@@ -197,7 +191,7 @@ class ComponentGARCH(VolatilityProcess):
         forecasts, weight = np.empty((slow.size, horizon)), _mean_weight(parameters, asym_weight)
         for step in range(horizon):
             forecasts[:, step] = variance = parameters[0] + slow + fast
-            slow, fast = advance(parameters, slow, fast, variance, weight)
+            slow, fast = _advance(parameters, slow, fast, variance, weight)
         return VarianceForecast(forecasts)
 
     def _simulation_forecast(
@@ -243,3 +237,82 @@ def typical_parameters(variance: float) -> list[Array]:
 def _mean_weight(parameters: Array, below: float) -> float:
     """The expected fast weight, if negative residuals make up a share `below` of the variance."""
     return float((1 - below) * parameters[2] + below * parameters[3])
+
+
+def _ewma(values: Array, decay: float, first: float) -> Array:
+    """Along the last axis, the exponentially weighted average of the values before each one."""
+    start = np.full((*values.shape[:-1], 1), first)
+    return lfilter([0.0, 1 - decay], [1.0, -decay], values, zi=start)[0]
+
+
+def _components(
+    parameters: Array, resids: Array, backcast: float, proxy: Array | None = None
+) -> tuple[Array, Array]:
+    """
+    The slow and the fast component of the variance, on each day and the day after the last.
+
+    With a variance `proxy` for each residual, its two weights follow the six other parameters.
+    """
+    _, w_slow, w_up, w_down, slow_decay, fast_decay = parameters[:6]
+    resids = np.append(resids, 0.0)  # the day after the last, whose value enters no average
+    slow, fast = w_slow * resids**2, np.where(resids < 0, w_down, w_up) * resids**2
+    firsts = backcast * np.array([w_slow, (w_up + w_down) / 2])
+    if proxy is not None:
+        slow[:-1] += parameters[6] * proxy[: resids.size - 1]
+        fast[:-1] += parameters[7] * proxy[: resids.size - 1]
+        firsts += backcast * parameters[6:]
+    return _ewma(slow, slow_decay, firsts[0]), _ewma(fast, fast_decay, firsts[1])
+
+
+def variance_and_derivatives(
+    parameters: Array, resids: Array, regressors: Array, backcast: float, proxy: Array | None = None
+) -> tuple[Array, Array]:
+    """
+    Each day's variance, and its derivatives with one row for each parameter.
+
+    The first rows are for the coefficients of the mean, whose regressors are the rows of
+    `regressors`. The others are for the parameters of the process, as in `_components`.
+    """
+    omega, w_slow, w_up, w_down, slow_decay, fast_decay = parameters[:6].tolist()
+    squares, negative, count = resids * resids, resids < 0, len(regressors)
+    down_squares, weights = squares * negative, w_up + (w_down - w_up) * negative
+    jacobian = np.empty((count + len(parameters), resids.size))
+    process = jacobian[count:]
+    process[0] = 1.0
+    process[1] = _ewma(squares, slow_decay, backcast)
+    process[2:4] = _ewma(np.array([squares - down_squares, down_squares]), fast_decay, backcast / 2)
+    slow, fast = w_slow * process[1], parameters[2:4] @ process[2:4]
+    to_slow, to_fast = w_slow * squares, weights * squares
+    if proxy is not None:
+        process[6] = _ewma(proxy, slow_decay, backcast)
+        process[7] = _ewma(proxy, fast_decay, backcast)
+        slow, to_slow = slow + parameters[6] * process[6], to_slow + parameters[6] * proxy
+        fast, to_fast = fast + parameters[7] * process[7], to_fast + parameters[7] * proxy
+    # The other derivatives follow the same recursions as the averages, with different inputs.
+    d_squares = -2 * resids * regressors
+    d_slow = _ewma(np.concatenate([d_squares, [slow - to_slow]]), slow_decay, 0.0)
+    d_fast = _ewma(np.concatenate([weights * d_squares, [fast - to_fast]]), fast_decay, 0.0)
+    jacobian[:count] = w_slow * d_slow[:-1] + d_fast[:-1]
+    process[4], process[5] = d_slow[-1] / (1 - slow_decay), d_fast[-1] / (1 - fast_decay)
+    return omega + slow + fast, jacobian
+
+
+def _advance(
+    parameters: Array, slow: Array, fast: Array, square: Array, weight: Array | float
+) -> tuple[Array, Array]:
+    """Update both components with a squared residual, whose fast `weight` depends on its sign."""
+    _, w_slow, _, _, slow_decay, fast_decay = parameters[:6]
+    slow = slow_decay * slow + (1 - slow_decay) * w_slow * square
+    return slow, fast_decay * fast + (1 - fast_decay) * weight * square
+
+
+def after_shocks(
+    parameters: Array, slow: Any, fast: Any, shocks: Array, proxy: Array | None
+) -> tuple[Array, Array]:
+    """Both components after a day, for each of its possible residuals and their proxies."""
+    weight = np.where(shocks < 0, parameters[3], parameters[2])
+    slow, fast = _advance(parameters, slow, fast, shocks * shocks, weight)
+    if proxy is None:
+        return slow, fast
+    to_slow, to_fast = (1 - parameters[4:6]) * parameters[6:]
+    return slow + to_slow * proxy, fast + to_fast * proxy

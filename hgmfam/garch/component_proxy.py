@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hgmfam._typing import Array
 from hgmfam.garch import component
-from hgmfam.garch.component_averages import after_shocks
 
 NAMES = (*component.NAMES, "w_slow_proxy", "w_fast_proxy")
 BOUNDS = (*component.BOUNDS, (0.0, 2.0), (0.0, 4.0))
@@ -22,21 +23,20 @@ class ProxyComponentGARCH(component.ComponentGARCH):
 
     It serves only to filter and to simulate forecasts for one sample. It is not a plug-in for
     arch's models, which would cut or rescale the residuals without doing the same to the proxy.
-
-    Parameters
-    ----------
-    proxy : ndarray
-        The proxy of the day of each residual, in the units of the squared residuals.
-    known : int, optional
-        The number of days that were used in the fit; by default all. Simulated values of the
-        proxy are based on these days alone.
     """
 
     _proxy: Array
+    _known: int
 
-    def __init__(self, proxy: Array, known: int | None = None) -> None:
-        super().__init__()
-        self._proxy, self._known = proxy, proxy.size if known is None else known
+    def with_proxy(self, proxy: Array, known: int | None = None) -> ProxyComponentGARCH:
+        """
+        A copy that holds the proxy of each residual's day, in the units of the squared residuals.
+
+        Simulated values of the proxy are based on the first `known` days alone; by default all.
+        """
+        process = copy.copy(self)  # A new process would seed a generator, which is slow.
+        process._proxy, process._known = proxy, proxy.size if known is None else known
+        return process
 
     def parameter_names(self) -> list[str]:
         """Those of `ComponentGARCH`, and then the two weights of the proxy."""
@@ -56,7 +56,8 @@ class ProxyComponentGARCH(component.ComponentGARCH):
         variance = parameters[0] + slow + fast
         ratio = self._proxy_model(resids, variance)
         proxy = variance[-1] * ratio.expected(shocks / np.sqrt(variance[-1]))
-        return parameters[0] + sum(after_shocks(parameters, slow[-1], fast[-1], shocks, proxy))
+        after = component.after_shocks(parameters, slow[-1], fast[-1], shocks, proxy)
+        return parameters[0] + sum(after)
 
     def _proxy_model(self, resids: Array, variance: Array) -> _ProxyGivenInnovation:
         days = slice(self._known)

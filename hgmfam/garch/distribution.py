@@ -47,7 +47,22 @@ def _only_element(parameters: ArrayLike | None) -> float:
     return float(np.asarray(parameters).item())
 
 
-class HGMDistribution(Distribution):
+class BoundedDistribution(Distribution):
+    """What the two distributions for arch share. Their only constraints are their bounds."""
+
+    # The parameters last passed to `simulate`.
+    _simulated: Array | None = None
+
+    def constraints(self) -> tuple[Array, Array]:
+        """The bounds, as ``A @ parameters - b >= 0``."""
+        bounds = np.array(self.bounds(np.empty(0)))
+        return np.kron(np.eye(len(bounds)), [[1.0], [-1.0]]), (bounds * [1, -1]).ravel()
+
+    def _simulator(self, size: Size) -> Array:
+        return self.simulate(self._simulated)(size)  # type: ignore[arg-type]
+
+
+class HGMDistribution(BoundedDistribution):
     """
     HGM innovations for arch's models: ``model.distribution = HGMDistribution()``.
 
@@ -78,8 +93,8 @@ class HGMDistribution(Distribution):
     1.59
     """
 
-    # The parameters last passed to `simulate`.
-    _simulated: Array | None = None
+    #: The name in arch's summary.
+    name = "HGM"
 
     def __init__(
         self, seed: int | RandomSource | None = None, *, c_max: float = DEFAULT_C_MAX
@@ -88,18 +103,9 @@ class HGMDistribution(Distribution):
         self.num_params = 1
         self.c_max = check_number("c_max", c_max, 1.5, LARGEST_C_MAX, "(]")
 
-    @property
-    def name(self) -> str:
-        """The name in arch's summary."""
-        return "HGM"
-
     def parameter_names(self) -> list[str]:
         """The one shape parameter, c."""
         return ["c"]
-
-    def constraints(self) -> tuple[Array, Array]:
-        """The bounds on c, as ``A @ [c] - b >= 0``."""
-        return np.array([[1.0], [-1.0]]), np.array([1.5, -self.c_max])
 
     def bounds(self, resids: ArrayLike) -> list[tuple[float, float]]:
         """The bounds on c: 1.5 and ``c_max``."""
@@ -145,9 +151,6 @@ class HGMDistribution(Distribution):
         c = self._shape(parameters)
         self._simulated = np.array([c])
         return partial(draw, self.generator, c - 1.5)
-
-    def _simulator(self, size: Size) -> Array:
-        return draw(self.generator, self._shape(self._simulated) - 1.5, size)
 
     def cdf(self, resids: ArrayLike, parameters: ArrayLike | None = None) -> float | Array:
         """The cdf at standardised residuals."""

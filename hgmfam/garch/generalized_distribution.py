@@ -8,7 +8,6 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from arch.univariate.distribution import Distribution
 from numpy.typing import ArrayLike
 
 from hgmfam._checks import check_count, check_number
@@ -16,15 +15,21 @@ from hgmfam._typing import Array
 from hgmfam.distribution.generalized import beta_mixing, kernels, tails
 from hgmfam.distribution.generalized.sampling import draw
 from hgmfam.distribution.sampling import RandomSource, Size
-from hgmfam.garch.distribution import check_levels, check_residuals, excess_kurtosis
+from hgmfam.garch.distribution import (
+    BoundedDistribution,
+    check_levels,
+    check_residuals,
+    excess_kurtosis,
+)
 
-_NAMES = ("mixing", "nu", "skew")
 _BOUNDS = ((0.0, 1.0), (2.05, 300.0), (-0.999, 0.999))
 # arch's numerical Hessian evaluates mixing up to this far outside its bounds.
 _HESSIAN_SLACK = 0.002
 
 
-class _Shapes(NamedTuple):
+class Shapes(NamedTuple):
+    """The parameters of `GenHGMDistribution`."""
+
     mixing: float
     nu: float
     skew: float
@@ -43,6 +48,11 @@ class _Shapes(NamedTuple):
         d_square = np.array([factor, -factor * mixing / (nu - 2), 6 * skew * self._mean_square()])
         return d_mean, (d_square / 2 - mean * d_mean) / sd
 
+    def draw(self, generator: RandomSource, size: Size) -> Array:
+        """Standardised innovations."""
+        mean, sd = self.mean_and_sd()
+        return (draw(generator, *self, size) - mean) / sd
+
     def _mean_absolute(self) -> float:
         """E|X| for the symmetric distribution."""
         return math.sqrt(2 / math.pi) * math.exp(beta_mixing.log_moment(-0.5, self.mixing, self.nu))
@@ -52,7 +62,7 @@ class _Shapes(NamedTuple):
         return 1 + 2 * self.mixing / (self.nu - 2)
 
 
-def _check_shapes(parameters: ArrayLike | None, slack: float = 1e-9) -> _Shapes:
+def _check_shapes(parameters: ArrayLike | None, slack: float = 1e-9) -> Shapes:
     """Check the parameters, and clip a mixing that is at most `slack` outside its bounds."""
     values = np.asarray(() if parameters is None else parameters, dtype=float).ravel()
     if values.size != 3:
@@ -62,15 +72,10 @@ def _check_shapes(parameters: ArrayLike | None, slack: float = 1e-9) -> _Shapes:
     mixing, nu, skew = values.tolist()
     mixing = min(max(mixing, 0.0), 1.0) if -slack <= mixing <= 1 + slack else mixing
     mixing, nu = check_number("mixing", mixing, 0, 1, "[]"), check_number("nu", nu, 2, 1000, "(]")
-    return _Shapes(mixing, nu, check_number("skew", skew, -1, 1))
+    return Shapes(mixing, nu, check_number("skew", skew, -1, 1))
 
 
-def _draw(generator: RandomSource, shapes: _Shapes, size: Size) -> Array:
-    mean, sd = shapes.mean_and_sd()
-    return (draw(generator, *shapes, size) - mean) / sd
-
-
-class GenHGMDistribution(Distribution):
+class GenHGMDistribution(BoundedDistribution):
     """
     `genhgm` innovations for arch's models: ``model.distribution = GenHGMDistribution()``.
 
@@ -99,25 +104,16 @@ class GenHGMDistribution(Distribution):
     -0.13
     """
 
-    # The parameters last passed to `simulate`.
-    _simulated: Array | None = None
+    #: The name in arch's summary.
+    name = "Standardized Generalized HGM"
 
     def __init__(self, seed: int | RandomSource | None = None) -> None:
         super().__init__(seed=seed)
         self.num_params = 3
 
-    @property
-    def name(self) -> str:
-        """The name in arch's summary."""
-        return "Standardized Generalized HGM"
-
     def parameter_names(self) -> list[str]:
         """The shapes: mixing, nu and skew."""
-        return list(_NAMES)
-
-    def constraints(self) -> tuple[Array, Array]:
-        """The bounds, as ``A @ parameters - b >= 0``."""
-        return np.kron(np.eye(3), [[1.0], [-1.0]]), (np.array(_BOUNDS) * [1, -1]).ravel()
+        return list(Shapes._fields)
 
     def bounds(self, resids: ArrayLike) -> list[tuple[float, float]]:
         """The range of each shape in a fit."""
@@ -168,10 +164,7 @@ class GenHGMDistribution(Distribution):
         """Return a function that draws innovations of a given size, with these parameters."""
         shapes = _check_shapes(parameters)
         self._simulated = np.array(shapes)
-        return partial(_draw, self.generator, shapes)
-
-    def _simulator(self, size: Size) -> Array:
-        return _draw(self.generator, _check_shapes(self._simulated), size)
+        return partial(shapes.draw, self.generator)
 
     def cdf(self, resids: ArrayLike, parameters: ArrayLike | None = None) -> float | Array:
         """The cdf at standardised residuals."""

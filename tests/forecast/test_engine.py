@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from hgmfam import ComponentGARCH
-from hgmfam.forecast import paths
+from hgmfam.forecast import risk_ahead
 from hgmfam.forecast.filtering import Filter
 from hgmfam.forecast.innovations import EmpiricalInnovations, GenHGMInnovations, HGMInnovations
 from hgmfam.garch.registry import ArchInnovations, arch_distribution
@@ -66,7 +66,7 @@ def test_paths_are_archs_own(moving_average, volatility, parameters):
     backcast = volatility.backcast(fixed.resid[~np.isnan(fixed.resid)])
     lags = {"ma" if moving_average else "ar": np.array([0.3, -0.2])}
     filtered = Filter(volatility, parameters, backcast, 0.05, **lags).run(Y)
-    totals = list(paths.path_totals(filtered, draws, range(297, 301)))
+    totals = list(risk_ahead.path_totals(filtered, draws, range(297, 301)))
     assert_allclose(totals, forecast.simulations.values.sum(axis=2))
 
 
@@ -98,7 +98,9 @@ def test_the_empirical_law():
 
 def test_simulated_risk_states_its_own_error():
     generator, p = np.random.default_rng(0), np.array([0.025])
-    runs = np.array([paths.simulated_risk(generator.standard_normal(8000), p) for _ in range(200)])
+    runs = np.array(
+        [risk_ahead.simulated_risk(generator.standard_normal(8000), p) for _ in range(200)]
+    )
     assert_allclose(runs[:, :2, 0].mean(axis=0), [1.960, 2.338], atol=0.01)
     assert_allclose(runs[:, 2:, 0].mean(axis=0), runs[:, :2, 0].std(axis=0), rtol=0.15)
 
@@ -106,13 +108,13 @@ def test_simulated_risk_states_its_own_error():
 def test_constant_volatility_gives_the_square_root_of_time():
     filtered = Filter(GARCH(), np.array([4.0, 0, 0]), 4.0, 0.1).run(Y)
     draws = DISTRIBUTIONS[2].draw(np.random.default_rng(0), (50_000, 25))
-    (totals,) = paths.path_totals(filtered, draws, range(Y.size, Y.size + 1))
+    (totals,) = risk_ahead.path_totals(filtered, draws, range(Y.size, Y.size + 1))
     assert (totals.mean(), totals.std()) == pytest.approx((2.5, 10), abs=0.15)
 
 
 def test_where_the_shortfall_of_several_days_exists():
     student = ArchInnovations(StudentsT(), [5.0])
-    assert paths.shortfall_obstacle(GARCH(), student) is None
-    assert paths.shortfall_obstacle(EGARCH(), DISTRIBUTIONS[2]) is None
-    assert "infinite" in paths.shortfall_obstacle(EGARCH(), student)
-    assert "stably" in paths.shortfall_obstacle(GARCH(), DISTRIBUTIONS[-1])
+    assert risk_ahead.shortfall_obstacle(GARCH(), student) is None
+    assert risk_ahead.shortfall_obstacle(EGARCH(), DISTRIBUTIONS[2]) is None
+    assert "infinite" in risk_ahead.shortfall_obstacle(EGARCH(), student)
+    assert "stably" in risk_ahead.shortfall_obstacle(GARCH(), DISTRIBUTIONS[-1])

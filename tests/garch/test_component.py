@@ -20,7 +20,7 @@ from arch.univariate import (
 from statsmodels.tools.numdiff import approx_fprime
 
 from hgmfam import ComponentGARCH, HGMDistribution
-from hgmfam.garch.component_averages import variance_and_derivatives
+from hgmfam.garch.component import variance_and_derivatives
 
 TRUE = np.array([0.08, 0.4, 0.15, 0.85, 0.98, 0.8])
 

@@ -12,7 +12,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from functools import cached_property, partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_type_hints
 
 import numpy as np
 from arch.univariate import Distribution
@@ -35,6 +35,8 @@ _STEP = 1e-6  # of the finite differences
 def register(cls: _Class) -> _Class:
     """A class decorator that makes the class's name a value of volatility or distribution."""
     entry = cls()
+    if lacking := [name for name in get_type_hints(cls) if not hasattr(entry, name)]:
+        raise TypeError(f"{cls.__name__} must define {lacking} to be registered.")
     table: dict[str, Any] = VOLATILITIES if isinstance(entry, VolatilityModel) else DISTRIBUTIONS
     table[entry.name] = entry
     return cls
@@ -61,29 +63,22 @@ def distribution_of(distribution: Distribution) -> DistributionModel | None:
     return next((entry for entry in entries if isinstance(distribution, entry.arch_class)), None)
 
 
-class _Entry(ABC):
+class _Entry:
+    #: The value of the option.
+    name: str
+    #: The name in summaries and plots.
+    label: str
+    #: The bounds of each element of a point. The keys select the priors, if there are any.
+    bounds: Bounds
     #: Whether the likelihood depends on |z|, and so is not smooth where a residual is zero.
     has_kink = False
 
-    @property
-    @abstractmethod
-    def name(self) -> str:
-        """The value of the option."""
 
-    @property
-    @abstractmethod
-    def label(self) -> str:
-        """The name in summaries and plots."""
-
-    @property
-    @abstractmethod
-    def bounds(self) -> Bounds:
-        """The bounds of each element of a point. The keys select the priors, if there are any."""
-
-
-class VolatilityModel(_Entry):
+class VolatilityModel(_Entry, ABC):
     """A volatility process. A point applies to residuals of about unit variance."""
 
+    #: The arch process, which is only ever copied.
+    prototype: VolatilityProcess
     #: The arguments of ``arch_model``, if it can build the process. Users may then change orders.
     arch_options: Mapping[str, Any] | None = None
     #: Whether the mean has a constant when there are no lags or regressors.
@@ -96,11 +91,6 @@ class VolatilityModel(_Entry):
     has_cusp = False
     #: Whether `compare_garch` fits it by default.
     is_usual = True
-
-    @property
-    @abstractmethod
-    def prototype(self) -> VolatilityProcess:
-        """The arch process, which is only ever copied."""
 
     @abstractmethod
     def starting_values(self) -> list[Array]:
@@ -186,9 +176,13 @@ class ArchInnovations(Innovations):
         return seeded.simulate(self.parameters)(size)
 
 
-class DistributionModel(_Entry):
+class DistributionModel(_Entry, ABC):
     """A distribution of the innovations. By default, its forecasts come from its arch class."""
 
+    #: The arch distribution whose likelihood is maximised.
+    arch_class: type[Distribution]
+    #: The point from which the optimiser starts.
+    start: tuple[float, ...]
     #: Other names that ``arch_model`` has for it.
     aliases: tuple[str, ...] = ()
     #: The positions at which a point holds the reciprocal of the parameter.
@@ -197,16 +191,6 @@ class DistributionModel(_Entry):
     is_quasi = False
     has_unit_variance = True
     innovations_class = ArchInnovations
-
-    @property
-    @abstractmethod
-    def arch_class(self) -> type[Distribution]:
-        """The arch distribution whose likelihood is maximised."""
-
-    @property
-    @abstractmethod
-    def start(self) -> tuple[float, ...]:
-        """The point from which the optimiser starts."""
 
     @abstractmethod
     def scores(self, parameters: Array, z: Array) -> tuple[Array, Array, Array]:

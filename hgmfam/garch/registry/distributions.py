@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 from arch.univariate import Distribution, GeneralizedError, Normal, SkewStudent, StudentsT
-from scipy.special import digamma, ndtr, ndtri, xlogy
+from scipy.special import digamma, xlogy
 
 from hgmfam._typing import Array
 from hgmfam.distribution.likelihood import DEFAULT_C_MAX
@@ -21,15 +21,8 @@ from hgmfam.forecast.innovations import (
 from hgmfam.forecast.pareto_tails import ParetoTails
 from hgmfam.garch.distribution import HGMDistribution
 from hgmfam.garch.generalized_distribution import GenHGMDistribution
-from hgmfam.garch.registry import skewed_t
-from hgmfam.garch.registry.base import (
-    DISTRIBUTIONS,
-    ArchInnovations,
-    DistributionModel,
-    check_name,
-    register,
-)
-from hgmfam.garch.registry.standardized_genhgm import StandardizedGenHGM
+from hgmfam.garch.registry import fast_innovations as fast
+from hgmfam.garch.registry.base import DISTRIBUTIONS, DistributionModel, check_name, register
 
 # The likelihood is far closer to quadratic in 1/nu than in nu.
 _INVERSE_NU, _SKEW = (1 / 300, 1 / 2.05), (-0.95, 0.95)
@@ -51,7 +44,7 @@ def arch_distribution(name: str) -> Distribution:
 @register
 class _GenHGM(DistributionModel):
     name, label = "genhgm", "generalised HGM"
-    arch_class, innovations_class = GenHGMDistribution, StandardizedGenHGM
+    arch_class, innovations_class = GenHGMDistribution, fast.StandardizedGenHGM
     bounds = {"mixing": (0.0, 1.0), "inverse_nu": _INVERSE_NU, "skew": _SKEW}
     start, reciprocals = (0.85, 0.18, 0.0), (1,)
 
@@ -75,21 +68,10 @@ class _HGM(DistributionModel):
         return hgm_tail_index(parameters[0])
 
 
-class _StandardNormal(ArchInnovations):
-    """arch's `Normal` in closed form, which is many times faster than through scipy.stats."""
-
-    def risk(self, p: Array) -> Array:
-        var = -ndtri(p)
-        return np.array([var, np.exp(-var * var / 2) / (math.sqrt(2 * math.pi) * p)])
-
-    def cdf(self, z: Array) -> Array:
-        return ndtr(z)
-
-
 @register
 class _Normal(DistributionModel):
     name, label, aliases = "normal", "normal", ("gaussian",)
-    arch_class, innovations_class, start = Normal, _StandardNormal, ()
+    arch_class, innovations_class, start = Normal, fast.StandardNormal, ()
     bounds: dict[str, tuple[float, float]] = {}
 
     def scores(self, parameters: Array, z: Array) -> tuple[Array, Array, Array]:
@@ -105,10 +87,10 @@ class _Student(DistributionModel):
     arch_class: type[Distribution] = StudentsT
     start: tuple[float, ...] = (0.14,)
     bounds = {"student_inverse_nu": _INVERSE_NU}
-    innovations_class, reciprocals = skewed_t.SkewedT, (0,)
+    innovations_class, reciprocals = fast.SkewedT, (0,)
 
     def scores(self, parameters: Array, z: Array) -> tuple[Array, Array, Array]:
-        density, by_z, by_shape = skewed_t.scores(z, *parameters.tolist())
+        density, by_z, by_shape = fast.skewed_t_scores(z, *parameters.tolist())
         return density, by_z, by_shape[: parameters.size]
 
     def tail_index(self, parameters: Array) -> float:

@@ -13,7 +13,7 @@ from scipy.special import xlogy
 
 from hgmfam._checks import check_number
 from hgmfam._typing import Array
-from hgmfam.garch import component, component_averages, component_proxy
+from hgmfam.garch import component, component_proxy
 from hgmfam.garch.registry.base import Bounds, VolatilityModel, register
 from hgmfam.inputs.history import History
 
@@ -42,9 +42,7 @@ class _Component(VolatilityModel):
     def variance_and_derivatives(
         self, point: Array, resids: Array, regressors: Array, backcast: float
     ) -> tuple[Array, Array]:
-        return component_averages.variance_and_derivatives(
-            point, resids, regressors, backcast, self._proxy
-        )
+        return component.variance_and_derivatives(point, resids, regressors, backcast, self._proxy)
 
 
 class ComponentWithProxy(_Component):
@@ -52,10 +50,11 @@ class ComponentWithProxy(_Component):
 
     label, is_multimodal = "two-component GARCH with a proxy", False
     bounds = dict(zip(component_proxy.NAMES, component_proxy.BOUNDS, strict=True))
+    _without_data = component_proxy.ProxyComponentGARCH()
 
     def __init__(self, proxy: Array | None = None, known: int | None = None) -> None:
         self._proxy = np.empty(0) if proxy is None else proxy
-        self.prototype = component_proxy.ProxyComponentGARCH(self._proxy, known)
+        self.prototype = self._without_data.with_proxy(self._proxy, known)
 
     def for_sample(
         self, history: History, lags: int, known: int | None = None, scale: float = 1.0

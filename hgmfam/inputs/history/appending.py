@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Real
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -23,9 +24,11 @@ from hgmfam.inputs.time_order import as_dates, check_time_order
 
 # This many earlier labels tell whether text has the day or the month first.
 _CONTEXT = 31
+Rows: TypeAlias = pd.Series | pd.DataFrame
 
 
-class Given(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Given:
     """A position's rows as the user gave them, with their missing values."""
 
     gains: pd.Series
@@ -47,37 +50,63 @@ class Given(NamedTuple):
         return position.aligned(self.assets)[self.gains.notna().to_numpy()]
 
     @property
-    def rows(self) -> pd.Series | pd.DataFrame:
+    def rows(self) -> Rows:
         """The gains of one series, or the assets of a portfolio."""
         return self.gains if self.assets is None else self.assets
 
-    @property
+    @cached_property
     def n_settled(self) -> int:
         """The number of rows up to the last return. Later ones can still be supplied."""
         return len(self.gains) - count_latest_missing(self.gains)
 
-    def up_to_last_return(self) -> Given:
-        """The rows without the latest ones that have no return."""
-        size = self.n_settled
-        return Given(self.gains.head(size), None if self.assets is None else self.assets.head(size))
+
+def extended(
+    history: History,
+    given: Given,
+    returns: Data | float,
+    x: Data | None,
+    variance_proxy: Data | float | None,
+) -> tuple[History, Given, int]:
+    """`history` and its `given` rows with the new ones, and how many more rows have no return."""
+    old, settled, new = given.rows, given.n_settled, _new_rows(history, returns)
+    labels = new.index
+    # Rows without labels do not say which missing rows they supply. Further missing ones add to
+    # the count, and any others continue from the last return.
+    if not isinstance(returns, pd.Series | pd.DataFrame):
+        if new.dropna().empty:
+            new = new.set_axis(labels + len(old) - settled)
+        else:
+            old = old.iloc[:settled]
+    rows = _joined(old, settled, new, history.calendar)
+    given = Given(rows, None) if given.assets is None else Given.of(history.position, rows)
+    gains = given.gains.iloc[settled:]
+    if len(gains) > len(labels):  # Earlier rows that are still missing need no x or proxy.
+        gains = gains[gains.notna() | gains.index.isin(labels)]
+    used = given.gains.dropna() if given.gains.hasnans else given.gains
+    assets = given.aligned_assets(history.position)
+    if history.assets is None and assets is not None:
+        # An early release saved no assets, so `given` begins later than the history.
+        used, assets = pd.concat([history.returns, gains.dropna()]), None
+    regressors = _extended_regressors(history, gains, labels, x, used.index)
+    proxy = _extended_proxy(history, gains, variance_proxy)
+    longer = replace(history, returns=used, x=regressors, assets=assets, variance_proxy=proxy)
+    return longer, given, len(rows) - len(old) - (len(longer) - len(history))
 
 
-def with_new_rows(history: History, given: Given, new: pd.Series | pd.DataFrame) -> Given:
-    """`given` and the `new` rows, which replace any latest ones that have the same labels."""
-    old, settled = given.rows, given.n_settled
+def _joined(old: Rows, settled: int, new: Rows, calendar: Calendar) -> Rows:
+    """`old` and the `new` rows, which replace any after the `settled` ones with the same labels."""
     if settled < len(old):
         old, waiting = old.iloc[:settled], old.iloc[settled:]
         is_labelled = waiting.index.to_flat_index().notna()
         new = pd.concat([waiting[~waiting.index.isin(new.index) & is_labelled], new])
-        if read := history.calendar.read(new.index):
+        if read := calendar.read(new.index):
             new = new.iloc[read[1].argsort(kind="stable")]
-        elif new.index.dtype.kind in "iu" and history.returns.index.is_monotonic_increasing:
+        elif new.index.dtype.kind in "iu" and calendar.index.is_monotonic_increasing:
             new = new.sort_index()
-    rows = pd.concat([old, new]) if len(old) else new
-    return Given(rows, None) if given.assets is None else Given.of(history.position, rows)
+    return pd.concat([old, new]) if len(old) else new
 
 
-def new_rows(history: History, returns: Data | float) -> pd.Series | pd.DataFrame:
+def _new_rows(history: History, returns: Data | float) -> Rows:
     """The new gains, or a portfolio's assets, with labels that continue those of `history`."""
     position, weights = history.position, history.position.weights
     if weights is None and np.ndim(returns) == 0 and not isinstance(returns, str):
@@ -115,28 +144,6 @@ def new_rows(history: History, returns: Data | float) -> pd.Series | pd.DataFram
         return position.given_assets(pd.DataFrame(values, labels, columns))
     values = values if values.ndim == 1 else to_column(returns, "returns").values
     return pd.Series(position.sign * values, labels, name=history.returns.name)
-
-
-def extended(
-    history: History,
-    given: Given,
-    first: int,
-    labels: pd.Index,
-    x: Data | None,
-    variance_proxy: Data | float | None,
-) -> History:
-    """`history` with the returns of `given` from row `first` on. The new rows have the `labels`."""
-    gains = given.gains.iloc[first:]
-    if len(gains) > len(labels):  # Earlier rows that are still missing need no x or proxy.
-        gains = gains[gains.notna() | gains.index.isin(labels)]
-    returns = given.gains.dropna() if given.gains.hasnans else given.gains
-    assets = given.aligned_assets(history.position)
-    if history.assets is None and assets is not None:
-        # An early release saved no assets, so `given` begins later than the history.
-        returns, assets = pd.concat([history.returns, gains.dropna()]), None
-    regressors = _extended_regressors(history, gains, labels, x, returns.index)
-    proxy = _extended_proxy(history, gains, variance_proxy)
-    return replace(history, returns=returns, x=regressors, assets=assets, variance_proxy=proxy)
 
 
 def _lacks_assets(returns: Data | float, names: pd.Index) -> bool:

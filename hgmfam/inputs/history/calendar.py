@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hgmfam._typing import Array
+from hgmfam.distribution.location_scale import sorted_quantile
 from hgmfam.inputs.time_order import as_dates
 from hgmfam.reading.returns.stale_prices import holiday_keys
 
@@ -64,7 +65,7 @@ class Calendar:
         """One of intraday, daily, weekly, monthly, quarterly, yearly or other; None if undated."""
         if self.dates is None or self.dates.size < 2:
             return None
-        gap = np.median(self._gaps)
+        gap = self._usual_gap
         names = (name for name, (_, low, high) in _FREQUENCIES.items() if low <= gap < high)
         return next(names, "other")
 
@@ -84,7 +85,7 @@ class Calendar:
         elif self.dates is None and self._is_numbered and self.index[0] >= _SMALLEST_CODE:
             limit = np.inf
         else:
-            limit = (15 if self.dates is None else 3.5) * np.median(self._gaps)
+            limit = (15 if self.dates is None else 3.5) * self._usual_gap
         return np.flatnonzero(self._gaps > limit) + 1
 
     def rows_after(self, rows: pd.Index) -> Array:
@@ -113,8 +114,8 @@ class Calendar:
             kept, follows = self._trading_times(dates[order], instants[order], instants)
         elif self.frequency == "other":
             return LaterPeriods(order, gaps <= 1.5 * self._gaps.max())
-        elif gaps.min() > 0.7 * np.median(self._gaps):
-            return LaterPeriods(order, gaps <= 1.5 * np.median(self._gaps))
+        elif gaps.min() > 0.7 * self._usual_gap:
+            return LaterPeriods(order, gaps <= 1.5 * self._usual_gap)
         else:
             kept = self._nearest_to_next_dates(dates[order])
             follows = np.ones(kept.size, dtype=bool)
@@ -150,8 +151,7 @@ class Calendar:
         """For daily returns, the days before the later `rows` that are no weekend or holiday."""
         if self.frequency != "daily" or not (read := self.read(rows[:1])):
             return pd.DatetimeIndex([])
-        assert self.dates is not None
-        last, new = self.dates.to_numpy()[-1], read[0].to_numpy()[0]
+        last, new = self._dates.to_numpy()[-1], read[0].to_numpy()[0]
         between = np.arange(last.astype("datetime64[D]") + 1, new.astype("datetime64[D]"))
         days = pd.DatetimeIndex(between[np.is_busday(between, self._weekdays)])
         return days[~self._is_holiday(days)] if days.size else days
@@ -165,8 +165,14 @@ class Calendar:
         if self.frequency in ("daily", "intraday"):
             extra = ~self._weekdays[dates.day_of_week] | (gaps < 0.7 * self._gaps.min())
         else:
-            extra = gaps <= 0.7 * np.median(self._gaps)
+            extra = gaps <= 0.7 * self._usual_gap
         return int(extra.argmax()) if extra.any() else None
+
+    @property
+    def _dates(self) -> pd.DatetimeIndex:
+        """`dates`, for the methods that are used only if there are any."""
+        assert self.dates is not None
+        return self.dates
 
     @cached_property
     def _local_dates(self) -> pd.DatetimeIndex | None:
@@ -199,12 +205,15 @@ class Calendar:
         return np.diff(self.index.to_numpy()) if self._is_numbered else np.ones(len(self.index) - 1)
 
     @cached_property
+    def _usual_gap(self) -> float:
+        return float(sorted_quantile(np.sort(self._gaps), 0.5))
+
+    @cached_property
     def _weekdays(self) -> Array:
         """For Monday to Sunday, whether returns regularly fall on that day."""
-        assert self.dates is not None
         if np.ptp(self._instants) < 7 * _DAY:  # too short a time to tell
             return np.ones(7, dtype=bool)
-        recent = self.dates.normalize().unique()[-_RECENT_ROWS:]
+        recent = self._dates.normalize().unique()[-_RECENT_ROWS:]
         counts = np.bincount(recent.day_of_week, minlength=7)
         return counts > 0.2 * counts.max()
 
@@ -217,13 +226,13 @@ class Calendar:
         return LaterPeriods(order, gaps <= 1.5 * self._gaps.max(initial=1))
 
     def _trading_days(self, later: pd.DatetimeIndex, rows: pd.DatetimeIndex) -> LaterPeriods:
-        assert self.dates is not None
-        past = self.dates.to_numpy().astype("datetime64[D]")
+        past = self._dates.to_numpy().astype("datetime64[D]")
         days, first_rows = np.unique(later.to_numpy().astype("datetime64[D]"), return_index=True)
         trades = np.is_busday(days, self._weekdays) & (days > past[-1])
         # Rows that so far had no days without a return can be trusted to leave out the holidays.
-        earlier = rows[(rows >= self.dates[0]) & (rows <= self.dates[-1])].normalize()
-        holidays, is_trusted = days[:0], trades.all() and earlier.isin(self.dates.normalize()).all()
+        earlier = rows[(rows >= self._dates[0]) & (rows <= self._dates[-1])].normalize()
+        is_trusted = trades.all() and earlier.isin(self._dates.normalize()).all()
+        holidays = days[:0]
         if not is_trusted:
             holidays = days[trades & self._is_holiday(pd.DatetimeIndex(days))]
         trades &= ~np.isin(days, holidays)
@@ -240,11 +249,10 @@ class Calendar:
     @cached_property
     def _recent_weekdays(self) -> tuple[pd.DatetimeIndex, Array]:
         """The days of recent years that are not weekends, and whether each has a return."""
-        assert self.dates is not None
-        first = max(self.dates[0], self.dates[-1] - pd.DateOffset(years=_YEARS_OF_HOLIDAYS))
-        past = pd.date_range(first.normalize(), self.dates[-1].normalize())
+        first = max(self._dates[0], self._dates[-1] - pd.DateOffset(years=_YEARS_OF_HOLIDAYS))
+        past = pd.date_range(first.normalize(), self._dates[-1].normalize())
         past = past[self._weekdays[past.day_of_week]]
-        return past, past.isin(self.dates.normalize())
+        return past, past.isin(self._dates.normalize())
 
     def _is_holiday(self, days: pd.DatetimeIndex, times: int = 2) -> Array:
         """Whether the same day of recent years lacked a return so many `times`, and always."""
@@ -283,8 +291,7 @@ class Calendar:
 
     def _trading_times(self, later: pd.DatetimeIndex, instants: Array, rows: Array) -> LaterPeriods:
         """`later` and `instants` are the same times. `rows` has the earlier instants too."""
-        assert self.dates is not None
-        past, times = ((dates - dates.normalize()).to_numpy() for dates in (self.dates, later))
+        past, times = ((dates - dates.normalize()).to_numpy() for dates in (self._dates, later))
         is_regular = 1 < np.unique(past).size <= past.size / 2  # unlike the times of ticks
         earlier = rows[(rows >= self._instants[0]) & (rows <= self._instants[-1])]
         trades = self._weekdays[later.day_of_week]
@@ -293,7 +300,7 @@ class Calendar:
             trades &= np.isin(times, past)
         kept = np.flatnonzero(trades)
         gaps = np.diff(np.append(self._instants[-1], instants[kept])) / _DAY
-        follows, longest_step = gaps <= 1.5 * self._gaps.max(), 1.5 * np.median(self._gaps)
+        follows, longest_step = gaps <= 1.5 * self._gaps.max(), 1.5 * self._usual_gap
         if is_regular:
             # A break must end when trading opens. In UTC, that can move by an hour over a weekend.
             openings = np.unique(past[1:][self._gaps > longest_step])
@@ -314,12 +321,12 @@ class Calendar:
 
     def _date_ahead(self, count: int) -> pd.Timestamp:
         """The date on which the return `count` weeks, months, quarters or years ahead is due."""
-        assert self.dates is not None and self.frequency is not None
-        last = self.dates[-1].normalize()
+        assert self.frequency is not None
+        last = self._dates[-1].normalize()
         if self.frequency == "weekly":
-            usual = int(np.bincount(self.dates[-_RECENT_ROWS:].day_of_week).argmax())
+            usual = int(np.bincount(self._dates[-_RECENT_ROWS:].day_of_week).argmax())
             return last + pd.Timedelta(days=7 * count + (usual - last.weekday() + 3) % 7 - 3)
-        day = int(np.median(self.dates.day))
+        day = int(np.median(self._dates.day))
         months = count * _MONTHS[self.frequency]
         due = (last + pd.DateOffset(months=months, day=31 if day >= 28 else day)).date()
         roll = "backward" if day > 15 else "forward"

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from hgmfam._typing import Array
+from hgmfam.distribution.location_scale import sorted_quantile
 from hgmfam.findings import Finding, option, remedy, warning
 from hgmfam.inputs.history.calendar import Calendar, label_text
 
@@ -119,7 +120,7 @@ def long_gaps(calendar: Calendar) -> Iterator[Finding]:
 def patterns(returns: pd.Series, calendar: Calendar, extremes: bool = True) -> list[Finding]:
     """What the models do not describe in `returns`, which have no missing values."""
     found, values = list(_stale_prices(returns)), returns.to_numpy()
-    sizes = np.abs(values - np.median(values))
+    sizes = np.abs(values - sorted_quantile(np.sort(values), 0.5))
     if extremes:
         found += [*_extreme_returns(returns, sizes), *_tiny_returns(returns)]
         found += _change_of_scale(returns.index, sizes, found)
@@ -200,9 +201,9 @@ def _tiny_returns(returns: pd.Series) -> Iterator[Finding]:
     usual = np.exp(_earlier_mean(np.log(sizes), _QUARTER))
     is_start, is_tiny = np.zeros((2, rows.size), dtype=bool)
     for count, share, reach in _TINY_RUNS:
-        means = np.convolve(sizes, np.full(count, 1 / count), "valid")
-        starts = np.flatnonzero(means < share * usual[: means.size])
-        is_start[starts[starts >= means.size - reach]] = True
+        starts = slice(int(max(sizes.size - count + 1 - reach, 0)), sizes.size - count + 1)
+        means = np.convolve(sizes[starts.start :], np.full(count, 1 / count), "valid")
+        is_start[starts] |= means < share * usual[starts]
     firsts = []
     for start in np.flatnonzero(is_start):
         if not is_tiny[start] and sizes[start] < _TINY_FIRST * usual[start]:
@@ -224,7 +225,7 @@ def _change_of_scale(index: pd.Index, sizes: Array, found: list[Finding]) -> lis
     """A lasting change in the median move: two quarters before a quarter against two after."""
     if (count := sizes.size // _QUARTER) < 4:
         return []
-    typical = np.median(sizes[: count * _QUARTER].reshape(count, -1), axis=1)
+    typical = sorted_quantile(np.sort(sizes[: count * _QUARTER].reshape(count, -1)), 0.5)
     typical = np.r_[typical[0], typical]  # so that a change in the second quarter is seen
     before, after = np.array([typical[:-4], typical[1:-3]]), np.array([typical[3:-1], typical[4:]])
     rises = after.min(axis=0) > _TIMES_REGIME * before.max(axis=0)

@@ -10,10 +10,9 @@ import pandas as pd
 
 from hgmfam._typing import Array, Data
 from hgmfam.inputs.history.calendar import Calendar, label_text
-from hgmfam.inputs.history.known_in_advance import forecast_regressors
 from hgmfam.inputs.history.position import Position
 from hgmfam.inputs.history.proxy.scaling import scaled_proxy
-from hgmfam.inputs.history.regressors import future_regressors
+from hgmfam.inputs.history.regressors import forecast_regressors, future_regressors
 
 
 @dataclass(frozen=True, eq=False)

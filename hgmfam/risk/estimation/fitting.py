@@ -44,6 +44,8 @@ class Estimate(NamedTuple):
     converged: bool = True
     #: Whether the user gave the parameters, so that nothing was estimated.
     is_fixed: bool = False
+    #: The optimiser's result, from which the covariance is computed. A saved file has none.
+    point: Array | None = None
 
     def run(self, history: History, known: int | None = None) -> Filtered:
         """Filter a history that begins on the window's first day; `known` rows were fitted."""
@@ -87,8 +89,8 @@ class Estimate(NamedTuple):
 
 def estimate_at(posterior: Posterior, optimum: Optimum) -> Estimate:
     """The estimate that corresponds to the optimiser's result."""
-    parameters = posterior.parameters(optimum.point)
-    return Estimate(posterior.specification, parameters, posterior.backcast, optimum.converged)
+    model, parameters = posterior.specification, posterior.parameters(optimum.point)
+    return Estimate(model, parameters, posterior.backcast, optimum.converged, point=optimum.point)
 
 
 def find_optimum(

@@ -11,13 +11,7 @@ import numpy as np
 from hgmfam._typing import Array
 from hgmfam.garch.registry import DistributionModel, VolatilityModel
 from hgmfam.inputs.history import History
-from hgmfam.risk.estimation.priors import (
-    Priors,
-    allowing_for_drift,
-    log_prior,
-    mirrored,
-    prior_arrays,
-)
+from hgmfam.risk.estimation.priors import Priors, for_position, log_prior, prior_arrays
 from hgmfam.risk.estimation.quasi_newton import Evaluation
 
 
@@ -64,7 +58,7 @@ class Posterior:
         rows = [returns[lags - lag : -lag] for lag in range(1, lags + 1)]
         rows += [] if x is None else list(x[lags : returns.size].T)
         self._design = np.ones((specification.mean_count, y.size))
-        coefficients = np.full(specification.mean_count, y.mean())
+        coefficients = np.full(specification.mean_count, mean := y.mean())
         self._centres, self._spreads = np.empty((2, 0))
         if rows:
             regressors = np.array(rows, dtype=float)
@@ -95,12 +89,9 @@ class Posterior:
         bounds += [*volatility.bounds.items(), *specification.distribution.bounds.items()]
         self.names = [name for name, _ in bounds]
         self.bounds = np.reshape([ends for _, ends in bounds], (-1, 2)).T
-        priors = specification.priors
-        if priors and history.is_net_short:
-            priors = mirrored(priors)
-        if "mean" in priors and "mean" in self.names:
-            priors = allowing_for_drift(priors, float(self._ols_coefficients[0]), y.size)
-        self.prior_centre, self.prior_precision = prior_arrays(priors, self.names)
+        self.prior_centre, self.prior_precision = prior_arrays(
+            for_position(specification.priors, history), self.names, mean / self.scale, y.size
+        )
 
     @property
     def has_volatility_priors(self) -> bool:

@@ -12,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from hgmfam._typing import Array
+from hgmfam.inputs.history import History
 
 # The priors are Student's t. They shrink a typical series towards their centre, and have little
 # effect on a series that is clearly different.
@@ -31,30 +32,29 @@ def daily_priors(with_proxy: bool = False) -> Priors:
     return {name: (centre, spread) for name, (centre, spread) in json.loads(text).items()}
 
 
-def mirrored(priors: Priors) -> Priors:
-    """The priors for the negative of the returns."""
+def for_position(priors: Priors, history: History) -> Priors:
+    """A long position's priors, mirrored for a short one. Mirroring them again restores them."""
+    if not (priors and history.is_net_short):
+        return priors
     flipped = {name: (-priors[name][0], priors[name][1]) for name in ("mean", "skew")}
     return {**priors, **flipped, "w_up": priors["w_down"], "w_down": priors["w_up"]}
 
 
-def allowing_for_drift(priors: Priors, mean: float, size: int) -> Priors:
+def prior_arrays(priors: Priors, names: Sequence[str], mean: float, size: int) -> Array:
     """
-    Shift and widen the prior of the mean if the sample mean differs significantly from its centre.
+    A row of centres and a row of precisions. A parameter without a prior has precision 0.
 
-    Otherwise a strong drift, such as that of a cash fund, would be mistaken for volatility.
+    The prior of the mean is shifted and widened if the `mean` of the `size` returns differs
+    significantly from it. Otherwise a strong drift, as of a cash fund, would pass for volatility.
     """
-    centre, spread = priors["mean"]
+    centre, spread = priors.get("mean", (mean, np.inf))
     gap, threshold = mean - centre, _DRIFT_THRESHOLD / math.sqrt(size)
-    if abs(gap) <= threshold:
-        return priors
-    share = 1 - (threshold / gap) ** 2
-    return {**priors, "mean": (centre + share * gap, math.hypot(spread, math.sqrt(share) * gap))}
-
-
-def prior_arrays(priors: Priors, names: Sequence[str]) -> Array:
-    """A row of centres and a row of precisions. A parameter without a prior has precision 0."""
-    centre, spread = np.reshape([priors.get(name, (0.0, np.inf)) for name in names], (-1, 2)).T
-    return np.array([centre, spread**-2.0])
+    if abs(gap) > threshold:
+        share = 1 - (threshold / gap) ** 2
+        widened = centre + share * gap, math.hypot(spread, math.sqrt(share) * gap)
+        priors = {**priors, "mean": widened}
+    centres, spreads = np.reshape([priors.get(name, (0.0, np.inf)) for name in names], (-1, 2)).T
+    return np.array([centres, spreads**-2.0])
 
 
 def log_prior(distance: Array, precision: Array) -> tuple[float, Array]:

@@ -55,18 +55,12 @@ class ResidualDistribution(Normal):
 
 
 def as_arch_result(
-    estimate: Estimate, history: History, innovations: Innovations | None
+    estimate: Estimate, history: History, known: int, innovations: Innovations | None
 ) -> ARCHModelFixedResult:
     """The model fixed at `estimate`. Pass `innovations` if they have no likelihood of their own."""
-    if history.variance_proxy is not None:
-        raise ValueError(
-            "arch has no model with a variance proxy, so this fit has no arch_result and no "
-            "garch_diagnostics. To test its residuals, pass it to normality_tests or hgm_lr_test; "
-            "its own summary() has the risk. Or fit the returns without the proxy."
-        )
-    specification = estimate.specification
+    specification, lags = estimate.specification, estimate.specification.lags
     parts: dict[str, Any] = {
-        "volatility": specification.volatility.process(),
+        "volatility": specification.volatility.for_sample(history, lags, known).process(),
         "distribution": specification.distribution.arch_distribution(),
         "rescale": False,
     }
@@ -74,8 +68,8 @@ def as_arch_result(
         parts["distribution"] = ResidualDistribution(innovations)
     if history.x is not None:
         parts["x"] = history.x.iloc[: len(history)]
-    if specification.lags:
-        parts["lags"] = specification.lags
+    if lags:
+        parts["lags"] = lags
     plain = ConstantMean if specification.mean_count else ZeroMean
-    mean = ARX if specification.lags else plain if history.x is None else LS
+    mean = ARX if lags else plain if history.x is None else LS
     return mean(history.returns.copy(), **parts).fix(estimate.parameters)

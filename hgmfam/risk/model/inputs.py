@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 
@@ -56,7 +57,7 @@ class ModelInputs:
         """Long or short and, for a portfolio, the weights."""
         return self.history.position
 
-    @property
+    @cached_property
     def specification(self) -> Specification:
         """The model to estimate."""
         count = 0 if self.history.x is None else self.history.x.shape[1]

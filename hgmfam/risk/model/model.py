@@ -14,17 +14,16 @@ from hgmfam._checks import check_choice, check_count, check_jobs, check_seed, ch
 from hgmfam._choices import PriorChoice
 from hgmfam._typing import Array, Data, Seed
 from hgmfam.findings import Finding, collected, issue
-from hgmfam.forecast.paths import check_path_count
+from hgmfam.forecast.risk_ahead import RiskAhead, check_path_count
 from hgmfam.garch.registry import DISTRIBUTIONS, VOLATILITIES, checked_decay
 from hgmfam.inputs.containers import to_labelled
 from hgmfam.inputs.fitted.dispatch import is_fitted_model
 from hgmfam.inputs.history import History
 from hgmfam.inputs.history.appending import Given
-from hgmfam.inputs.history.known_in_advance import KnownInAdvance, uncertain_columns
 from hgmfam.inputs.history.position import Position, Side, Weights
 from hgmfam.inputs.history.proxy.alignment import aligned_proxy
 from hgmfam.inputs.history.proxy.ranges import ranges_of
-from hgmfam.inputs.history.regressors import model_regressors
+from hgmfam.inputs.history.regressors import KnownInAdvance, model_regressors, uncertain_columns
 from hgmfam.inputs.sample import prepare_returns
 from hgmfam.risk.estimation.fitting import estimate_at, find_optimum
 from hgmfam.risk.estimation.posterior import Posterior
@@ -222,8 +221,7 @@ class RiskModel:
             If the fit fails or its forecast blows up, there is a warning and its risk is NaN.
         """
         posterior = Posterior(self.inputs.specification, self.inputs.history)
-        optimum = find_optimum(posterior)
-        return RiskResults(self, estimate_at(posterior, optimum), optimum.point)._checked()
+        return RiskResults(self, estimate_at(posterior, find_optimum(posterior)))._checked()
 
     def fix(self, params: ArrayLike | Mapping[str, float]) -> RiskResults:
         """
@@ -248,7 +246,7 @@ class RiskModel:
         >>> RiskModel(example_returns("nasdaq")).fix(params).params.equals(params)
         True
         """
-        return RiskResults(self, fixed_estimate(self.inputs, params), None)._checked()
+        return RiskResults(self, fixed_estimate(self.inputs, params))._checked()
 
     def rolling(
         self,
@@ -326,7 +324,7 @@ def rebuild(document: Mapping[str, Any]) -> RiskResults:
     """Rebuild a saved result. Its data are not checked again, as they were when it was fitted."""
     model = RiskModel.__new__(RiskModel)
     model.inputs, estimate, cov, fitted_size = storage.read(document)
-    return RiskResults(model, estimate, None, cov, fitted_size)
+    return RiskResults(model, estimate, cov, fitted_size)
 
 
 def _check_length(size: int, fewest: int, remedy: str) -> None:
@@ -360,21 +358,15 @@ def _check_levels(p: ArrayLike) -> Array:
 
 def _with_labels(inputs: ModelInputs, plan: Plan, arrays: RollingArrays) -> RiskForecasts:
     index, levels = inputs.returns.index[plan.start :], pd.Index(plan.p, name="p")
-    measures = arrays.risk.swapaxes(0, 1)
-    var, es, var_error, es_error = (pd.DataFrame(each, index, levels) for each in measures)
-    density = pd.DataFrame(arrays.density, index, ["pit", "log_score", "volatility"])
+    tables = zip(RiskAhead._fields, arrays.risk.swapaxes(0, 1), strict=True)
+    columns = zip(("pit", "log_score", "volatility"), arrays.density.T, strict=True)
     return RiskForecasts(
-        var,
-        es,
-        density["pit"].copy(),
-        density["log_score"].copy(),
-        density["volatility"].copy(),
-        summed_ahead(inputs.returns, plan.horizon).iloc[plan.start :],
-        plan.horizon,
-        inputs.position,
-        inputs.description,
-        tuple(inputs.returns.index[arrays.failures]),
-        var_error,
-        es_error,
-        inputs.returns.size + inputs.n_missing,
+        **{name: pd.DataFrame(table, index, levels) for name, table in tables},
+        **{name: pd.Series(column, index, name=name, copy=True) for name, column in columns},
+        realized=summed_ahead(inputs.returns, plan.horizon).iloc[plan.start :],
+        horizon=plan.horizon,
+        position=inputs.position,
+        description=inputs.description,
+        failed_refits=tuple(inputs.returns.index[arrays.failures]),
+        n_returns=inputs.returns.size + inputs.n_missing,
     )

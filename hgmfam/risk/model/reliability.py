@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,7 @@ from statsmodels.regression.linear_model import OLS
 from statsmodels.tools import add_constant
 
 from hgmfam.findings import Finding, remedy, warning
-from hgmfam.forecast.paths import RiskAhead
-from hgmfam.forecast.risk_ahead import relative_error
+from hgmfam.forecast.risk_ahead import RiskAhead, relative_error
 from hgmfam.inputs.history import History
 from hgmfam.inputs.history.appending import Given
 from hgmfam.inputs.history.calendar import Calendar
@@ -29,10 +27,6 @@ _SMALL_SHARE_EXPLAINED = 0.05
 _LARGEST_GROWTH, _FEWEST_DAYS_TO_DOUBLE = 2.0, 5
 # Where two findings concern the same days, the first gives the cause of the second.
 _EXPLAINS = {"possible_split": "extreme_return", "long_gap": "appended_gap"}
-
-
-#: The risk at one horizon, with the findings about its "var" and about its "es".
-CheckedRisk: TypeAlias = tuple[RiskAhead, dict[str, list[Finding]]]
 
 
 def data_findings(history: History, given: Given) -> list[Finding]:
@@ -64,12 +58,12 @@ def check_holdings(assets: pd.DataFrame) -> None:
 
 
 def check_risk(
-    risk: RiskAhead, horizon: int, period: str, obstacle: str | None, both: list[Finding]
-) -> CheckedRisk:
-    """Add each figure's findings to those about `both`. An `obstacle` bars an ES beyond a day."""
+    risk: RiskAhead, horizon: int, period: str, obstacle: str | None
+) -> tuple[RiskAhead, dict[str, list[Finding]]]:
+    """The risk, and the findings of its "var" and "es". An `obstacle` bars an ES beyond a day."""
     if horizon == 1:
         obstacle = None if np.isfinite(risk.es).all() else "is infinite: the tail has no mean"
-    found = {"var": list(both), "es": list(both)}
+    found: dict[str, list[Finding]] = {"var": [], "es": []}
     if obstacle:
         risk = risk._replace(es=risk.es * np.nan, es_error=risk.es_error * np.nan)
         message = (
@@ -128,13 +122,14 @@ def regressor_findings(inputs: ModelInputs, horizon: int) -> Iterator[Finding]:
 def rolling_findings(forecasts: RiskForecasts, calendar: Calendar) -> Iterator[Finding]:
     """Days without a forecast or without an ES, and large simulation errors."""
     var, es = forecasts.var, forecasts.es
-    if (days := var.index[var.isna().any(axis=1)]).size and not forecasts.failed_refits:
+    is_missing = np.isnan(var.to_numpy())
+    if (days := var.index[is_missing.any(axis=1)]).size and not forecasts.failed_refits:
         message = (
             f"There is no forecast for the last {calendar.periods(days.size)}, as x ends before "
             "the horizon does. Give x further rows."
         )
         yield warning("regressors_end_early", message, days)
-    if (days := var.index[(~np.isfinite(es) & var.notna()).any(axis=1)]).size:
+    if (days := var.index[(~np.isfinite(es.to_numpy()) & ~is_missing).any(axis=1)]).size:
         message = (
             f"There is no finite ES for {calendar.periods(days.size)}, as the fitted tails are too "
             f"heavy for one. Beyond one {calendar.period} that is so for the HGM distribution, "

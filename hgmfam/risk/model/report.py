@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,13 @@ import pandas as pd
 from hgmfam._typing import Array
 from hgmfam.findings import Finding, note
 from hgmfam.garch.fitting.stationarity import persistence_findings
-from hgmfam.inputs.history.calendar import label_text
+from hgmfam.inputs.history.calendar import Calendar, label_text
 from hgmfam.inputs.history.position import LossUnits, amount
 from hgmfam.inputs.history.proxy.checks import proxy_counts
 from hgmfam.normality.verdicts import exceedance_findings
 from hgmfam.output.results import result_dict
 from hgmfam.output.tables import Summary, Table, number, percent, span
 from hgmfam.reading.errors import count
-from hgmfam.risk.model import headline
 from hgmfam.risk.model.contributions import largest_parts, split_risk, why_no_contributions
 from hgmfam.risk.model.inputs import ModelInputs
 
@@ -28,50 +28,32 @@ _MOST_WEIGHTS_SHOWN = 4
 _NO_REGRESSORS = "A forecast needs the regressors of its periods: pass them as x to risk_table."
 
 
-@dataclass(frozen=True)
 class Report:
-    """The figures and findings that both `summary` and `to_dict` show."""
+    """What `summary` and `to_dict` show of `fit`, a `RiskResults`, given its table of `risk`."""
 
-    #: A `RiskResults`, whose module imports this one.
-    fit: Any
-    inputs: ModelInputs
-    risk: pd.DataFrame | None
-    paths: int
-    findings: list[Finding]
-    #: The first tail probability, and for a portfolio its contributions at that probability.
-    level: float
-    contributions: pd.DataFrame | None
-
-    @classmethod
-    def of(
-        cls,
-        fit: Any,
-        inputs: ModelInputs,
-        levels: Array,
-        risk: pd.DataFrame | None,
-        paths: int,
-        of_forecasts: list[Finding],
-    ) -> Report:
-        """Split the risk by holding, and collect the findings that go with the figures."""
-        found = [*fit._fit_findings, *inputs.findings, *of_forecasts]
+    def __init__(
+        self, fit: Any, levels: Array, risk: pd.DataFrame | None, paths: int, of_risk: list[Finding]
+    ) -> None:
+        inputs: ModelInputs = fit._inputs
+        self.fit, self.inputs, self.paths = fit, inputs, paths
+        self.units = LossUnits(inputs.position, inputs.log_percent or inputs.from_prices)
+        self.risk = None if fit.failure else risk
+        #: The first tail probability, and for a portfolio its contributions at that probability.
+        self.level, self.contributions = levels[0], None
+        found = [*fit._fit_findings, *inputs.findings, *of_risk]
         if not fit.failure:
             found += _fit_notes(fit, inputs, levels, {each.code for each in found})
         if risk is None:
             found.append(note("regressors_needed", _NO_REGRESSORS))
-        risk, parts = None if fit.failure else risk, None
-        if risk is not None and inputs.position.weights is not None:
+        elif not fit.failure and inputs.position.weights is not None:
             next_day = risk[risk.index.get_level_values("horizon") == 1]
             if (reason := why_no_contributions(inputs.history)) or next_day.empty:
                 reason = reason or "For the risk by holding, include a horizon of 1."
                 found.append(note("no_contributions", reason))
             else:
-                parts = split_risk(inputs.history, inputs.lags, *next_day[["var", "es"]].iloc[0])
-        return cls(fit, inputs, risk, paths, list(dict.fromkeys(found)), levels[0], parts)
-
-    @property
-    def units(self) -> LossUnits:
-        """The units of the losses."""
-        return LossUnits(self.inputs.position, self.inputs.log_percent or self.inputs.from_prices)
+                var, es = next_day[["var", "es"]].iloc[0]
+                self.contributions = split_risk(inputs.history, inputs.lags, var, es)
+        self.findings = list(dict.fromkeys(found))
 
     def summary(self) -> Summary:
         """The risk in words and in tables, then the model."""
@@ -80,14 +62,14 @@ class Report:
             opening = [self.fit.failure or _NO_REGRESSORS]
             brief = ["There is no forecast."] if self.fit.failure else []  # The warnings say why.
             return Summary(self._title(), self._model_tables(), "", self.findings, opening, brief)
-        answer = headline.describe_risk(units.shown(self.risk), calendar)
+        answer = _describe_risk(units.shown(self.risk), calendar)
         tables = [self._risk_table(self.risk)]
         if self.contributions is not None:
             parts = units.shown(largest_parts(self.contributions)["var"])
             largest = f"{parts.index[0]} ({amount(parts.iloc[0])})"
             answer += f" The largest part of the one-{calendar.period} VaR comes from {largest}."
             tables.append(self._holdings_table(self.contributions))
-        opening = [answer, headline.describe_units(self.risk, units, calendar)]
+        opening = [answer, _describe_units(self.risk, units, calendar)]
         return Summary(self._title(), [*tables, *self._model_tables()], "", self.findings, opening)
 
     def _model_tables(self) -> list[Table]:
@@ -232,3 +214,45 @@ def _fit_notes(fit: Any, inputs: ModelInputs, levels: Array, codes: set[str]) ->
 
 def _weight(value: float) -> str:
     return amount(value) if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def _main_rows(risk: pd.DataFrame) -> pd.DataFrame:
+    """The rows that the headline quotes: the first level, at the shortest and longest horizon."""
+    rows = risk.xs(risk.index[0][1], level=1)
+    return rows[~rows.index.duplicated()].loc[sorted({rows.index.min(), rows.index.max()})]
+
+
+def _describe_risk(risk: pd.DataFrame, calendar: Calendar) -> str:
+    """What can be lost, with what probability and over which period."""
+    (horizon, var, es), *longer = _main_rows(risk)[["var", "es"]].itertuples()
+    length = calendar.period if horizon == 1 else calendar.periods(horizon)
+    last = "the last return" if calendar.dates is None else label_text(calendar.index[-1])
+    # Weeks and months are often dated by their first day. The month after 1 July is then August.
+    if calendar.frequency not in ("daily", None):
+        last = f"the last return (dated {last})"
+    text = (
+        f"In the {length} after {last}, there is a {percent(risk.index[0][1])} chance of losing "
+        f"more than {amount(var)} (the VaR)."
+    )
+    if not math.isnan(es):
+        text += f" The expected loss in that case is {amount(es)} (the ES)."
+    for horizon, var, _ in longer:
+        text += f" Over {calendar.periods(horizon)}, the VaR is {amount(var)}."
+    return text + " A negative loss is a gain." * bool((risk["var"] < 0).any())
+
+
+def _describe_units(risk: pd.DataFrame, units: LossUnits, calendar: Calendar) -> str:
+    """The units of the losses, and the VaR as a change in value where that differs from them."""
+    if not units.differs_from_percentage(risk):
+        return units.describe()
+    if math.isnan(units.exposure):
+        return (
+            f"{units.describe()} At this size they differ from changes in value, and long and "
+            "short holdings together have no conversion. For that, use simple returns in percent."
+        )
+    figures = " and ".join(
+        f"{units.change_in_value(var)} in {calendar.periods(horizon)}"
+        for horizon, var in _main_rows(risk)["var"].items()
+    )
+    size = "a loss of" if units.position.weights is None else "about"
+    return f"{units.describe()} As a change in value, the VaR is {size} {figures}."

@@ -17,7 +17,6 @@ from hgmfam.inputs.fitted.residuals import GARCH, Residuals
 from hgmfam.inputs.fitted.volatility import volatility_findings
 from hgmfam.risk.estimation.fitting import Estimate, estimate_at, find_optimum
 from hgmfam.risk.estimation.posterior import Posterior
-from hgmfam.risk.model.arch_form import as_arch_result
 from hgmfam.risk.model.inputs import ModelInputs
 
 # Below this many returns, the priors distort tests of the residuals enough for a warning.
@@ -54,19 +53,9 @@ class RiskFit(ArchFit):
 
     def __init__(self, results: Any, inputs: ModelInputs, estimate: Estimate, size: int) -> None:
         self._inputs, self._estimate, self._size = inputs, estimate, size
-        history, specification = inputs.history, estimate.specification
-        is_quasi = specification.distribution.is_quasi
-        if history.variance_proxy is None:
-            arch_result = results.arch_result
-        else:  # a process that holds the proxy serves for these returns, which is enough here
-            volatility = specification.volatility.for_sample(history, inputs.lags, size)
-            arch_result = as_arch_result(
-                estimate._replace(specification=replace(specification, volatility=volatility)),
-                replace(history, variance_proxy=None),
-                results.innovations if is_quasi and not results.failure else None,
-            )
-        super().__init__(arch_result, results.converged, is_estimated=not estimate.is_fixed)
-        self.is_quasi_likelihood, self.innovations = is_quasi, results.innovations
+        super().__init__(results._in_arch, results.converged, is_estimated=not estimate.is_fixed)
+        self.is_quasi_likelihood = estimate.specification.distribution.is_quasi
+        self.innovations = results.innovations
         self.description, self.params = results.description, results.params
         self.llf, self.aic, self.bic = results.llf, results.aic, results.bic
         self.filtered, self.bse = results.filtered, results.bse

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Collection, Hashable
 from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
@@ -20,8 +20,7 @@ from hgmfam.exceptions import ConvergenceWarning
 from hgmfam.findings import Finding, issue, note, warning
 from hgmfam.forecast.filtering import Filtered
 from hgmfam.forecast.innovations import Innovations
-from hgmfam.forecast.paths import RiskAhead, shortfall_obstacle
-from hgmfam.forecast.risk_ahead import one_day_risk, risk_ahead
+from hgmfam.forecast.risk_ahead import RiskAhead, one_day_risk, risk_ahead, shortfall_obstacle
 from hgmfam.inference.information_criteria import information_criteria
 from hgmfam.inputs.containers import like
 from hgmfam.inputs.fitted.residuals import Residuals
@@ -81,17 +80,11 @@ class RiskResults:
     """
 
     def __init__(
-        self,
-        model: _Model,
-        estimate: Estimate,
-        optimum: Array | None,
-        cov: Array | None = None,
-        fitted_size: int | None = None,
+        self, model: _Model, estimate: Estimate, cov: Array | None = None, n_fitted: int = 0
     ) -> None:
-        self.model, self._inputs, self._estimate = model, model.inputs, estimate
-        self._optimum, self._cov = optimum, cov
+        self.model, self._inputs, self._estimate, self._cov = model, model.inputs, estimate, cov
         # The number of returns that the estimate rests on. Any later ones were appended.
-        self._fitted_size = fitted_size or len(self._inputs.history)
+        self._fitted_size = n_fitted or len(self._inputs.history)
         self.converged, self.description = estimate.converged, self._inputs.description
         self.is_fixed = estimate.is_fixed
         self.prior = "daily" if self._inputs.priors and not estimate.is_fixed else None
@@ -163,9 +156,9 @@ class RiskResults:
     def cov_params(self) -> pd.DataFrame:
         """The sandwich covariance, priors included; NaN for a parameter on a bound."""
         inputs, names = self._inputs, self._inputs.parameter_names
-        if self._cov is None and self._optimum is not None and self.converged:
+        if self._cov is None and self._estimate.point is not None and self.converged:
             posterior = Posterior(inputs.specification, inputs.history.before(self._fitted_size))
-            self._cov = covariance(posterior, self._optimum)
+            self._cov = covariance(posterior, self._estimate.point)
         return pd.DataFrame(self._cov, names, names, float, copy=True)
 
     @property
@@ -219,7 +212,7 @@ class RiskResults:
         """The share of a shock to the variance that remains after a day; NaN if undefined."""
         return self._estimate.persistence(self.filtered)
 
-    @cached_property
+    @property
     def arch_result(self) -> ARCHModelFixedResult:
         """
         The same model as an arch result, fixed at these parameters.
@@ -228,9 +221,19 @@ class RiskResults:
         Gaussian, as `llf` is. Its quantiles and simulations come from that distribution. A model
         with a variance proxy has no form in arch, and raises a ValueError.
         """
+        if self._inputs.history.variance_proxy is not None:
+            raise ValueError(
+                "arch has no model with a variance proxy, so this fit has no arch_result. Pass the "
+                "fit itself to garch_diagnostics or normality_tests, or fit without the proxy."
+            )
+        return self._in_arch
+
+    @cached_property
+    def _in_arch(self) -> ARCHModelFixedResult:
+        """The same, also with a variance proxy. Its process then serves for these returns only."""
         uses_residuals = self._estimate.specification.distribution.is_quasi and not self.failure
         fitted = self.innovations if uses_residuals else None
-        return as_arch_result(self._estimate, self._inputs.history, fitted)
+        return as_arch_result(self._estimate, self._inputs.history, self._fitted_size, fitted)
 
     def value_at_risk(
         self,
@@ -394,8 +397,7 @@ class RiskResults:
         issue(*updating.to_repeat(self._inputs, model.inputs, self._fitted_size))
         if refit:
             return model.fit()
-        results = RiskResults(model, self._estimate, self._optimum, self._cov, self._fitted_size)
-        return results._checked()
+        return RiskResults(model, self._estimate, self._cov, self._fitted_size)._checked()
 
     def contributions(self, p: float = 0.01, *, x: Data | None = None) -> pd.DataFrame:
         """
@@ -437,38 +439,38 @@ class RiskResults:
         self, name: str, p: ArrayLike, horizon: int, paths: int, seed: Seed, x: Data | None
     ) -> Numbers:
         """The "var" or the "es" at one horizon. It issues that figure's findings."""
-        ((risk, found),) = self._risks(check_tail_probability(p).ravel(), [horizon], paths, seed, x)
-        for finding in found[name]:
+        risk, found = self._risks(check_tail_probability(p), [horizon], paths, seed, x, [name])
+        for finding in found:
             if finding.code == "no_expected_shortfall":
                 raise ValueError(finding.message)
-        issue(*self._failures, *found[name])
+        issue(*self._failures, *found)
         return like(p, getattr(risk, name).reshape(np.shape(p)))
 
     def _risks(
-        self, p: Array, horizons: list[int], paths: int, seed: Seed, x: Data | None
-    ) -> Iterator[reliability.CheckedRisk]:
-        """The VaR and ES at each horizon, with their findings; NaN if the fit failed."""
+        self, p: Array, horizons: list[int], paths: int, seed: Seed, x: Data | None, of: list[str]
+    ) -> tuple[RiskAhead, list[Finding]]:
+        """The risk at each horizon and level, and the findings `of` its "var", its "es" or both."""
         horizons = [check_count("horizon", days) for days in horizons]
-        paths, inputs = check_count("simulations", paths), self._inputs
+        paths, inputs, p = check_count("simulations", paths), self._inputs, np.ravel(p)
         history = inputs.history.for_forecast(max(horizons), x)
         if 1 in horizons:
             inputs.check_empirical_level(p, self._fitted_size)
         filtered, period = self.filtered, inputs.history.calendar.period
         if history is not inputs.history:
             filtered = self._estimate.run(history, self._fitted_size)
-        for days in horizons:
+        risks, found = np.full((4, len(horizons), p.size), np.nan), []
+        for row, days in enumerate(horizons):
             generator = check_seed(seed)
             if self.failure:
-                yield RiskAhead(*np.full((4, p.size), np.nan)), {"var": [], "es": []}
                 continue
             risk = risk_ahead(filtered, self.innovations, p, days, paths, generator)
             obstacle = shortfall_obstacle(filtered.filter.volatility, self.innovations)
-            found = [
-                *reliability.growing_variance(self.persistence, days, period),
-                *(reliability.regressor_findings(inputs, days) if x is None else []),
-                *self.innovations.findings(days),
-            ]
-            yield reliability.check_risk(risk, days, period, obstacle, found)
+            found += reliability.growing_variance(self.persistence, days, period)
+            found += reliability.regressor_findings(inputs, days) if x is None else []
+            found += self.innovations.findings(days)
+            risks[:, row], by_measure = reliability.check_risk(risk, days, period, obstacle)
+            found += [finding for name in of for finding in by_measure[name]]
+        return RiskAhead(*risks.reshape(4, -1)), list(dict.fromkeys(found))
 
     def _table(
         self, p: ArrayLike, horizon: ArrayLike, paths: int, seed: Seed, x: Data | None
@@ -478,10 +480,9 @@ class RiskResults:
         horizons = np.ravel(np.array(horizon, object)).tolist()
         if not levels.size or not horizons:
             raise ValueError(f"p and horizon must not be empty; got {p!r} and {horizon!r}.")
-        risks, found = zip(*self._risks(levels, horizons, paths, seed, x), strict=True)
+        risk, found = self._risks(levels, horizons, paths, seed, x, ["var", "es"])
         index = pd.MultiIndex.from_product([horizons, levels], names=["horizon", "p"])
-        findings = dict.fromkeys(finding for each in found for finding in each["var"] + each["es"])
-        return pd.DataFrame(np.hstack(risks).T, index, RiskAhead._fields), list(findings)
+        return pd.DataFrame(risk._asdict(), index), found
 
     def _in_sample_var(self, p: Array) -> pd.DataFrame:
         days = slice(self._inputs.lags, -1)
@@ -503,7 +504,7 @@ class RiskResults:
                 f"{inputs.history.calendar.periods(count)} since then were appended."
             )
             found.append(note("returns_appended", message, [last]))
-        return report.Report.of(self, inputs, levels, risk, paths, found)
+        return report.Report(self, levels, risk, paths, found)
 
     def summary(
         self, p: ArrayLike | None = None, horizon: ArrayLike | None = None, *, brief: bool = False

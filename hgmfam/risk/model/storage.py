@@ -13,13 +13,12 @@ from hgmfam._typing import Array, FilePath
 from hgmfam.garch.registry import checked_decay
 from hgmfam.inputs.history import History
 from hgmfam.inputs.history.appending import Given
-from hgmfam.inputs.history.known_in_advance import uncertain_columns
 from hgmfam.inputs.history.position import Position
-from hgmfam.inputs.history.regressors import with_later_rows
+from hgmfam.inputs.history.regressors import uncertain_columns, with_later_rows
 from hgmfam.output.labels import decode_index, decode_label, encode_index, encode_label
 from hgmfam.output.saved_files import decode_findings, encode_findings, write_saved
 from hgmfam.risk.estimation.fitting import Estimate
-from hgmfam.risk.estimation.priors import Priors, mirrored
+from hgmfam.risk.estimation.priors import for_position
 from hgmfam.risk.model.inputs import ModelInputs
 
 _PLAIN_FIELDS = ("volatility", "distribution", "lags", "prior_reason", "n_missing")
@@ -28,12 +27,12 @@ _PLAIN_FIELDS = ("volatility", "distribution", "lags", "prior_reason", "n_missin
 def save(
     path: FilePath, inputs: ModelInputs, estimate: Estimate, cov: Array, fitted_size: int
 ) -> None:
-    """Write the data, options and fit. The priors are kept, as a release may revise them."""
+    """Write the data, options and fit. The position's priors are kept, as releases differ."""
     is_complete = not inputs.n_missing and len(inputs.given.rows) == len(inputs.history)
     document = {
         "model": "RiskModel",
         **{key: getattr(inputs, key) for key in _PLAIN_FIELDS},
-        "priors": to_json_data(_mirror_if_short(inputs.history, inputs.priors)),
+        "priors": to_json_data(for_position(inputs.priors, inputs.history)),
         "decay": inputs.decay,
         "from_prices": inputs.from_prices,
         "log_percent": inputs.log_percent,
@@ -81,7 +80,7 @@ def read(document: Mapping[str, Any]) -> tuple[ModelInputs, Estimate, Array, int
     inputs = ModelInputs(
         history=history,
         given=_given(history, _decoded(document.get("given"))),
-        priors=_mirror_if_short(history, priors),
+        priors=for_position(priors, history),
         states_what_is_known=stated is not None,
         findings=tuple(decode_findings(document)),
         kept=tuple(decode_findings(_kept(document))),
@@ -116,11 +115,6 @@ def _kept(document: Mapping[str, Any]) -> dict[str, Any]:
         return {"findings": document["kept"]}
     current = document.get("current_notes", document["notes"])
     return {"notes": [note for note in document["notes"] if note not in current]}
-
-
-def _mirror_if_short(history: History, priors: Priors) -> Priors:
-    """A file holds a short position's priors mirrored. Mirroring them again restores them."""
-    return mirrored(priors) if priors and history.is_net_short else priors
 
 
 def _encoded(data: pd.Series | pd.DataFrame | None) -> dict[str, Any] | None:

@@ -14,7 +14,7 @@ from hgmfam._typing import Data
 from hgmfam.findings import Finding, collected, issue, note, warning
 from hgmfam.forecast.filtering import Filtered
 from hgmfam.inputs.history import History
-from hgmfam.inputs.history.appending import extended, new_rows, with_new_rows
+from hgmfam.inputs.history.appending import extended
 from hgmfam.inputs.history.calendar import label_text
 from hgmfam.inputs.history.data_warnings import RECENT, earlier_cases
 from hgmfam.inputs.history.proxy.ranges import ranges_of
@@ -61,19 +61,7 @@ def _with_rows(
     inputs: ModelInputs, returns: Data | float, x: Data | None, variance_proxy: Data | float | None
 ) -> ModelInputs:
     """The inputs with the new rows, and with their findings unchanged."""
-    old, earlier, settled = inputs.history, inputs.given, inputs.given.n_settled
-    new = new_rows(old, returns)
-    labels = new.index
-    # Rows without labels do not say which missing rows they supply. Further missing ones add to
-    # the count, and any others continue from the last return.
-    if not isinstance(returns, pd.Series | pd.DataFrame):
-        if new.dropna().empty:
-            new = new.set_axis(labels + len(earlier.gains) - settled)
-        else:
-            earlier = earlier.up_to_last_return()
-    given = with_new_rows(old, earlier, new)
-    history = extended(old, given, settled, labels, x, variance_proxy)
-    left_out = len(given.gains) - len(earlier.gains) - (len(history) - len(old))
+    history, given, left_out = extended(inputs.history, inputs.given, returns, x, variance_proxy)
     return replace(inputs, history=history, given=given, n_missing=inputs.n_missing + left_out)
 
 

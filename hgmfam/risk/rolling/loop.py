@@ -15,8 +15,7 @@ from hgmfam.exceptions import ConvergenceWarning
 from hgmfam.findings import Finding, remedy, warning
 from hgmfam.forecast.filtering import Filtered
 from hgmfam.forecast.innovations import Innovations
-from hgmfam.forecast.paths import path_totals, shortfall_obstacle, simulated_risk
-from hgmfam.forecast.risk_ahead import one_day_risk
+from hgmfam.forecast.risk_ahead import one_day_risk, path_totals, shortfall_obstacle, simulated_risk
 from hgmfam.inputs.history import History
 from hgmfam.inputs.history.calendar import label_text
 

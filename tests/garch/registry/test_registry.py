@@ -4,7 +4,7 @@ from types import MappingProxyType
 import numpy as np
 import pytest
 from arch import arch_model
-from arch.univariate import EGARCH, GARCH
+from arch.univariate import EGARCH, GARCH, Normal
 
 from hgmfam import RiskModel
 from hgmfam.garch.registry import (
@@ -100,3 +100,11 @@ def test_an_incomplete_class_cannot_be_registered(base):
             name, label, bounds = "incomplete", "incomplete", MappingProxyType({})
 
     assert "incomplete" not in {*VOLATILITIES, *DISTRIBUTIONS}
+
+
+def test_a_class_without_a_label_cannot_be_registered():
+    methods = dict.fromkeys(DistributionModel.__abstractmethods__)
+    parts = {"name": "unlabelled", "bounds": {}, "arch_class": Normal, "start": ()}
+    with pytest.raises(TypeError, match=r"must define \['label'\]"):
+        register(type("Unlabelled", (DistributionModel,), methods | parts))
+    assert "unlabelled" not in DISTRIBUTIONS

@@ -5,7 +5,7 @@ import pytest
 from hgmfam import RiskModel
 from hgmfam.inputs.history.calendar import Calendar
 from hgmfam.inputs.history.data_warnings import data_warnings
-from hgmfam.inputs.history.known_in_advance import forecast_regressors, uncertain_columns
+from hgmfam.inputs.history.regressors import forecast_regressors, uncertain_columns
 
 
 def next_labels(known, rows, count=3):

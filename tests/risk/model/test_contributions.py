@@ -108,7 +108,7 @@ def test_columns_with_two_levels_keep_their_labels():
 
 def test_a_failed_fit_has_no_parts():
     good = RiskModel(assets(), weights=WEIGHTS).fit()
-    failed = RiskResults(good.model, good._estimate._replace(converged=False), None)
+    failed = RiskResults(good.model, good._estimate._replace(converged=False))
     with pytest.warns(ConvergenceWarning):
         table = failed.contributions()
     assert table[["share", "var", "es"]].isna().all(axis=None)

@@ -358,7 +358,7 @@ def test_prices_are_noticed_in_a_hedged_portfolio(returns):
 def test_an_explosive_fit_gives_no_number(returns):
     model = RiskModel(returns)
     parameters = np.array([0, 0.1, 0.3, 4, 4, 0.97, 0.5, 1, 3, 0])
-    fit = RiskResults(model, Estimate(model.inputs.specification, parameters, 1.0), None)
+    fit = RiskResults(model, Estimate(model.inputs.specification, parameters, 1.0))
     with pytest.warns(ReliabilityWarning, match="is explosive"):
         assert np.isnan(fit.value_at_risk())
 

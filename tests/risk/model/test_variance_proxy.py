@@ -10,7 +10,7 @@ from statsmodels.tools.numdiff import approx_fprime
 import hgmfam
 from hgmfam import RiskModel, example_prices, example_returns, garch_diagnostics, range_variance
 from hgmfam.forecast.filtering import Filter
-from hgmfam.forecast.paths import path_totals
+from hgmfam.forecast.risk_ahead import path_totals
 from hgmfam.garch.component_proxy import ProxyComponentGARCH
 from hgmfam.risk.estimation.posterior import Posterior
 
@@ -54,7 +54,7 @@ def simulated():
 
 def test_the_filter_reproduces_the_simulated_variances(simulated):
     returns, proxy, variance, _ = simulated
-    filtered = Filter(ProxyComponentGARCH(proxy), TRUE, 1.0).run(returns)
+    filtered = Filter(ProxyComponentGARCH().with_proxy(proxy), TRUE, 1.0).run(returns)
     assert_allclose(filtered.variance[:-1], variance, rtol=1e-12)
 
 
@@ -73,7 +73,7 @@ def test_ten_day_paths_match_those_of_the_true_model(simulated):
     returns, proxy, _, states = simulated
     generator, day = np.random.default_rng(2), returns.size
     expected = simulate(generator, 10, 100_000, *states)[0].sum(axis=0)
-    filtered = Filter(ProxyComponentGARCH(proxy), TRUE, 1.0).run(returns)
+    filtered = Filter(ProxyComponentGARCH().with_proxy(proxy), TRUE, 1.0).run(returns)
     (found,) = path_totals(filtered, generator.standard_normal((100_000, 10)), range(day, day + 1))
     assert found.std() == pytest.approx(expected.std(), rel=0.015)
     assert_allclose(*(np.quantile(a, [0.01, 0.99]) for a in (found, expected)), rtol=0.03)
