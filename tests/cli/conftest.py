@@ -4,6 +4,8 @@ from html.parser import HTMLParser
 import pytest
 
 from hgmfam.cli import main
+from hgmfam.inference.multivariate import calibration
+from hgmfam.plotting import canvas
 
 
 class Page(HTMLParser):
@@ -18,6 +20,37 @@ class Page(HTMLParser):
 
     def handle_data(self, data):
         self.text += data
+
+
+@pytest.fixture
+def replications():
+    """The size of the joint tests' simulations. A test that needs more parametrizes this."""
+    return 199
+
+
+@pytest.fixture(autouse=True)
+def short_simulations(replications, monkeypatch):
+    """A command must work with any number of replications. Short runs stay out of the caches."""
+    simulate = calibration._simulate
+
+    def shortened(batch, total, *rest):
+        return simulate(batch, min(total, replications), *rest)
+
+    monkeypatch.setattr(calibration, "_simulate", shortened)
+    for name in ("_distance_nulls", "pairwise_nulls"):
+        monkeypatch.setattr(calibration, name, getattr(calibration, name).__wrapped__)
+
+
+@pytest.fixture(autouse=True)
+def plots_without_layout(monkeypatch):
+    """Every plot is still rendered, but its panels are not arranged, which takes the most time."""
+    as_png = canvas.as_png
+
+    def render(figure):
+        figure.set_layout_engine(None)
+        return as_png(figure)
+
+    monkeypatch.setattr(canvas, "as_png", render)
 
 
 @pytest.fixture

@@ -151,10 +151,11 @@ def test_a_mistake_gives_one_line_and_touches_nothing(words, message, prices, er
     assert message in error_of(*words)
 
 
-def test_a_report_never_replaces_redirected_input(prices):
+def test_a_report_never_replaces_redirected_input(prices, error_of, monkeypatch):
     page = prices.rename(prices.with_suffix(".html"))
-    with page.open("rb") as file:
-        assert b"is the input" in command("fit", "-", "--report", str(page), stdin=file).stderr
+    with page.open() as file:
+        monkeypatch.setattr(sys, "stdin", file)
+        assert "is the input" in error_of("fit", "-", "--report", str(page))
 
 
 def test_warnings_take_one_line(prices, capsys):

@@ -19,6 +19,7 @@ def returns():
     return pd.DataFrame(x, pd.bdate_range("2020", periods=450, name="date"), NAMES)
 
 
+@pytest.mark.parametrize("replications", [1999])
 def test_the_filter_removes_tails_that_come_from_volatility(
     returns, tmp_path, result_of, text_of_report
 ):

@@ -1,6 +1,7 @@
 """``backtest`` and ``compare`` with RiskModel's forecasts and with a user's own."""
 
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -15,17 +16,24 @@ OWN = pd.DataFrame({"v": 1.96, "e": 2.34, "low": 1.2, "low_es": 1.4}, DAYS)
 QUICK = ["--burn-in", "200", "--refit-every", "200"]
 
 
-@pytest.fixture(autouse=True)
-def written(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    RETURNS.to_csv("returns.csv")
-    OWN.assign(**{"return": RETURNS}).to_csv("both.csv")
-    OWN[50:][::-1].to_csv("own.csv", date_format="%Y-%m-%d 17:30")
-    OWN[:150].to_csv("early.csv")
-    OWN.to_csv("undated.csv", index=False)
-    OWN.shift(1000, "D").to_csv("later.csv")
+@pytest.fixture(scope="module")
+def originals(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("files")
+    RETURNS.to_csv(folder / "returns.csv")
+    OWN.assign(**{"return": RETURNS}).to_csv(folder / "both.csv")
+    OWN[50:][::-1].to_csv(folder / "own.csv", date_format="%Y-%m-%d 17:30")
+    OWN[:150].to_csv(folder / "early.csv")
+    OWN.to_csv(folder / "undated.csv", index=False)
+    OWN.shift(1000, "D").to_csv(folder / "later.csv")
     levels = [OWN[["v"]].assign(v=v, level=level) for level, v in ((0.95, 1.64), (0.99, 2.33))]
-    pd.concat(levels).assign(**{"return": RETURNS}).to_csv("levels.csv")
+    pd.concat(levels).assign(**{"return": RETURNS}).to_csv(folder / "levels.csv")
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def written(originals, tmp_path, monkeypatch):
+    shutil.copytree(originals, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
 
 
 def test_backtest_takes_the_forecasts_of_risk_model(result_of):
@@ -281,3 +289,29 @@ def test_a_rejection_is_in_the_json_and_is_no_warning(capsys):
     document = json.loads(capsys.readouterr().out)
     assert document["findings"][-1] == document["result"]["all_findings"][-1]
     assert document["result"]["findings"] == [document["findings"][-1]["message"]]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "risk --volatility ewma --distribution normal --horizon 1 --burn-in 200",
+        "backtest --model riskmodel --volatility ewma --distribution normal --burn-in 200",
+        "backtest --forecasts money.csv --var v",
+        "compare --loss quantile --burn-in 219 --refit-every 200 --historical-window 200 --brief",
+    ],
+)
+def test_mean_losses_name_their_units_if_the_weights_are_money(line, capsys):
+    returns = pd.DataFrame({"a": RETURNS, "b": RETURNS[::-1].set_axis(DAYS)})
+    (100 * np.exp(returns.cumsum() / 100)).to_csv("prices.csv")
+    pd.DataFrame({"v": 1.7e6}, DAYS).to_csv("money.csv")
+    command, *words = line.split()
+    assert main([command, "prices.csv", *words, "--weights", "6e5", "4e5"]) == 0
+    text = " ".join(capsys.readouterr().out.split())
+    opening = "They are in" if command == "compare" else "Loss units:"
+    assert f"{opening} weight x 100 x log return, which is 100 times money" in text
+    if "--model" in words:
+        assert main([command, "prices.csv", *words, "--weights", "0.6", "0.4"]) == 0
+        in_shares = " ".join(capsys.readouterr().out.split())
+        assert "money" not in in_shares
+        money, share = (float(t.split("Quantile loss ")[1].split()[0]) for t in (text, in_shares))
+        assert money == pytest.approx(1e6 * share, rel=0.01)

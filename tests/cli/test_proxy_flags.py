@@ -16,13 +16,12 @@ def file(tmp_path):
 
 @pytest.mark.parametrize("flags", [["--ranges"], ["--proxy-column", "measure"]])
 def test_either_flag_gives_the_forecast_and_the_backtest_of_from_prices(file, flags, result_of):
-    found = result_of("risk", file, *flags, "--horizon", 1, "--window", 300, "--burn-in", 300)
+    words = ["risk", file, "--horizon", 1, "--window", 300, "--burn-in", 300, "--refit-every", 60]
+    found = result_of(*words, *flags)
     expected = RiskModel.from_prices(PRICES[-301:]).fit().value_at_risk()
     assert found["risk"][0]["var"] == pytest.approx(expected, rel=1e-6)
     assert found["variance_proxy"]["n_missing"] == 0
-    assert (
-        found["backtest"] != result_of("risk", file, "--window", 300, "--burn-in", 300)["backtest"]
-    )
+    assert found["backtest"] != result_of(*words)["backtest"]
 
 
 def test_a_file_without_dates_has_its_ranges_on_the_right_rows(tmp_path, result_of):

@@ -37,7 +37,7 @@ def log_returns(data):
 
 def test_the_first_screen_has_the_answer(first_screen, tmp_path):
     close, report = prices(0.5)["A"].rename("close"), tmp_path / "out.html"
-    text = first_screen(close, "--burn-in", 200, "--report", report)
+    text = first_screen(close, "--burn-in", 200, "--refit-every", 200, "--report", report)
     var = RiskModel(log_returns(close), **OPTIONS).fit().value_at_risk()
     answer = f"In the day after 2023-07-17, there is a 1% chance of losing more than {var:.2f}"
     page = report.read_text(encoding="utf-8")

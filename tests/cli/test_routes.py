@@ -11,7 +11,6 @@ import pytest
 import hgmfam
 from hgmfam.cli import main
 from hgmfam.cli.arguments import build_parser
-from hgmfam.inference.multivariate import calibration
 from hgmfam.output.tables import Summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::hgmfam.HGMWarning")
@@ -24,15 +23,10 @@ MANUAL = Path(__file__).parents[2] / "docs" / "reference" / "command.md"
 RECIPES = dict(re.findall(r"```py\n# hgmfam (.*?)\n(.*?)```", MANUAL.read_text("utf-8"), re.DOTALL))
 SHORTEST = {line.split()[0]: line for line in sorted(RECIPES, key=len, reverse=True)}
 SHORTEST["risk"] = "risk FILE --no-backtest"
-
-
-@pytest.fixture(autouse=True)
-def short_simulations(monkeypatch):
-    """Routes must agree for any number of replications. The short ones stay out of the caches."""
-    simulate = calibration._simulate
-    monkeypatch.setattr(calibration, "_simulate", lambda draw, _, *rest: simulate(draw, 199, *rest))
-    for name in ("_distance_nulls", "pairwise_nulls"):
-        monkeypatch.setattr(calibration, name, getattr(calibration, name).__wrapped__)
+RANKING = "garch FILE --compare --volatility garch --distribution normal --distribution t"
+RECIPES[RANKING] = (
+    "ranking = compare_garch(read_returns(FILE), volatility='garch', distribution=['normal', 't'])"
+)
 
 
 def simulated_returns():
@@ -169,7 +163,9 @@ def foreign_words(command, text):
     return found
 
 
-@pytest.mark.parametrize("line", [*SHORTEST.values(), "risk ASSETS --weights 1 1 1 --no-backtest"])
+@pytest.mark.parametrize(
+    "line", [*SHORTEST.values(), RANKING, "risk ASSETS --weights 1 1 1 --no-backtest"]
+)
 def test_on_faulty_data(line, faulty_files, capsys, monkeypatch):
     shortened, brief = [], Summary.brief  # One run then gives the full summary too.
     monkeypatch.setattr(Summary, "brief", lambda self: shortened.append(self) or brief(self))

@@ -5,7 +5,7 @@ from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
 import hgmfam
-from hgmfam.plotting.canvas import as_png
+from hgmfam.plotting.canvas import as_png, off_screen
 
 RETURNS = hgmfam.example_returns()[-600:].rename(r"US$ \frac{ in $")
 
@@ -39,3 +39,10 @@ def test_the_lines_are_the_fitted_law_and_the_exceptions():
     assert_allclose(y, res.dist.pdf(x))
     result = hgmfam.backtest(RETURNS, pd.Series(2.0, RETURNS.index))
     assert_allclose(result.plot().axes[0].lines[2].get_ydata(), RETURNS[RETURNS < -2])
+
+
+def test_the_panels_of_a_report_are_arranged_without_overlap():
+    left, right = off_screen(2)
+    figure = hgmfam.backtest(RETURNS, np.full(600, 2.0)).plot([left, right])
+    assert as_png(figure).startswith(b"\x89PNG")
+    assert not left.get_tightbbox().overlaps(right.get_tightbbox())

@@ -146,6 +146,7 @@ def test_a_var_that_repeats_the_last_exception_adds_nothing_to_the_regression():
     assert echo.statistic == pytest.approx(flat.statistic)
 
 
+@pytest.mark.slow
 def test_the_pvalues_hold_where_exceptions_are_rare():
     generator, dist, rejected = np.random.default_rng(0), stats.t(4), []
     var = np.full(250, dist.isf(0.01))

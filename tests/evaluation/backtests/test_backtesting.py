@@ -48,6 +48,7 @@ def test_the_dynamic_quantile_statistic_is_the_regressions(seed):
     assert tests["Quantile loss"] == pytest.approx(pinball.mean())
 
 
+@pytest.mark.slow
 def test_the_new_tests_hold_their_size():
     rng, rejected = np.random.default_rng(0), []
     for _ in range(300):
@@ -150,7 +151,8 @@ def test_a_wrong_var_is_not_blamed_on_a_true_es(factor):
     assert blamed <= 1
 
 
-def test_the_test_of_the_es_alone():
+@pytest.mark.slow
+def test_the_size_and_power_of_the_test_of_the_es_alone():
     generator, dist = np.random.default_rng(0), stats.t(5)
     scale = np.exp(np.sin(np.arange(1000) / 40))
     es = scale * dist.expect(lb=dist.isf(0.025)) / 0.025
@@ -162,8 +164,13 @@ def test_the_test_of_the_es_alone():
         for k in (1, 0.8)
     )
     assert size <= 0.05 and power > 0.8
-    worst = np.sort(losses[0] / es)[-25:].mean()
-    assert shortfall.es_alone(losses[0], es / 2, es, 0.025).statistic == pytest.approx(worst)
+
+
+def test_the_statistic_of_the_es_alone_is_the_mean_of_the_worst_losses():
+    es = 2.7 * np.exp(np.sin(np.arange(1000) / 40))
+    loss = es / 2.7 * np.random.default_rng(0).standard_t(5, 1000)
+    worst = np.sort(loss / es)[-25:].mean()
+    assert shortfall.es_alone(loss, es / 2, es, 0.025).statistic == pytest.approx(worst)
 
 
 def test_one_long_run_of_exceptions_is_bunching_and_not_a_low_var():

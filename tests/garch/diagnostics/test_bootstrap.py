@@ -12,6 +12,7 @@ from scipy import stats
 import hgmfam
 from hgmfam import ConvergenceWarning, RiskModel, garch_diagnostics
 from hgmfam.cli import main
+from hgmfam.garch.diagnostics import bootstrap
 from hgmfam.garch.diagnostics.bootstrap import TESTS, BootstrapDistribution
 from hgmfam.garch.fitting import refitting
 from hgmfam.garch.fitting.arch_results import fitted_rows
@@ -97,19 +98,21 @@ def test_pvalues_are_ranks_among_the_replications():
     assert calibrated("lr", 99.0).pvalue_is_bound and not calibrated("lr", 98.0).pvalue_is_bound
 
 
-def test_without_a_filter_the_bootstrap_agrees_with_the_known_null_distributions():
+@pytest.mark.parametrize("replications", [19, pytest.param(499, marks=pytest.mark.slow)])
+def test_without_a_filter_the_bootstrap_agrees_with_the_known_null_distributions(replications):
     y = np.random.default_rng(3).standard_t(25, 200)
-    tests = bootstrapped(y, 499, volatility="constant").to_dict()["filtered"]["tests"]
+    tests = bootstrapped(y, replications, volatility="constant").to_dict()["filtered"]["tests"]
     known = hgmfam.normality_tests(y, calibration="finite", generalized=True)
     assert [test["name"] for test in tests] == known.index.tolist()
     assert {test["calibration"] for test in tests} == {"bootstrap"}
     assert_allclose([test["statistic"] for test in tests], known["statistic"], rtol=1e-4)
-    assert_allclose([test["pvalue"] for test in tests], known["pvalue"], atol=0.07)
+    if replications > 19:
+        assert_allclose([test["pvalue"] for test in tests], known["pvalue"], atol=0.07)
 
 
 def test_a_borderline_default_points_to_the_bootstrap_which_finds_the_tails():
     y = simulated(2, nu=14)
-    default, diag = garch_diagnostics(y), bootstrapped(y, 199)
+    default, diag = garch_diagnostics(y), bootstrapped(y, 99)
     assert default.boundary_test() == hgmfam.hgm_lr_test(default.filtered.sample.values)
     assert default.boundary_test().pvalue > 0.05 >= diag.boundary_test().pvalue
     assert "calibration='bootstrap'" in " ".join(default.summary().notes)
@@ -120,7 +123,7 @@ def test_a_borderline_default_points_to_the_bootstrap_which_finds_the_tails():
     )
     assert "are rejected at 5% (bootstrap" in diag.summary().verdict
     assert "(bootstrap p" in diag.boundary_test().verdict()
-    assert diag.to_dict()["bootstrap"] == {"replications": 199, "failed": 0}
+    assert diag.to_dict()["bootstrap"] == {"replications": 99, "failed": 0}
     assert diag.value_at_risk() == default.value_at_risk()
     for clear in (diag, garch_diagnostics(simulated(0, nu=4))):
         assert "calibration='bootstrap'" not in " ".join(clear.summary().notes)
@@ -133,14 +136,15 @@ def test_mild_tails_that_the_default_misses_altogether_point_to_the_bootstrap_to
     assert "borderline (with nu free, p = 0.0" in " ".join(diag.summary().notes)
 
 
-def test_the_result_depends_on_the_seed_but_not_on_units_or_workers(capsys):
-    first = bootstrapped(Y[:200], 60, seed=4, progress=True).boundary_test()
+def test_the_result_depends_on_the_seed_but_not_on_units_or_workers(capsys, monkeypatch):
+    monkeypatch.setattr(bootstrap, "_REPLICATIONS_PER_TASK", 10)  # so that two workers have a task
+    first = bootstrapped(Y[:200], seed=4, progress=True).boundary_test()
     assert "Bootstrap" in capsys.readouterr().err
     with joblib.parallel_config(backend="threading"):
-        assert bootstrapped(Y[:200], 60, seed=4, n_jobs=2).boundary_test() == first
-    in_decimals = bootstrapped(Y[:200] / 100, 60, seed=np.random.default_rng(4)).boundary_test()
+        assert bootstrapped(Y[:200], seed=4, n_jobs=2).boundary_test() == first
+    in_decimals = bootstrapped(Y[:200] / 100, seed=np.random.default_rng(4)).boundary_test()
     assert in_decimals.critical_values == pytest.approx(first.critical_values, abs=0.01)
-    assert bootstrapped(Y[:200], 60).boundary_test().critical_values != first.critical_values
+    assert bootstrapped(Y[:200]).boundary_test().critical_values != first.critical_values
 
 
 @pytest.mark.slow
@@ -216,11 +220,14 @@ def test_bad_options(options, message):
         garch_diagnostics(Y, **options)
 
 
-def test_the_command(capsys):
+def test_the_command(capsys, monkeypatch):
+    monkeypatch.setattr("hgmfam._parallel._QUIET_SECONDS", 0)
     words = ["garch", "--example", "sp500", "--start", "2018", "--volatility", "gjr", "--seed", "2"]
     assert main(words) == 1
     assert "--seed needs --calibration bootstrap" in capsys.readouterr().err
     assert main([*words, "--calibration", "bootstrap", "--replications", "19", "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert "Bootstrap" not in err  # the progress bar is for terminals
+    printed = json.loads(out)["result"]
     expected = bootstrapped(hgmfam.example_returns("sp500")["2018":], volatility="gjr", seed=2)
-    printed = json.loads(capsys.readouterr().out)["result"]
     assert printed["filtered"] == expected.to_dict()["filtered"]
