@@ -25,12 +25,7 @@ from hgmfam.inputs.containers import to_column, to_labelled
 from hgmfam.inputs.fitted.dispatch import is_fitted_model, residuals_of
 from hgmfam.inputs.sample import prepare
 from hgmfam.inputs.value_checks import check_known_scale, check_values
-from hgmfam.normality.result import (
-    REPORTED_LEVELS,
-    NormalityTestResult,
-    omnibus_result,
-    shapiro_findings,
-)
+from hgmfam.normality.result import REPORTED_LEVELS, NormalityTestResult, shapiro_findings
 
 NanPolicy: TypeAlias = Literal["omit", "propagate", "raise"]
 
@@ -126,7 +121,9 @@ def default_result(
 ) -> NormalityTestResult:
     """A test of a sorted sample, with the paper's settings. A classical one has no calibration."""
     if test in OMNIBUS_TESTS:
-        return omnibus_result(test, ordered)
+        statistic, pvalue = (float(values[0]) for values in OMNIBUS_TESTS[test](ordered[None]))
+        is_bound = pvalue <= asymptotics.SMALLEST_PVALUE
+        return NormalityTestResult(statistic, pvalue, LABELS[test], is_bound, _ordered=ordered)
     _, _, c, statistic, converged = Method(test).estimate(ordered[None]).first()
     # The test is still valid when c is at its upper bound, so warn only if the optimiser failed.
     issue(*convergence_findings(converged))

@@ -16,13 +16,17 @@ def loglikelihood(x, loc, scale, c):
 
 def by_many_starts(x):
     def loss(params):
-        return -loglikelihood(x, params[0], np.exp(params[1]), params[2])
+        loc, scale, c = params[0], np.exp(params[1]), params[2]
+        z = (x - loc) / scale
+        logs, d_z, d_c = kernels.scores(z, c - 1.5)
+        gradient = [d_z.sum() / scale, x.size + z @ d_z, -d_c.sum()]
+        return x.size * params[1] - logs.sum(), gradient
 
-    bounds = [(None, None), (-10, 10), (1.5, 8)]
+    bounds = [(None, None), (-10, 10), (1.5 + 1e-9, 8)]  # the caller tries the normal itself
     starts = [
         (np.median(x), np.log(stats.iqr(x) / 1.35 / (c - 0.5) ** 0.5), c) for c in (1.52, 2, 7)
     ]
-    return max(-optimize.minimize(loss, start, bounds=bounds).fun for start in starts)
+    return max(-optimize.minimize(loss, start, jac=True, bounds=bounds).fun for start in starts)
 
 
 DRAWS = {

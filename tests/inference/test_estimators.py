@@ -109,7 +109,15 @@ def test_the_papers_local_power():
     assert local_power(1.5, 100, alpha=0.01) == pytest.approx(0.01)
 
 
-@pytest.mark.parametrize(("name", "c"), [("robust", 1.53), ("joint", 1.515)])
+def test_the_joint_tests_local_power_follows_from_the_papers_constants():
+    slope = (0.002282 * 355.448213 / 2) ** 0.5  # H / sqrt(Omega), as the scaling is 2 H / Omega
+    expected = stats.norm.cdf(100 * 0.02 * slope + stats.norm.ppf(0.05))
+    assert local_power(1.52, 100**2, standardize="joint") == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "c"), [("robust", 1.53), pytest.param("joint", 1.515, marks=pytest.mark.slow)]
+)
 def test_local_power_predicts_simulated_power(name, c):
     study = power_study(c, 12_000, tests=name, replications=3000, calibration="finite", seed=0)
     predicted = local_power(c, 12_000, standardize=name)

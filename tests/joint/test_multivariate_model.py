@@ -163,5 +163,5 @@ def test_findings_are_saved_and_the_notes_of_an_earlier_release_open(tmp_path):
 
 
 def test_the_summary_says_why_mixing_on_a_bound_has_no_standard_error():
-    sample = stats.uniform.rvs(size=(60, 2), random_state=0) - 0.5
+    sample = stats.uniform.rvs(size=(60, 3), random_state=0) - 0.5
     assert "0.000 (on a bound)" in str(MultivariateHGM(sample).fit().summary())

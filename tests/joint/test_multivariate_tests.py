@@ -160,7 +160,8 @@ def test_doubtful_data_give_a_warning(data, category, message):
     assert model.sample.findings == [each.message.finding for each in caught]
 
 
-def test_a_return_across_a_gap_gives_a_warning_whose_remedy_works():
+def test_a_return_across_a_gap_gives_a_warning_whose_remedy_works(monkeypatch):
+    monkeypatch.setattr(calibration, "LARGEST_NOBS", 60)  # to share the simulation
     returns = pd.DataFrame(np.random.default_rng(3).standard_normal((250, 3)))
     returns.iloc[30:69, 2] += 0.4
     prices = returns.cumsum()

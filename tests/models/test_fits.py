@@ -60,7 +60,9 @@ def test_units_do_not_matter(method, unit):
         *(pytest.param(name, marks=pytest.mark.slow) for name in ("fixed", "joint", "likelihood")),
     ],
 )
-@pytest.mark.parametrize("law", [hgm(2.0), stats.t(5)], ids=["hgm", "t5"])
+@pytest.mark.parametrize(
+    "law", [pytest.param(hgm(2.0), marks=pytest.mark.slow), stats.t(5)], ids=["hgm", "t5"]
+)
 def test_standard_errors_match_the_spread_of_the_estimates(method, law):
     fits = [fit(x, method) for x in law.rvs((1200, 2000), random_state=0)]
     spread = np.std([res.params for res in fits], axis=0)
@@ -165,9 +167,10 @@ def test_results_refuse(call, message):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_awkward_samples_give_complete_results(method):
+@pytest.mark.parametrize("count", [10, pytest.param(25, marks=pytest.mark.slow)])
+def test_awkward_samples_give_complete_results(method, count):
     rng = np.random.default_rng(0)
-    for _ in range(25):
+    for _ in range(count):
         nobs = int(rng.choice([10, 11, 17, 70, 300]))
         x = rng.standard_t(rng.choice([0.5, 1, 3, 50]), nobs) + rng.choice([0, 9]) * (
             rng.random(nobs) < 0.3

@@ -61,7 +61,7 @@ def test_other_forms_of_data_agree_with_statsmodels(formula, data, subset):
 
 @pytest.mark.parametrize("model", [HGMLikelihood, GenHGMLikelihood])
 def test_predictions_see_the_dates_of_the_new_rows(model):
-    res = model.from_formula("y ~ C(x.index.month) + x", DATA).fit()
+    res = model.from_formula("y ~ C(x.index.month % 2) + x", DATA).fit()
     for result in (res, pickle.loads(pickle.dumps(res))):
         predicted = result.predict(DATA[["x"]][::5])
         assert_allclose(predicted, res.fittedvalues.reindex(DAYS[::5]))

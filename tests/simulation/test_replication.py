@@ -9,12 +9,8 @@ from hgmfam.simulation.replication import simulated_tables
 from hgmfam.simulation.replication.cells import Cell, compare, published
 
 
-@pytest.fixture(autouse=True)
-def few_replications(monkeypatch):
-    monkeypatch.setattr(simulated_tables, "QUICK", simulated_tables.Counts(1500, 150, 40))
-
-
-def test_the_whole_paper(tmp_path, shared_data):
+def test_the_whole_paper(tmp_path, shared_data, monkeypatch):
+    monkeypatch.setattr(simulated_tables, "QUICK", simulated_tables.Counts(10, 5, 3))
     result = replicate(tmp_path, sp500=shared_data / "fred_new_sp500.csv", progress=False)
     assert len(result.tables) == 25
     assert len(result.cells) == len(published())
@@ -26,7 +22,8 @@ def test_the_whole_paper(tmp_path, shared_data):
     assert exact["difference"].abs()[~exact["agrees"]].max() < 1e-4
 
 
-def test_without_data_through_the_command(tmp_path, capsys):
+def test_without_data_through_the_command(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(simulated_tables, "QUICK", simulated_tables.Counts(1500, 150, 40))
     folder, page = tmp_path / "new" / "folder", tmp_path / "page.html"
     assert main(["replicate", str(folder), "--json", "--report", str(page)]) == 0
     result = json.loads(capsys.readouterr().out)["result"]

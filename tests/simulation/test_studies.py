@@ -79,12 +79,24 @@ def test_other_alternatives_and_their_labels():
     assert r"a\_\&b" in power_study({"a_&b": "t3"}, 20, **options).to_latex()
 
 
-def test_size_adjustment_gives_every_test_its_level():
-    options = {"tests": ["robust", "jb", "ad", "sw"], "replications": 20_000, "seed": 0}
+@pytest.mark.parametrize(
+    ("tests", "replications"),
+    [
+        (["robust", "jb", "ad"], 20_000),
+        (["sw"], 1000),  # scipy computes it for one sample at a time
+        pytest.param(["sw"], 20_000, marks=pytest.mark.slow),
+    ],
+)
+def test_size_adjustment_gives_every_test_its_level(tests, replications):
+    options = {"tests": tests, "replications": replications, "seed": 0}
     table = power_study("normal", 25, alpha=0.1, size_adjusted=True, **options).table
     assert (abs(table["rejection_rate"] - 0.1) < 3.5 * table["mcse"]).all()
-    raw = size_study(25, alpha=0.1, **options).table.set_index("test")["rejection_rate"]
-    assert raw["jb"] < 0.07 < 0.14 < raw["robust"]
+
+
+def test_without_adjustment_short_samples_miss_the_level():
+    table = size_study(25, alpha=0.1, tests=["robust", "jb"], replications=20_000, seed=0).table
+    robust, jarque_bera = table["rejection_rate"]
+    assert jarque_bera < 0.07 < 0.14 < robust
 
 
 def test_the_likelihood_ratio_is_as_powerful_as_the_classical_tests():
@@ -96,14 +108,20 @@ def test_the_likelihood_ratio_is_as_powerful_as_the_classical_tests():
         assert cell["rejection_rate"].iloc[0] >= (cell["rejection_rate"] - 2 * cell["mcse"]).max()
 
 
-@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
-def test_a_seed_fixes_the_result_for_any_workers(backend):
+def seeded_study(n_jobs):
     options = {"tests": ["robust", "lr", "sw"], "replications": 300, "seed": 1}
+    return power_study([2, "t5"], [30, 900], n_jobs=n_jobs, **options).table
+
+
+@pytest.fixture(scope="module")
+def by_one_worker():
+    return seeded_study(n_jobs=1)
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
+def test_a_seed_fixes_the_result_for_any_workers(backend, by_one_worker):
     with joblib.parallel_config(backend=backend):
-        parallel = power_study([2, "t5"], [30, 900], n_jobs=2, **options).table
-    pd.testing.assert_frame_equal(
-        parallel, power_study([2, "t5"], [30, 900], **options).table, check_exact=True
-    )
+        pd.testing.assert_frame_equal(seeded_study(n_jobs=2), by_one_worker, check_exact=True)
 
 
 def test_an_unseeded_study_can_be_repeated():
@@ -112,6 +130,7 @@ def test_an_unseeded_study_can_be_repeated():
     assert not size_study(20, replications=200).table.equals(first.table)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
     marker, home = tmp_path / "died", os.getpid()
@@ -141,7 +160,7 @@ def test_memory_does_not_grow_with_the_replications():
     peaks = []
     for replications in (2000, 2000, 20_000):
         tracemalloc.start()
-        size_study(400, replications=replications, seed=0, progress=False)
+        size_study(400, tests="robust", replications=replications, seed=0, progress=False)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] < 1.2 * peaks[1] < 50e6

@@ -104,7 +104,7 @@ def test_scipy_finds_no_higher_point_from_the_truth(fixed, exog):
     assert -1e-7 < found.loglikelihood + peer.fun < 0.05
 
 
-@pytest.mark.parametrize("nobs", [15, 80])
+@pytest.mark.parametrize("nobs", [pytest.param(15, marks=pytest.mark.slow), 80])
 def test_the_maximum_is_global(nobs):
     samples = np.sort([awkward(seed, nobs) for seed in range(12)])
     for x, statistic in zip(samples, likelihood_ratio(samples).statistic, strict=True):

@@ -1,3 +1,4 @@
+import functools
 import pickle
 
 import numpy as np
@@ -103,12 +104,13 @@ def test_shapes_broadcast(count):
 def test_moments_against_integration(shapes):
     law = genhgm(*shapes)
 
+    @functools.cache  # The integrals of every order share their nodes.
+    def pdf(z):
+        return np.exp(tails.logpdf(z, *shapes))
+
     def integral(order, upper):
         parts = [(-np.inf, min(upper, 0)), (0, max(upper, 0))]
-        return sum(
-            integrate.quad(lambda z: z**order * np.exp(tails.logpdf(z, *shapes)), *ends)[0]
-            for ends in parts
-        )
+        return sum(integrate.quad(lambda z: z**order * pdf(z), *ends)[0] for ends in parts)
 
     raw = [integral(order, np.inf) for order in range(6)]
     assert_allclose([law.moment(order) for order in range(6)], raw, rtol=1e-7)

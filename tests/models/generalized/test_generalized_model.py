@@ -211,10 +211,10 @@ def test_units_do_not_matter(regression, unit, column):
     assert_allclose(res.bse / units, regression.bse, rtol=1e-3)
 
 
-@pytest.mark.parametrize("exog", [None, EXOG[:200]], ids=["series", "regression"])
+@pytest.mark.parametrize(("y", "exog"), [(Y[:200], None), (Y, EXOG)], ids=["series", "regression"])
 @pytest.mark.parametrize("held", [{}, {"nu": 4, "skew": -0.1}], ids=["free", "held"])
-def test_everything_comes_back(exog, held, tmp_path):
-    res = GenHGMLikelihood(Y[:200], exog, **held).fit("HAC")
+def test_everything_comes_back(y, exog, held, tmp_path):
+    res = GenHGMLikelihood(y, exog, **held).fit("HAC")
     res.save(tmp_path / "fit.json")
     res.save(tmp_path / "light.json", remove_data=True)
     again, light = load(tmp_path / "fit.json"), load(tmp_path / "light.json")
