@@ -363,3 +363,8 @@ def test_other_dates_extremes_and_averages_beside_the_prices_are_passed_over(oth
 def test_times_in_a_zone_are_read_as_their_text_is():
     times = pd.date_range("2020-11-01", periods=120, freq="10min", tz="America/New_York")
     assert read_prices(BARS.set_axis(times)).equals(read_prices(as_file(BARS.set_axis(times))))
+
+
+def test_a_first_row_that_pandas_took_for_the_header_is_read():
+    frame = pd.read_csv(as_file(BARS["Close"], header=False))
+    assert_allclose(read_returns(frame), RETURNS)

@@ -119,8 +119,9 @@ def _has_other_basis(columns: Sequence[DatedColumn], side: Array) -> bool:
             f"which lies outside them on {share_outside:.0%} of days; choose the close with "
             f"{argument('column')}."
         )
-    stays_outside = (pd.Series(side).rolling(_DAYS_ON_ONE_SIDE).mean().abs() == 1).any()
-    return bool(stays_outside and (is_adjusted(heading) or share_outside > 0.25))
+    if not side.any() or not (is_adjusted(heading) or share_outside > 0.25):
+        return False
+    return bool((pd.Series(side).rolling(_DAYS_ON_ONE_SIDE).mean().abs() == 1).any())
 
 
 def _estimate_factor(close: Array, high: Array, low: Array) -> list[float]:

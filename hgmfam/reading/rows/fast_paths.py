@@ -35,14 +35,16 @@ def read_regular_columns(
     table, options, frame = layout.table, layout.options, layout.table.frame
     # In a frame without repeated dates, labels choose no rows.
     chooses_rows = layout.where or options.ticker or (labels and not options.is_lenient)
-    has_titles = frame is not None and layout.body[0].line > 0
+    has_titles = frame is not None and layout.body[0].line != 0
     column = layout.dates_for(positions[0])
     needs_parsing = options.date_format or layout.parts or (column and column.style != "text")
     if chooses_rows or has_titles or needs_parsing:
         return None
     if frame is None and column:
         frame = read_tidy_csv(layout, column.position, positions)
-    if frame is None or any(frame.dtypes.iloc[at] not in ("f8", "i8") for at in positions):
+    if frame is None or any(
+        kind not in ("f8", "i8") for kind in frame.dtypes.to_numpy()[positions]
+    ):
         return None
     lines, dates = layout.body[0].line + np.arange(len(frame)), None
     if column is None:  # a row without a value, or a last row headed "Total", may be a note
