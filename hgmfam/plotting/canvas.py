@@ -17,7 +17,7 @@ from hgmfam._typing import Array, Panels
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _DASHES = ("--", "-", "-.", ":")
 BLUE, RED = _COLOURS[:2]
-GREY = DATA_COLOUR = "0.55"
+GREY = "0.55"
 Place: TypeAlias = Literal[
     "best", "upper left", "upper center", "upper right", "lower left", "lower center", "lower right"
 ]

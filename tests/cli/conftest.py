@@ -4,7 +4,7 @@ from html.parser import HTMLParser
 import pytest
 
 from hgmfam.cli import main
-from hgmfam.inference.multivariate import calibration
+from hgmfam.inference.multivariate import calibration, garch_bootstrap
 from hgmfam.plotting import canvas
 
 
@@ -37,6 +37,7 @@ def short_simulations(replications, monkeypatch):
         return simulate(batch, min(total, replications), *rest)
 
     monkeypatch.setattr(calibration, "_simulate", shortened)
+    monkeypatch.setattr(garch_bootstrap, "REPLICATIONS", 39)
     for name in ("_distance_nulls", "pairwise_nulls"):
         monkeypatch.setattr(calibration, name, getattr(calibration, name).__wrapped__)
 

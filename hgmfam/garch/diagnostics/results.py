@@ -20,8 +20,7 @@ from hgmfam.distribution.location_scale import mean_and_sd
 from hgmfam.exceptions import ConvergenceWarning
 from hgmfam.findings import Finding, collected, issue, remedy, warning
 from hgmfam.forecast.innovations import GenHGMInnovations, HGMInnovations
-from hgmfam.forecast.paths import shortfall_obstacle
-from hgmfam.forecast.risk_ahead import relative_error, risk_ahead
+from hgmfam.forecast.risk_ahead import relative_error, risk_ahead, shortfall_obstacle
 from hgmfam.garch.diagnostics import forecasting, report, specification
 from hgmfam.garch.diagnostics.bootstrap import BootstrapOptions, bootstrap
 from hgmfam.garch.diagnostics.forecasting import InnovationsChoice, ResidualFit

@@ -16,10 +16,9 @@ from hgmfam.garch.diagnostics.bootstrap import TESTS, BootstrapDistribution
 from hgmfam.garch.diagnostics.specification import ALPHA, CLUSTERING_TESTS, SpecificationTests
 from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.garch.registry import volatility_of
-from hgmfam.inference.omnibus import OMNIBUS_TESTS
 from hgmfam.inputs.history.calendar import Calendar
 from hgmfam.models.paper import HGMMinDistResults
-from hgmfam.normality.result import NormalityTestResult, omnibus_result, shapiro_findings
+from hgmfam.normality.result import NormalityTestResult, shapiro_findings
 from hgmfam.normality.runs import default_result
 from hgmfam.normality.verdicts import SampleShape, pvalue_phrase, reason_for_rejection, shape_of
 from hgmfam.output.tables import probability
@@ -127,8 +126,6 @@ def _run(name: str, res: HGMMinDistResults) -> NormalityTestResult:
     """One of `TESTS`, with the p-value of an independent sample."""
     if name == "robust":
         return res.boundary_test("finite")
-    if name in OMNIBUS_TESTS:
-        return omnibus_result(name, res.sample.ordered)
     return default_result(name, res.sample.ordered, "finite")
 
 

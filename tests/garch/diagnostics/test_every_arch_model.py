@@ -21,7 +21,7 @@ from hgmfam import (
     genhgm,
     hgm,
 )
-from hgmfam.forecast.paths import path_totals
+from hgmfam.forecast.risk_ahead import path_totals
 from hgmfam.garch.fitting.arch_results import continued_filter, unscaled_parameters
 from hgmfam.garch.fitting.volatility_fit import ArchFit
 

@@ -1,3 +1,0 @@
-"""Moved to `comparisons`."""
-
-from hgmfam.plotting.comparisons import plot_pvalues as plot_pvalues
