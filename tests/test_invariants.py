@@ -6,6 +6,7 @@ and distributions are taken from the registry.
 """
 
 import json
+import pickle
 import warnings
 from itertools import zip_longest
 
@@ -20,6 +21,7 @@ import hgmfam
 from hgmfam import HGMWarning, RiskModel, garch_diagnostics, rolling_risk, screen_assets
 from hgmfam.cli import main
 from hgmfam.garch.registry import DISTRIBUTIONS, VOLATILITIES
+from hgmfam.risk.estimation.fitting import find_optimum
 
 SIZE, START, DAY = 330, 300, 312  # The first refit is on START, and DAY is before the second.
 P, PATHS = 0.05, 1000
@@ -92,7 +94,20 @@ def model_of(options, data=DATA, rows=slice(None)):
     return RiskModel(returns, **{**options, **others})
 
 
-FITS = {}
+FITS, OPTIMA = {}, {}
+
+
+@pytest.fixture(autouse=True)
+def search_once_for_each_objective(monkeypatch):
+    """Many routes lead to one objective. The key holds all its data, so any change is searched."""
+
+    def remembered(posterior, earlier=None, is_refit=False):
+        if (key := pickle.dumps((posterior, earlier, is_refit))) not in OPTIMA:
+            OPTIMA[key] = find_optimum(posterior, earlier, is_refit)
+        return OPTIMA[key]
+
+    for module in ("model.model", "rolling.risk_model"):
+        monkeypatch.setattr(f"hgmfam.risk.{module}.find_optimum", remembered)
 
 
 def fit_of(options, days=DAY):

@@ -44,7 +44,9 @@ def test_the_whole_interface(name, sp500):
     assert_array_equal(first, second)
 
 
-@pytest.mark.parametrize("name", ["sp500", "nasdaq", "wti"])
+@pytest.mark.parametrize(
+    "name", ["sp500", *(pytest.param(name, marks=pytest.mark.slow) for name in ("nasdaq", "wti"))]
+)
 @pytest.mark.parametrize("o", [0, 1])
 def test_fits_converge_and_do_no_worse_than_the_normal(name, o):
     returns = example_returns(name)

@@ -66,7 +66,9 @@ def test_scores_against_differences(shapes):
     assert_allclose([d_z, *d_shapes], differences, rtol=1e-6, atol=1e-6)
 
 
-@pytest.mark.parametrize("name", ["sp500", "nasdaq", "wti"])
+@pytest.mark.parametrize(
+    "name", ["sp500", *(pytest.param(name, marks=pytest.mark.slow) for name in ("nasdaq", "wti"))]
+)
 def test_fits_converge_and_do_no_worse_than_skew_t(name):
     returns = example_returns(name)
     for sample in (returns[:500], returns[-2500:]):

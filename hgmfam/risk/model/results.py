@@ -458,7 +458,8 @@ class RiskResults:
         filtered, period = self.filtered, inputs.history.calendar.period
         if history is not inputs.history:
             filtered = self._estimate.run(history, self._fitted_size)
-        risks, found = np.full((4, len(horizons), p.size), np.nan), []
+        risks = np.full((4, len(horizons), p.size), np.nan)
+        found: list[Finding] = []
         for row, days in enumerate(horizons):
             generator = check_seed(seed)
             if self.failure:

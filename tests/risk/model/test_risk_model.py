@@ -122,11 +122,12 @@ def test_pareto_tails_are_scipys_fit_and_hang_together():
 
 
 @pytest.mark.parametrize("volatility", ["component", "garch", "egarch"])
-@pytest.mark.parametrize("factor", [1e-4, 1e5])
-def test_units_play_no_part(volatility, factor, returns):
-    a, b = (RiskModel(r, volatility=volatility).fit() for r in (returns, factor * returns))
-    assert b.value_at_risk() == pytest.approx(factor * a.value_at_risk(), rel=1e-5)
-    assert b.llf == pytest.approx(a.llf - a.nobs * np.log(factor), abs=1e-3)
+def test_units_play_no_part(volatility, returns):
+    a = RiskModel(returns, volatility=volatility).fit()
+    for factor in (1e-4, 1e5):
+        b = RiskModel(factor * returns, volatility=volatility).fit()
+        assert b.value_at_risk() == pytest.approx(factor * a.value_at_risk(), rel=1e-5)
+        assert b.llf == pytest.approx(a.llf - a.nobs * np.log(factor), abs=1e-3)
 
 
 def test_a_short_position_is_the_other_tail_of_the_same_fit(returns, fit):
@@ -310,10 +311,11 @@ def test_a_result_saves_and_opens_whole(distribution, returns, tmp_path):
     options = {"lags": 1, "x": x, "weights": [1, -0.5], "position": "short"}
     fit = RiskModel(frame[:-10], distribution=distribution, **options).fit()
     fit.save(tmp_path / "fit.json")
+    content, var = fit.to_dict(), fit.model.rolling(start=980).var
     for again in (load(tmp_path / "fit.json"), pickle.loads(pickle.dumps(fit))):
-        assert again.to_dict() == fit.to_dict()
+        assert again.to_dict() == content
         pd.testing.assert_series_equal(again.std_resid, fit.std_resid)
-        assert again.model.rolling(start=980).var.equals(fit.model.rolling(start=980).var)
+        assert again.model.rolling(start=980).var.equals(var)
 
 
 def test_a_file_of_format_1_opens():

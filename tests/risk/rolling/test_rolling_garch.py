@@ -29,6 +29,7 @@ def test_a_return_changes_no_forecast_for_its_day_or_earlier(returns, distributi
     options = {**OPTIONS, "distribution": distribution}
     if day == 425:
         options |= {"expanding": True, "model_options": {"mean": "AR", "lags": 1, "o": 1}}
+    returns = returns[: day + 2]
     changed = returns.copy()
     changed.iloc[day] = -15.0
     before, after = (rolling_risk(r, **options) for r in (returns, changed))
@@ -60,7 +61,7 @@ def test_forecasts_match_archs_own(returns, distribution):
         quantile = model.distribution.ppf(0.05, shape)
         levels = (np.arange(20_000) + 0.5) / 20_000
         shortfall = np.mean(model.distribution.ppf(0.05 * levels**4, shape) * 4 * levels**3)
-    risk = rolling_risk(returns / 100, p=0.05, distribution=distribution, **OPTIONS)[25:50]
+    risk = rolling_risk(returns[:450] / 100, p=0.05, distribution=distribution, **OPTIONS)[25:]
     assert_allclose(100 * risk["var"], -mean - scale * quantile, rtol=2e-3)
     assert_allclose(100 * risk["es"], -mean - scale * shortfall, rtol=2e-3)
 
@@ -101,6 +102,7 @@ def test_a_failed_refit_keeps_the_last_good_parameters(returns, monkeypatch, fai
         assert risk["var"].isna().tolist() == [True] * 25 + [False] * 35
 
 
+@pytest.mark.slow
 def test_simulated_data_exceed_the_var_about_as_often_as_they_should():
     model = arch_model(None)
     model.distribution = HGMDistribution(seed=0)

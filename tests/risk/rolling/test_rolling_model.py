@@ -58,15 +58,16 @@ def test_between_refits_it_is_arch_with_fixed_parameters(returns):
 @pytest.mark.parametrize("horizon", [1, 3])
 @pytest.mark.parametrize("volatility", ["component", "egarch", "ewma"])
 def test_it_never_looks_ahead(volatility, horizon, returns):
-    altered = returns.where(np.arange(700) < 650, 3 * returns)
-    options = {"p": 0.05, "horizon": horizon, "start": 600, "simulations": 1000}
+    returns = returns[:665]  # The change comes between the second refit and the third.
+    altered = returns.where(np.arange(665) < 650, 3 * returns)
+    options = {"p": 0.05, "horizon": horizon, "start": 620, "simulations": 1000}
     a, b, c = (
         RiskModel(series, volatility=volatility, distribution="normal").rolling(**options)
         for series in (returns, altered, returns[:651])
     )
-    assert a.var[:51].equals(b.var[:51]) and a.es[:51].equals(b.es[:51])
-    np.testing.assert_allclose(a.var[:51], c.var, rtol=1e-12)
-    assert (a.var[51:] != b.var[51:]).all(axis=None)
+    assert a.var[:31].equals(b.var[:31]) and a.es[:31].equals(b.es[:31])
+    np.testing.assert_allclose(a.var[:31], c.var, rtol=1e-12)
+    assert (a.var[31:] != b.var[31:]).all(axis=None)
 
 
 def test_it_does_not_depend_on_the_units(returns):
@@ -142,8 +143,9 @@ def test_after_a_failed_refit_the_earlier_fit_goes_on(returns, monkeypatch):
     same(forecasts, expected)
 
 
+@pytest.mark.parametrize("step", [125, pytest.param(50, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("volatility", ["component", "gjr", "egarch", "ewma"])
-def test_a_halt_longer_than_the_window_is_reported_and_recovered_from(volatility):
+def test_a_halt_longer_than_the_window_is_reported_and_recovered_from(volatility, step):
     values = np.random.default_rng(0).standard_t(6, 900)
     values[300:480] = 0
     with pytest.warns(ReliabilityWarning, match="180 returns in a row"):
@@ -153,7 +155,7 @@ def test_a_halt_longer_than_the_window_is_reported_and_recovered_from(volatility
             distribution="normal" if volatility == "egarch" else "genhgm",
         )
     with pytest.warns(ConvergenceWarning, match="took over"):
-        forecasts = model.rolling(0.01, start=200, window=150, refit_every=50)
+        forecasts = model.rolling(0.01, start=200, window=150, refit_every=step)
     assert 450 in forecasts.failed_refits
     assert forecasts.var.max().item() < 30
     assert forecasts.var.loc[700:, 0.01].between(1, 12).all()
