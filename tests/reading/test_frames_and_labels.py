@@ -366,5 +366,6 @@ def test_times_in_a_zone_are_read_as_their_text_is():
 
 
 def test_a_first_row_that_pandas_took_for_the_header_is_read():
-    frame = pd.read_csv(as_file(BARS["Close"], header=False))
-    assert_allclose(read_returns(frame), RETURNS)
+    closes = BARS["Close"].round(2)
+    frame = pd.read_csv(as_file(closes, header=False))
+    assert_allclose(read_returns(frame), 100 * np.diff(np.log(closes)))
