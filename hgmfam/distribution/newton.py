@@ -62,7 +62,8 @@ def sum_terms(terms: Block, length: int, params: Array) -> Quadratic:
             parts = [h.value, h.z, z * h.z, h.zz, z_hzz_terms, z * z_hzz_terms]
             if h.tau is not None and h.z_tau is not None and h.tau_tau is not None:
                 parts += [h.tau, h.z_tau, z * h.z_tau, h.tau_tau]
-            sums[: len(parts), rows] += np.einsum("k...j,...j->k...", parts, weights)
+            for total, part in zip(sums, parts, strict=False):
+                total[rows] += (part[:, None] @ weights[..., None]).ravel()
     value, hz, z_hz, hzz, z_hzz, zz_hzz, ht, hzt, z_hzt, htt = sums
     inverse = np.exp(-params[:, 1])
     loc_scale, loc_shape = (hz + z_hzz) * inverse, -hzt * inverse
@@ -130,30 +131,22 @@ def _newton_step(
     direction. tau is eliminated last, so that its bounds apply exactly to the profiled
     quadratic model.
     """
-    gradient, curvature = at.gradient.T.copy(), -at.hessian.T
-    predicted, step = eliminate(gradient, curvature, 2), np.zeros_like(gradient)
+    g, a = at.gradient.T, -at.hessian.T
+    pivot0 = np.abs(a[0, 0]) + 1e-12
+    lower10, lower20 = a[1, 0] / pivot0, a[2, 0] / pivot0
+    pivot1 = np.abs(a[1, 1] - lower10 * a[1, 0]) + 1e-12
+    slope1 = g[1] - lower10 * g[0]
+    predicted = 0.5 * (g[0] ** 2 / pivot0 + slope1**2 / pivot1)
+    step = np.zeros_like(g)
+    step[1] = slope1 / pivot1
     if tau_range is not None:
-        slope, pivot, tau = gradient[2], np.abs(curvature[2, 2]) + 1e-12, params[:, 2]
-        step[2] = np.minimum(np.maximum(slope / pivot, tau_range[0] - tau), tau_range[1] - tau)
-        predicted += step[2] * (slope - 0.5 * pivot * step[2])
-    substitute(gradient, curvature, step, 2)
+        lower21 = (a[2, 1] - lower20 * a[1, 0]) / pivot1
+        pivot2 = np.abs(a[2, 2] - lower20 * a[2, 0] - lower21**2 * pivot1) + 1e-12
+        slope2 = g[2] - lower20 * g[0] - lower21 * slope1
+        tau = params[:, 2]
+        step[2] = np.minimum(np.maximum(slope2 / pivot2, tau_range[0] - tau), tau_range[1] - tau)
+        step[1] -= lower21 * step[2]
+        predicted += step[2] * (slope2 - 0.5 * pivot2 * step[2])
+    step[0] = g[0] / pivot0 - lower10 * step[1] - lower20 * step[2]
     length = np.maximum(np.abs(step[0]) * np.exp(-params[:, 1]), np.abs(step[1:]).max(axis=0))
     return (step / np.maximum(length, 1.0)).T, predicted
-
-
-def eliminate(grad: Array, curv: Array, count: int) -> Array:
-    """Profile out the first `count` variables in place, using the pivots' absolute values."""
-    gain = np.zeros(grad.shape[1])
-    for i in range(count):
-        curv[i, i] = np.abs(curv[i, i]) + 1e-12
-        factor = curv[i, i + 1 :] / curv[i, i]
-        gain += 0.5 * grad[i] ** 2 / curv[i, i]
-        grad[i + 1 :] -= factor * grad[i]
-        curv[i + 1 :, i + 1 :] -= factor[:, None] * curv[i, i + 1 :]
-    return gain
-
-
-def substitute(grad: Array, curv: Array, step: Array, count: int) -> None:
-    """Back-substitute for the steps of the variables that `eliminate` removed."""
-    for i in reversed(range(count)):
-        step[i] = (grad[i] - (curv[i, i + 1 :] * step[i + 1 :]).sum(axis=0)) / curv[i, i]

@@ -79,13 +79,13 @@ def likelihood_influence(z: Array, c: float, c_max: float) -> tuple[Array, float
     if c == 1.5:
         influence[:, 0], influence[:, 1] = z, (z * z - 1) / 2
         return influence, math.nan
-    z, tau = likelihood.standardize(z, 0.0, 1.0), np.log1p([c - 1.5])
+    samples = likelihood.Samples.standardized(z[None], np.zeros(1), np.ones(1))
+    z, tau = samples.points[0], np.log1p([c - 1.5])
     for part in blocks(z.size):
         h = likelihood.log_density_terms(z[None, part], tau)
         assert h.tau is not None
         influence[part] = np.vstack([-h.z, -1 - z[part] * h.z, h.tau]).T
     first = np.zeros(1, dtype=int)
-    samples = likelihood.Samples.standardized(z[None], np.zeros(1), np.ones(1))
     objective = likelihood.loglikelihood(samples, first)
     information = -objective(first, np.array([[0.0, 0.0, tau[0]]]), True).hessian[0]
     free = slice(0, 3 if c < c_max else 2)

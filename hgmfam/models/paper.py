@@ -196,7 +196,8 @@ class PaperResults(HGMResults):
 
     def _estimates_table(self, alpha: float) -> Table:
         rows = []
-        columns = (self.params.index, self.params, self.bse, self.conf_int(alpha).to_numpy())
+        intervals = self._confidence_limits(critical_z(alpha))
+        columns = self.params.index, self.params, self.bse, intervals
         for name, value, error, limits in zip(*columns, strict=True):
             known = self.model.method.test == "fixed" and name != "c"
             rest = [FIXED, "", ""] if known else map(number, [error, *limits])

@@ -127,8 +127,9 @@ def exceedance_findings(
     levels: Iterable[float], exceedances: Iterable[int], nobs: int, alpha: float = 0.05
 ) -> list[Finding]:
     """A note if a binomial test rejects the VaR at any of `levels`."""
-    counts = [(float(p), int(count)) for p, count in zip(levels, exceedances, strict=True)]
-    pvalue, p, count = min((_binomial_pvalue(k, nobs, p), p, k) for p, k in counts)
+    shares, counts = np.fromiter(levels, float), np.fromiter(exceedances, int)
+    pvalues = _binomial_pvalues(counts, nobs, shares)
+    pvalue, p, count = min(zip(pvalues, shares.tolist(), counts.tolist(), strict=True))
     if pvalue > alpha / len(counts):
         return []
     expected = p * nobs
@@ -141,12 +142,14 @@ def exceedance_findings(
     return [note("var_exceedances", message, [p])]
 
 
-def _binomial_pvalue(count: int, nobs: int, p: float) -> float:
-    """The p-value of `scipy.stats.binomtest`, which would take a quarter of a summary's time."""
-    reach = 40 * math.sqrt(nobs * p) + 200  # Further from the mean, the probabilities underflow.
-    counts = np.arange(max(int(nobs * p - reach), 0), min(int(nobs * p + reach), nobs) + 1)
-    masses = stats.binom.pmf(np.append(counts, count), nobs, p)
-    return float(masses[:-1].sum(where=masses[:-1] <= masses[-1] * (1 + 1e-7)))
+def _binomial_pvalues(counts: Array, nobs: int, levels: Array) -> Array:
+    """The p-values of `scipy.stats.binomtest`, which would take a quarter of a summary's time."""
+    means, sd = nobs * levels, math.sqrt(nobs * levels.max())
+    # Further from the mean, probabilities are negligible beside that of the count, or underflow.
+    reach = int(min(2 * np.abs(counts - means).max(), 30 * sd + 180) + 10 * sd + 20)
+    nearby = means.astype(int) + np.arange(-reach, reach + 1)[:, None]
+    masses = stats.binom.pmf(np.vstack([counts, nearby]), nobs, levels)
+    return masses[1:].sum(axis=0, where=masses[1:] <= masses[0] * (1 + 1e-7))
 
 
 def whether_heavy(tests: Sequence[NamedPValue], shape: SampleShape, alpha: float) -> str:

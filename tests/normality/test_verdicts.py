@@ -7,7 +7,7 @@ from scipy import stats
 
 from hgmfam import HGMLikelihood, genhgm, hgm, hgm_lr_test, jarque_bera
 from hgmfam.inference.shape_tests import symmetry
-from hgmfam.normality.verdicts import _binomial_pvalue, exceedance_findings, shape_of
+from hgmfam.normality.verdicts import _binomial_pvalues, exceedance_findings, shape_of
 
 
 def shapes(law, nobs=1000, count=100):
@@ -70,4 +70,5 @@ def test_the_binomial_pvalue_is_scipys(nobs, p):
     spread = np.sqrt(nobs * p) * np.array([-30, -3, -1, 0, 1, 3, 30, 300])
     for count in np.unique(np.clip(nobs * p + spread, 0, nobs).astype(int)):
         expected = stats.binomtest(count, nobs, p).pvalue
-        assert _binomial_pvalue(count, nobs, p) == pytest.approx(expected, rel=1e-9, abs=1e-290)
+        (found,) = _binomial_pvalues(np.array([count]), nobs, np.array([p]))
+        assert found == pytest.approx(expected, rel=1e-9, abs=1e-290)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hgmfam._typing import Array
-from hgmfam.distribution.newton import Maximum, Quadratic, eliminate, substitute
+from hgmfam.distribution.newton import Maximum, Quadratic
 
 _MAX_STEPS = 400
 # For a step this short, the quadratic model's error is below its length times its predicted gain.
@@ -81,19 +81,37 @@ def _step(
     if fixed := list(bounds.fixed):
         gradient[fixed] = curvature[fixed] = curvature[:, fixed] = 0
     first = len(gradient) - bounds.low.size
-    predicted = eliminate(gradient, curvature, first)
+    predicted = _eliminate(gradient, curvature, first)
     limit, shapes = bounds.max_step[:, None] * radius, params[:, first:].T
     low = np.maximum(bounds.low[:, None] - shapes, -limit)
     high = np.minimum(bounds.high[:, None] - shapes, limit)
     step = np.empty_like(gradient)
     step[first:], gain = _maximize_quadratic(gradient[first:], curvature[first:, first:], low, high)
-    substitute(gradient, curvature, step, first)
+    _substitute(gradient, curvature, step, first)
 
     shift = np.hypot.reduce(step[: first - 1], axis=0, initial=0) * np.exp(-params[:, first - 1])
     in_shapes = np.abs(step[first:] / bounds.max_step[:, None]).max(axis=0)
     length = np.maximum.reduce([shift, np.abs(step[first - 1]), in_shapes])
     share = radius / np.maximum(length, radius)
     return (step * share).T, (predicted + gain) * share, length * share
+
+
+def _eliminate(grad: Array, curv: Array, count: int) -> Array:
+    """Profile out the first `count` variables in place, using the pivots' absolute values."""
+    gain = np.zeros(grad.shape[1])
+    for i in range(count):
+        curv[i, i] = np.abs(curv[i, i]) + 1e-12
+        factor = curv[i, i + 1 :] / curv[i, i]
+        gain += 0.5 * grad[i] ** 2 / curv[i, i]
+        grad[i + 1 :] -= factor * grad[i]
+        curv[i + 1 :, i + 1 :] -= factor[:, None] * curv[i, i + 1 :]
+    return gain
+
+
+def _substitute(grad: Array, curv: Array, step: Array, count: int) -> None:
+    """Back-substitute for the steps of the variables that `_eliminate` removed."""
+    for i in reversed(range(count)):
+        step[i] = (grad[i] - (curv[i, i + 1 :] * step[i + 1 :]).sum(axis=0)) / curv[i, i]
 
 
 def _maximize_quadratic(grad: Array, curv: Array, low: Array, high: Array) -> tuple[Array, Array]:
@@ -105,8 +123,8 @@ def _maximize_quadratic(grad: Array, curv: Array, low: Array, high: Array) -> tu
     else:
         trials = np.empty((size, 1 + 2 * size, problems))
         factored = grad.copy(), curv.copy()
-        eliminate(*factored, size)
-        substitute(*factored, trials[:, 0], size)
+        _eliminate(*factored, size)
+        _substitute(*factored, trials[:, 0], size)
         trials[:, 0] = np.clip(trials[:, 0], low, high)
         at_bound, faces = np.tile(np.arange(size), 2), np.arange(1, 1 + 2 * size)
         rest = (at_bound + np.arange(1, size)[:, None]) % size
