@@ -1,4 +1,4 @@
-"""The result of a test, and the p-values and critical values of the HGM statistics."""
+"""The result of a test of normality."""
 
 from __future__ import annotations
 
@@ -185,13 +185,6 @@ class SymmetryTestResult(NormalityTestResult):
 def describe_test(result: NormalityTestResult) -> dict[str, Any]:
     """A test's result as a dict, without the fields that it lacks."""
     return {key: value for key, value in asdict(result).items() if value is not None}
-
-
-def omnibus_result(test: str, ordered: Array) -> NormalityTestResult:
-    """One of the three classical tests, on a sorted sample."""
-    statistic, pvalue = (float(values[0]) for values in OMNIBUS_TESTS[test](ordered[None]))
-    is_bound = pvalue <= SMALLEST_PVALUE
-    return NormalityTestResult(statistic, pvalue, LABELS[test], is_bound, _ordered=ordered)
 
 
 def shapiro_findings(nobs: int, pvalue: float) -> list[Finding]:
