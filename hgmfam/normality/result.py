@@ -15,9 +15,7 @@ from hgmfam._checks import check_level
 from hgmfam._typing import Array
 from hgmfam.distribution.location_scale import mean_and_sd
 from hgmfam.findings import Finding, note
-from hgmfam.inference.asymptotics import SMALLEST_PVALUE
-from hgmfam.inference.estimators import LABELS
-from hgmfam.inference.omnibus import OMNIBUS_TESTS, SHAPIRO_LARGEST_NOBS
+from hgmfam.inference.omnibus import SHAPIRO_LARGEST_NOBS
 from hgmfam.normality.verdicts import NamedPValue, normality_verdict, pvalue_phrase, shape_of
 from hgmfam.output.results import result_dict
 from hgmfam.output.tables import percent
