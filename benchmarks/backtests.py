@@ -23,7 +23,6 @@ from scipy import optimize, stats
 from hgmfam import HGMDistribution, RiskModel, backtest, compare_forecasts, hgm, rolling_risk
 from hgmfam.evaluation import alignment, metadata
 from hgmfam.evaluation.backtests import verdict
-from hgmfam.evaluation.backtests.table import run_tests
 from hgmfam.findings import collected
 
 CELLS = list(itertools.product((0.01, 0.025), (250, 1000, 4000)))
@@ -62,7 +61,7 @@ def garch_samples(name: str, days: int, p: float, count: int) -> Iterator[pd.Dat
 
 def rejections(data: pd.DataFrame, p: float) -> dict[str, bool]:
     """`backtest`'s own tests and verdict, without the checks of input that take half its time."""
-    tests = run_tests(data, p)
+    tests = verdict.run_tests(data, p)
     adjusted, _, text = verdict.judge(data, p, tests, [])
     return {
         **{name: test.pvalue <= 0.05 for name, test in tests.items()},
@@ -160,7 +159,7 @@ def findings(samples: int) -> bool:
         generator, rows = np.random.default_rng(days), []
         for data in garch_samples(name, days, p, samples // 8):
             for fault, forecasts, truths in single_faults(name, data, p, generator):
-                text = verdict.judge(forecasts, p, run_tests(forecasts, p), [])[2]
+                text = verdict.judge(forecasts, p, verdict.run_tests(forecasts, p), [])[2]
                 rows += [(fault, c, c in truths, words in text) for c, words in CLAIMS.items()]
         table = pd.DataFrame(rows, columns=["fault", "claim", "is_true", "made"])
         shares = table.groupby(["is_true", "fault", "claim"], sort=False)["made"].mean()
