@@ -73,7 +73,8 @@ def test_arch_still_has_the_private_hooks_that_our_plug_ins_fill(ours):
     base = VolatilityProcess if ours is ComponentGARCH else Distribution
     hooks = HOOKS[base]
     assert {name for name in base.__abstractmethods__ if is_private(name)} == hooks
-    assert {name for name in vars(ours) if is_private(name) and hasattr(base, name)} == hooks
+    own = {name for each in ours.__mro__[: ours.__mro__.index(base)] for name in vars(each)}
+    assert {name for name in own if is_private(name) and hasattr(base, name)} == hooks
     for hook in hooks:
         theirs = list(inspect.signature(getattr(base, hook)).parameters)
         assert list(inspect.signature(getattr(ours, hook)).parameters)[: len(theirs)] == theirs

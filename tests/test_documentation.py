@@ -8,6 +8,8 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from jupyter_client import AsyncKernelManager
+from jupyter_core.utils import run_sync
 from matplotlib import pyplot
 from nbclient import NotebookClient
 
@@ -84,12 +86,24 @@ def test_example_scripts(script, capsys, tmp_path):
     assert "Verdict" in capsys.readouterr().out or list(tmp_path.glob("*.png"))
 
 
+@pytest.fixture(scope="module")
+def kernel(tmp_path_factory):
+    """One kernel for all the notebooks, since starting one and importing take seconds."""
+    manager = AsyncKernelManager()
+    run_sync(manager.start_kernel)(cwd=tmp_path_factory.mktemp("labs"))
+    yield manager
+    run_sync(manager.shutdown_kernel)(now=True)
+
+
 @pytest.mark.parametrize("lab", LABS, ids=name)
-def test_a_lab_and_its_solutions(lab, tmp_path):
+def test_a_lab_and_its_solutions(lab, kernel):
     exercises = []
     for path in (lab, lab.parent / "solutions" / lab.name):
         notebook = nbformat.read(path, as_version=4)
-        NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+        notebook.cells.insert(0, nbformat.v4.new_code_cell("%reset -f"))
+        client = NotebookClient(notebook, km=kernel, timeout=300)
+        client.execute()
+        client.kc.stop_channels()
         assert any(cell.get("outputs") for cell in notebook.cells)
         exercises.append([c.source for c in notebook.cells if c.source.startswith("### Exercise")])
     assert exercises[0] == exercises[1] != []
