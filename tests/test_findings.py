@@ -115,3 +115,21 @@ def test_a_brief_summary_has_20_lines_and_hides_no_warning(count):
     assert len(text.splitlines()) <= 20
     assert "c = 2" in text and "Rejected." in text and "No labels." not in text
     assert all(f"Fault {i}." in text or f"w{i}" in text for i in range(min(count, 20)))
+
+
+def test_a_brief_summary_says_that_it_leaves_out_part_of_the_text():
+    parts = [f"Part {i}. " + "More words. " * 30 for i in range(5)]
+    for summary in (Summary("Title", [], parts), Summary("Title", [], headline=parts)):
+        text = summary.brief().as_text()
+        assert len(text.splitlines()) <= 20 and "Part 0." in text and "Part 4." not in text
+        assert text.endswith("continues in the full summary.")
+    assert "continues" not in Summary("Title", [], parts[:2]).brief().as_text()
+
+
+def test_the_work_of_a_brief_summary_does_not_grow_with_the_warnings(monkeypatch):
+    attempts, as_text = [], Summary.as_text
+    monkeypatch.setattr(Summary, "as_text", lambda self: attempts.append(self) or as_text(self))
+    found = [warning(f"w{i // 100}", f"Fault {i}.") for i in range(200)]
+    brief = Summary("Title", [], notes=found).brief()
+    assert len(attempts) <= 20
+    assert brief.findings == found[:17] and brief.notes[-1].endswith("w0, w1.")

@@ -220,21 +220,21 @@ class Summary(StatsmodelsSummary):
         warnings = [finding for finding in self.findings if finding.severity == "warning"]
         # An earlier release did not record which of its notes were warnings.
         warnings += [finding for finding in self.findings if finding.code == "saved_note"]
-        opening, verdict = self._answer or self.headline, list(self._answers)
-        shown = len(warnings)
+        opening, verdict = self._answer or self.headline, self._answers
+        shown, left_out = min(len(warnings), _BRIEF_LINES), ""  # each warning takes a line or more
         while True:
             codes = list(dict.fromkeys(finding.code for finding in warnings[shown:]))
             names = textwrap.shorten(", ".join(codes), 2 * WIDTH, placeholder=" ...")
             rest = f"More warnings are in the full summary: {names}." if codes else ""
-            summary = Summary(self.title, [], verdict, [*warnings[:shown], rest], opening)
+            summary = Summary(self.title, [], verdict, [*warnings[:shown], rest, left_out], opening)
             if summary.as_text().count("\n") < _BRIEF_LINES:
                 return summary
             if shown > 1 or (shown and len(verdict) <= 1):
                 shown -= 1
             elif len(verdict) > 1:
-                verdict.pop()
+                verdict, left_out = verdict[:-1], "The verdict continues in the full summary."
             elif len(opening) > 1:
-                opening = opening[:-1]
+                opening, left_out = opening[:-1], "The text continues in the full summary."
             else:
                 return summary
 

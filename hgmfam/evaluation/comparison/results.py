@@ -127,13 +127,12 @@ class ForecastComparison(Result):
         header = ["", "loss", "difference", "DM p", "MCS p", "in set", "exceptions"]
         heading = f"Mean {_LOSS_NAMES[self.loss]} (lower is better), against {self.benchmark}"
         tables = [Table(opening, labels=2), Table(rows, header, heading)]
-        answer = [f"Mean losses: {', '.join(f'{name} {loss}' for name, loss, *_ in rows)}."]
-        if self._units:
-            answer.append(f"They are in {self._units}.")
+        answer = f"Mean losses: {', '.join(f'{name} {loss}' for name, loss, *_ in rows)}."
+        answer += f" They are in {self._units}." if self._units else ""
         measures = "VaR and ES" if self.loss == "fz0" else "VaR"
         subject = describe_forecast(self.p, self.horizon, self.period)
         title = f"Comparison of {subject} {measures} forecasts"
-        return Summary(title, tables, self._verdict(), self.findings, answer=answer)
+        return Summary(title, tables, self._verdict(), self.findings, answer=[answer])
 
     def _verdict(self) -> str:
         inside = self.table["in_mcs"].drop(self.best)
