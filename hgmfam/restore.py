@@ -59,9 +59,8 @@ def _rebuild_univariate(document: dict[str, Any]) -> HGMResults:
     from hgmfam.models.design_matrix import Terms
     from hgmfam.models.saved_sample import decode_sample
 
-    name = check_choice(
-        "model", document["model"], ("HGMMinDist", "HGMLikelihood", "GenHGMLikelihood")
-    )
+    names = ("HGMMinDist", "HGMLikelihood", "GenHGMLikelihood")
+    name = check_choice("model", document["model"], names)
     model_class, results_class = getattr(hgmfam, name), getattr(hgmfam, f"{name}Results")
     model = model_class(decode_sample(document["sample"]), **document["options"])
     if (formula := document["formula"]) is not None:

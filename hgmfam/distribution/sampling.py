@@ -23,11 +23,7 @@ def draw(generator: RandomSource, b: Array | float, size: Size) -> Array:
     count = 1 if size is None else int(np.prod(size))
     if count >= _STRIPS_FROM and np.ndim(b) == 0 and b > 0:
         return _by_strips(generator, float(b), count).reshape(size)
-    return _by_mixture(generator, b, size)
-
-
-def _by_mixture(generator: RandomSource, b: Array | float, size: Size) -> Array:
-    """Divide standard normal draws by the square root of a Beta(1, b) precision."""
+    # Divide standard normal draws by the square root of a Beta(1, b) precision.
     draws = np.asarray(generator.standard_normal(size))
     if not np.any(b):
         return draws

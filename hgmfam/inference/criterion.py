@@ -63,11 +63,8 @@ def nodes_for(settings: Settings) -> Nodes:
 def empirical_cdf(ordered: Array, loc: Array, scale: Array, z: Array) -> Array:
     """The share of each sorted row at or below ``loc + scale * z``."""
     thresholds = loc[:, None] + scale[:, None] * z
-    counts = np.empty(thresholds.shape)
-    for i, row in enumerate(ordered):
-        counts[i] = row.searchsorted(thresholds[i], "right")
-    counts /= ordered.shape[1]
-    return counts
+    counts = [row.searchsorted(at, "right") for row, at in zip(ordered, thresholds, strict=True)]
+    return np.array(counts) / ordered.shape[1]
 
 
 def cdf_terms(z: Array, tau: Array, in_shape: bool = True) -> Terms:

@@ -19,7 +19,7 @@ from scipy import optimize
 from hgmfam._typing import Array
 from hgmfam.distribution.generalized import kernels, likelihood, tails
 from hgmfam.distribution.generalized.likelihood import NU_RANGE, Fit
-from hgmfam.inference.influence import covariance
+from hgmfam.inference.influence import covariance, positive_inverse
 
 SHAPES = ("mixing", "nu", "skew")
 _STEP = 1e-3
@@ -63,8 +63,8 @@ def sandwich(z: Array, design: Array, shapes: Array, free: list[str], lags: int)
     errors = Covariance(np.full((size, size), np.nan), np.full(size, np.nan))
     for dropped in ([], [1], [0, 1], [0, 1, 2]):
         kept = [*range(width + 1), *(width + 1 + i for i in free_positions if i not in dropped)]
-        inverse = _inverse(information[np.ix_(kept, kept)])
-        if inverse is not None:
+        inverse = positive_inverse(information[np.ix_(kept, kept)], 1e-6)
+        if not np.isnan(inverse).any():
             to_coefficients = np.eye(len(kept))
             to_coefficients[:width, :width] = np.linalg.inv(triangle)
             loadings = inverse @ to_coefficients.T
@@ -107,17 +107,6 @@ def _neighbours(shapes: Array, position: int) -> tuple[Array, Array]:
     high[position] += step
     high[0] = min(high[0], 1.0)
     return low, high
-
-
-def _inverse(information: Array) -> Array | None:
-    """The inverse, or None unless the matrix is clearly positive definite."""
-    diagonal = np.diag(information)
-    if not (np.isfinite(information).all() and np.all(diagonal > 0)):
-        return None
-    sizes = np.outer(diagonal**0.5, diagonal**0.5)
-    if np.linalg.eigvalsh(information / sizes)[0] < 1e-6:
-        return None
-    return np.linalg.inv(information / sizes) / sizes
 
 
 @dataclass(frozen=True)

@@ -102,3 +102,13 @@ def covariance(influence: Array, lags: int = 0) -> Array:
         running = np.cumsum(np.pad(sums, ((lags + 1, lags), (0, 0))), axis=0)
         sums = running[lags + 1 :] - running[: -lags - 1]
     return sums.T @ sums / ((lags + 1) * len(influence) ** 2)
+
+
+def positive_inverse(matrix: Array, smallest: float = 1e-12) -> Array:
+    """The inverse; NaN if, scaled to a unit diagonal, it has an eigenvalue below `smallest`."""
+    with np.errstate(all="ignore"):
+        roots = np.sqrt(np.diag(matrix))
+        scaled = matrix / np.outer(roots, roots)
+    if not np.isfinite(scaled).all() or np.linalg.eigvalsh(scaled)[0] < smallest:
+        return np.full(matrix.shape, np.nan)
+    return np.linalg.inv(scaled) / np.outer(roots, roots)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,8 @@ from hgmfam.distribution.generalized.likelihood import NU_RANGE
 from hgmfam.findings import Finding, note, remedy
 from hgmfam.inputs.history.calendar import label_text
 from hgmfam.joint.functions import ON_SCORES
-from hgmfam.normality.result import NormalityTestResult
-from hgmfam.normality.verdicts import pvalue_phrase, shown_pvalue
+from hgmfam.normality.result import Tests, pvalue_phrase, shown_pvalue
 from hgmfam.output.tables import Table, number, percent, span
-
-Tests = Sequence[NormalityTestResult]
 
 
 def fit_table(fits: Mapping[str, Any], title: str = "") -> Table:

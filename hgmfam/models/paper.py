@@ -31,9 +31,9 @@ from hgmfam.models import summary_tables as tables
 from hgmfam.models.base import CovType, HGMModel, check_lags, require_data
 from hgmfam.models.parameter_results import ESTIMATED, FIXED, ON_BOUND
 from hgmfam.models.results import HGMResults, LikelihoodResults, critical_z
-from hgmfam.normality.result import NormalityTestResult
+from hgmfam.normality.result import NormalityTestResult, normality_verdict
 from hgmfam.normality.runs import Method
-from hgmfam.normality.verdicts import normality_verdict, shape_of
+from hgmfam.normality.verdicts import shape_of
 from hgmfam.output.tables import Table, number
 
 _Results = TypeVar("_Results", bound="PaperResults")

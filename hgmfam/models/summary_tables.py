@@ -14,8 +14,7 @@ from hgmfam.inference.omnibus import skewness_and_kurtosis
 from hgmfam.inference.shape_tests import clustering_pvalue
 from hgmfam.inputs.fitted.residuals import GARCH
 from hgmfam.inputs.sample import OBSERVED, Sample
-from hgmfam.normality.result import REPORTED_LEVELS, NormalityTestResult
-from hgmfam.normality.verdicts import shown_pvalue
+from hgmfam.normality.result import REPORTED_LEVELS, NormalityTestResult, shown_pvalue
 from hgmfam.output.tables import Table, number, percent, span
 
 

@@ -1,11 +1,11 @@
-"""The result of a test of normality."""
+"""The result of a test of normality, and its verdict."""
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import InitVar, asdict, dataclass
-from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,9 @@ from hgmfam._typing import Array
 from hgmfam.distribution.location_scale import mean_and_sd
 from hgmfam.findings import Finding, note
 from hgmfam.inference.omnibus import SHAPIRO_LARGEST_NOBS
-from hgmfam.normality.verdicts import NamedPValue, normality_verdict, pvalue_phrase, shape_of
+from hgmfam.normality.verdicts import SampleShape, reason_for_rejection, shape_of
 from hgmfam.output.results import result_dict
-from hgmfam.output.tables import percent
+from hgmfam.output.tables import p_equals, percent, probability
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -99,7 +99,7 @@ class NormalityTestResult(Generic[_Values]):
             return "There is no verdict, since the series has missing values."
         alpha, ordered = check_level(alpha), self.__dict__.get("_ordered")
         shape = shape_of(ordered, alpha) if ordered is not None and ordered.size else None
-        return normality_verdict(cast(NamedPValue, self), [], shape, alpha)
+        return normality_verdict(self, [], shape, alpha)
 
     def to_dict(self) -> dict[str, Any]:
         """
@@ -151,7 +151,7 @@ class NormalityTestResult(Generic[_Values]):
             return plot_pvalues(pd.Series(self.pvalue, labels), self.name, ax)
         figure, (ax,) = plotting.panels(ax, 1, 1)
         plotting.plot_qq(ordered, {"Gaussian": stats.norm(*mean_and_sd(ordered))}, ax=ax)
-        ax.set_title(f"{self.name}: {pvalue_phrase(cast(NamedPValue, self))}")
+        ax.set_title(f"{self.name}: {pvalue_phrase(self)}")
         return figure
 
     def __iter__(self) -> Iterator[_Values]:
@@ -180,6 +180,9 @@ class SymmetryTestResult(NormalityTestResult):
         return f"Symmetry is {outcome} at {percent(alpha)} ({pvalue_phrase(self)})."
 
 
+Tests = Sequence[NormalityTestResult]
+
+
 def describe_test(result: NormalityTestResult) -> dict[str, Any]:
     """A test's result as a dict, without the fields that it lacks."""
     return {key: value for key, value in asdict(result).items() if value is not None}
@@ -193,3 +196,38 @@ def shapiro_findings(nobs: int, pvalue: float) -> list[Finding]:
     )
     matters = nobs > SHAPIRO_LARGEST_NOBS and pvalue >= 1e-6
     return [note("shapiro_extrapolated", message)] if matters else []
+
+
+def shown_pvalue(result: NormalityTestResult) -> str:
+    """A test's p-value for a table."""
+    return probability(result.pvalue, bool(result.pvalue_is_bound))
+
+
+def pvalue_phrase(result: NormalityTestResult) -> str:
+    """A test's p-value for a sentence."""
+    return p_equals(result.pvalue, bool(result.pvalue_is_bound))
+
+
+def normality_verdict(
+    test: NormalityTestResult, omnibus: Tests, shape: SampleShape | None, alpha: float
+) -> str:
+    """The verdict of `test`, qualified by the `omnibus` tests and the sample's `shape`."""
+    names = {"finite": "finite-sample ", "asymptotic": "asymptotic ", "bootstrap": "bootstrap "}
+    kind = names.get(str(test.calibration), "")
+    evidence = f"at {percent(alpha)} ({kind}{pvalue_phrase(test)})"
+    if test.pvalue <= alpha:
+        reason = "" if shape is None else f": {reason_for_rejection(shape)}"
+        return f"Normality is rejected {evidence}{reason}."
+    if test.pvalue_is_bound:
+        verdict = (
+            f"The {kind}{pvalue_phrase(test)} is strong evidence against normality, "
+            f"but smaller p-values cannot be computed, so there is no verdict at {percent(alpha)}."
+        )
+    else:
+        verdict = f"Normality is not rejected {evidence}."
+        if others := [other.name for other in omnibus if other.pvalue <= alpha]:
+            verdict += (
+                f" But it is rejected by {', '.join(others)}, so the data may be non-normal in a "
+                "way that this test misses."
+            )
+    return f"{verdict} The data are {shape.skewness}." if shape and shape.skewed_to else verdict

@@ -46,14 +46,11 @@ def read_saved(path: FilePath) -> dict[str, Any]:
 
 def encode_findings(findings: Iterable[Finding]) -> list[dict[str, Any]]:
     """Findings for a saved file: as in ``to_dict``, with the types of the labels and warning."""
-    return [
-        {
-            **finding.to_dict(),
-            "index": encode_index(pd.Index(list(finding.labels), tupleize_cols=False)),
-            "category": finding.category.__name__,
-        }
-        for finding in findings
-    ]
+    records = []
+    for each in findings:
+        index = encode_index(pd.Index(list(each.labels), tupleize_cols=False))
+        records.append({**each.to_dict(), "index": index, "category": each.category.__name__})
+    return records
 
 
 def decode_findings(saved: Mapping[str, Any]) -> list[Finding]:

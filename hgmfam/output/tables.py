@@ -50,6 +50,12 @@ def probability(value: float, is_bound: bool = False) -> str:
     return f"{value:.1e}" if value < 1e-4 else "-" if math.isnan(value) else f"{value:.4f}"
 
 
+def p_equals(value: float, is_bound: bool = False) -> str:
+    """A p-value for a sentence, such as "p = 0.0312" or "p < 0.0001"."""
+    shown = probability(value, is_bound)
+    return f"p {shown}" if shown.startswith("<") else f"p = {shown}"
+
+
 def percent(share: float) -> str:
     """Format a level such as 0.025 as 2.5%."""
     return f"{100 * share:g}%"

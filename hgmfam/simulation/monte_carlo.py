@@ -23,8 +23,6 @@ from joblib import delayed
 from hgmfam._checks import check_count, check_jobs, check_seed
 from hgmfam._parallel import run_tasks
 from hgmfam._typing import Array, Seed
-from hgmfam.inference.calibration import null_distribution
-from hgmfam.inference.criterion import Settings
 from hgmfam.inference.estimators import batch_size
 from hgmfam.inference.omnibus import CLASSICAL_TESTS
 from hgmfam.inputs.value_checks import refuse_unusable
@@ -148,7 +146,7 @@ def simulate(
     for rule in rules:
         # Raise before simulating if a level is too small for the table of null quantiles.
         if rule.calibration == "finite":
-            null_distribution(rule.test, sizes[0], Settings()).critical_value(alphas.min())
+            Method(rule.test).null(sizes[0], "finite").critical_value(alphas.min())
     totals: dict[tuple[str, int], Any] = defaultdict(float)
     count = partial(_totals, rules, alphas)
     for label, nobs, parts in _map_batches(count, samplers, sizes, run, "Simulating"):

@@ -25,11 +25,10 @@ from hgmfam.findings import Finding, issue, warning
 from hgmfam.garch.component_proxy import ProxyComponentGARCH
 from hgmfam.garch.fitting.refitting import simulate_gaussian
 from hgmfam.garch.fitting.volatility_fit import ArchFit
-from hgmfam.inference.calibration import null_distribution
-from hgmfam.inference.criterion import Settings
-from hgmfam.inference.estimators import batch_size, estimate
+from hgmfam.inference.estimators import batch_size
 from hgmfam.inference.omnibus import OMNIBUS_TESTS
 from hgmfam.normality.result import REPORTED_LEVELS, NormalityTestResult
+from hgmfam.normality.runs import Method
 
 #: The tests that are bootstrapped, in the order of the summary.
 TESTS = ("robust", "lr", "genlr", *OMNIBUS_TESTS)
@@ -138,7 +137,7 @@ def bootstrap(fit: ArchFit, options: BootstrapOptions) -> BootstrapDistribution:
 
 def _heavy_null(simulated: Array, nobs: int) -> list[Finding]:
     """A warning if the simulated residuals have clearly heavier tails than a normal sample."""
-    rejected = null_distribution("genlr", nobs, Settings()).pvalue(simulated) <= 0.05
+    rejected = Method("genlr").null(nobs, "finite").pvalue(simulated) <= 0.05
     if stats.binomtest(int(rejected.sum()), rejected.size, 0.1, "greater").pvalue >= 0.01:
         return []
     message = (
@@ -175,7 +174,7 @@ def statistics_of(ordered: Array) -> Array:
     columns = [
         OMNIBUS_TESTS[test](ordered)[0]
         if test in OMNIBUS_TESTS
-        else estimate(test, ordered, Settings()).statistic
+        else Method(test).estimate(ordered).statistic
         for test in TESTS
     ]
     return np.column_stack(columns)

@@ -137,9 +137,8 @@ def garch_diagnostics(
         with collected(silent=True) as found:
             fit, raw = _use_fitted(returns)
     else:
-        model_options.check_option_names(
-            options, list(signature(garch_diagnostics).parameters)[1:-1]
-        )
+        own_names = list(signature(garch_diagnostics).parameters)[1:-1]
+        model_options.check_option_names(options, own_names)
         model = named_model(volatility, distribution, decay, options)
         if model.from_residuals and innovations not in (None, "model"):
             raise ValueError(

@@ -23,8 +23,7 @@ from hgmfam.garch.fitting import stationarity
 from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.models.paper import HGMMinDistResults
 from hgmfam.models.summary_tables import descriptive_statistics
-from hgmfam.normality.result import NormalityTestResult, describe_test
-from hgmfam.normality.verdicts import shown_pvalue
+from hgmfam.normality.result import NormalityTestResult, describe_test, shown_pvalue
 from hgmfam.output.tables import Summary, Table, number, percent, probability, span
 
 # For each distribution, the shape that sets its tails and the value that makes them normal.

@@ -18,10 +18,10 @@ from hgmfam.garch.fitting.volatility_fit import ArchFit
 from hgmfam.garch.registry import volatility_of
 from hgmfam.inputs.history.calendar import Calendar
 from hgmfam.models.paper import HGMMinDistResults
-from hgmfam.normality.result import NormalityTestResult, shapiro_findings
+from hgmfam.normality.result import NormalityTestResult, pvalue_phrase, shapiro_findings
 from hgmfam.normality.runs import default_result
-from hgmfam.normality.verdicts import SampleShape, pvalue_phrase, reason_for_rejection, shape_of
-from hgmfam.output.tables import probability
+from hgmfam.normality.verdicts import SampleShape, reason_for_rejection, shape_of
+from hgmfam.output.tables import p_equals
 
 # The summary points to the bootstrap if the default p-value is in this range, or if it is larger
 # but that of the likelihood ratio with nu free is small.
@@ -238,8 +238,7 @@ def sentences(
 
 def _evidence(tests: SpecificationTests, names: list[str]) -> str:
     pvalue, name = min((tests[name].pvalue, name) for name in names)
-    shown = probability(pvalue)
-    return f"{name} p {shown}" if shown.startswith("<") else f"{name} p = {shown}"
+    return f"{name} {p_equals(pvalue)}"
 
 
 def _next_model(fit: ArchFit, changes: dict[str, Any]) -> str:

@@ -15,6 +15,7 @@ from hgmfam import _arch_private
 from hgmfam._typing import Array
 from hgmfam.garch.fitting import arch_results
 from hgmfam.garch.fitting.arch_results import VARIANCE_PROCESSES, fitted_backcast, fitted_rows
+from hgmfam.inference.influence import positive_inverse
 
 # The relative step of a forward difference, and the size below which it stops shrinking.
 _STEP, _SMALLEST_SIZE = 1e-7, 1e-2
@@ -123,7 +124,7 @@ class Likelihood:
             outer = self.z.size * np.atleast_2d(np.cov(self.scores[free]))
             observed, expected = (
                 inverse @ outer @ inverse if robust else inverse
-                for inverse in map(_positive_inverse, (hessian, information))
+                for inverse in map(positive_inverse, (hessian, information))
             )
         is_mean = (np.arange(len(outer)) < self._mean_count) & self._has_kink
         covariance = np.full((free.size, free.size), np.nan)
@@ -153,15 +154,6 @@ class Likelihood:
         if self._has_kink:  # long steps keep the kink from spoiling the other parameters' errors
             steps[: self._mean_count] = errors[: self._mean_count] / 2
         return np.atleast_2d(approx_hess(values, loss, steps))
-
-
-def _positive_inverse(matrix: Array) -> Array:
-    """The inverse of a matrix that is positive definite, whatever its units; otherwise NaN."""
-    units = np.outer(*[np.sqrt(np.diag(matrix))] * 2)
-    scaled = matrix / units
-    if not np.isfinite(scaled).all() or np.linalg.eigvalsh(scaled).min() < 1e-12:
-        return np.full(matrix.shape, np.nan)
-    return np.linalg.inv(scaled) / units
 
 
 def _log_density(distribution: Distribution, shapes: Array, z: Array) -> Array:

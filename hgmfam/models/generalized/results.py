@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -31,10 +31,15 @@ from hgmfam.models import summary_tables as tables
 from hgmfam.models.base import HGMModel, require_data
 from hgmfam.models.parameter_results import ESTIMATED, FIXED, ON_BOUND, UNIDENTIFIED
 from hgmfam.models.results import LikelihoodResults, critical_z
-from hgmfam.normality.result import NormalityTestResult, SymmetryTestResult, describe_test
+from hgmfam.normality.result import (
+    NormalityTestResult,
+    SymmetryTestResult,
+    describe_test,
+    pvalue_phrase,
+)
 from hgmfam.normality.runs import default_result
-from hgmfam.normality.verdicts import how_heavy, shape_of, whether_heavy, whether_skewed
-from hgmfam.output.tables import Table, number, probability
+from hgmfam.normality.verdicts import SampleShape, shape_of
+from hgmfam.output.tables import Table, number, percent, probability
 
 PARAMETERS = ("scale", *SHAPES)
 #: The source of a sample whose regression coefficients are fitted with the distribution.
@@ -325,11 +330,11 @@ class GenHGMLikelihoodResults(LikelihoodResults):
         shape, ordered = shape_of(self.sample.ordered, alpha), self.sample.ordered
         side, held = "left" if self._signed_root_lr < 0 else "right", self._held
         limits = None if held["nu"] else self.conf_int(alpha).loc["nu"]
-        heavy = whether_heavy(tests, shape, alpha)
-        skewed = whether_skewed(self.symmetry_test(), side, held["skew"], shape, alpha)
+        heavy = _whether_heavy(tests, shape, alpha)
+        skewed = _whether_skewed(self.symmetry_test(), side, held["skew"], shape, alpha)
         return [
             f"Are the tails heavier than the normal's? {heavy}",
-            f"How heavy? {how_heavy(self.nu, limits, ordered, alpha)}",
+            f"How heavy? {_how_heavy(self.nu, limits, ordered, alpha)}",
             f"Is the distribution skewed? {skewed}",
         ]
 
@@ -339,3 +344,65 @@ class GenHGMLikelihoodResults(LikelihoodResults):
         low, high = np.clip(estimate + 1.6 * (ends - estimate), *RANGES[name])
         values = (np.geomspace if name == "nu" else np.linspace)(low, high, 25).clip(low, high)
         return name, values, self._profile().lr_statistics(name, values, global_search=False)
+
+
+def _whether_heavy(tests: Sequence[NormalityTestResult], shape: SampleShape, alpha: float) -> str:
+    """What the likelihood ratio and the classical tests say of the tails."""
+    ratio, *omnibus = tests
+    evidence = f"at {percent(alpha)} (finite-sample {pvalue_phrase(ratio)})"
+    if ratio.pvalue <= alpha and shape.heavy_tails:
+        which = f", at least the {shape.heavy_side} one" if shape.heavy_side else ""
+        return f"Yes{which}: normality is rejected {evidence}."
+    if ratio.pvalue <= alpha:
+        cause = "skewness alone" if shape.skewed_to else "something other than the tails"
+        return f"Unclear. Normality is rejected {evidence}, but {cause} may be the cause."
+    if ratio.pvalue_is_bound:
+        return (
+            f"Unclear: {pvalue_phrase(ratio)}, but smaller p-values cannot be computed, so there "
+            f"is no verdict at {percent(alpha)}."
+        )
+    if others := ", ".join(test.name for test in omnibus if test.pvalue <= alpha):
+        return f"Unclear: normality is not rejected {evidence}, but it is rejected by {others}."
+    return f"No evidence: normality is not rejected {evidence}."
+
+
+def _how_heavy(nu: float, limits: Iterable[float] | None, ordered: Array, alpha: float) -> str:
+    """The tail index in words, beside Hill's estimate. A fixed nu has no `limits`."""
+    (low, high), (hill, count) = RANGES["nu"], hill_estimate(ordered)
+    hill_text = f"Hill's estimate, from the {count} most extreme values, is {hill:.3g}"
+    if limits is None:
+        return f"The tail index nu is fixed at {nu:g}. {hill_text}."
+    if math.isnan(nu) or tuple(limits) == (low, high):
+        return (
+            f"The tail index nu is not identified: any value from {low:g} to {high:g} fits. "
+            f"{hill_text}, but it is finite even for the normal."
+        )
+    bottom, top = limits
+    lower = f"{bottom:.3g}" + (" or less" if bottom == low else "")
+    upper = f"{top:.3g}" + (" or more" if top == high else "")
+    variance = "finite" if bottom > 2 else "infinite" if top <= 2 else "in doubt"
+    return (
+        f"The tail index nu is {nu:.3g} ({percent(1 - alpha)} profile interval "
+        f"{lower} to {upper}), so the variance is {variance}. {hill_text}."
+    )
+
+
+def _whether_skewed(
+    test: NormalityTestResult, side: str, held: float | None, shape: SampleShape, alpha: float
+) -> str:
+    """What the likelihood ratio says of the skew, which is to `side` unless it is `held`."""
+    evidence = f"at {percent(alpha)} (likelihood ratio {pvalue_phrase(test)})"
+    fixed = "" if held is None else f" This fit holds skew at {held:g}."
+    if test.pvalue > alpha:
+        answer = f"No evidence: symmetry is not rejected {evidence}."
+        if shape.skewed_to:
+            answer += f" But a distribution-free test finds it {shape.skewness}."
+        return answer + fixed
+    # The skew parameter can also fit other features, such as one of two equal modes, so a
+    # distribution-free test must confirm it.
+    if shape.skewed_to != side:
+        return (
+            f"Perhaps, to the {side}: skew = 0 is rejected {evidence}, but a "
+            f"distribution-free test does not confirm it.{fixed}"
+        )
+    return f"Yes, to the {side}: symmetry is rejected {evidence}.{fixed}"
