@@ -101,6 +101,7 @@ def changes_and_gaps(folder: Path, seed: int) -> None:
         rows.append(row)
     errors = 100 * (pd.DataFrame(rows) - 1)
     table = errors.quantile([0.05, 0.5, 0.95]).T.assign(median_size=errors.abs().median())
+    table["too_low"] = 100 * (errors < 0).mean()
     print(f"Errors in {len(errors)} cases, %\n{table.round(1).to_string()}\n")
 
 

@@ -155,7 +155,8 @@ def main() -> int:
         most = (max(each[key] for key in keys) for each in counts)
         rates = " | ".join(f"{100 * n / total:.1f}" for n, total in zip(most, totals, strict=True))
         print(f"| `{code}` | {rates} | {keys[0][1]} |")
-    listed = re.findall(r"^\| `(\w+)` \| warning", PAGE.read_text("utf-8"), re.MULTILINE)
+    tables = re.findall(r"\| Warning \| Meaning \|\n((?:\|.*\n)+)", PAGE.read_text("utf-8"))
+    listed = re.findall(r"^\| `(\w+)`", "".join(tables), re.MULTILINE)
     print(f"| The other {len(set(listed) - set(seen_codes))} warnings | 0 | 0 | |")
     return int(max(counts[0].values(), default=0) > binom.isf(0.05, totals[0], TARGET))
 

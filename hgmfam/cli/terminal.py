@@ -1,4 +1,4 @@
-"""Run a command, write its files without overwriting data, and print its result or error."""
+"""Run a command, and write its result or error."""
 
 from __future__ import annotations
 
@@ -9,17 +9,15 @@ import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from importlib import import_module
-from pathlib import Path
 
 from hgmfam import __version__
 from hgmfam._files import write_whole
 from hgmfam.cli.arguments import build_parser, flag
+from hgmfam.cli.destinations import check_destinations
 from hgmfam.exceptions import HGMWarning
 from hgmfam.findings import Finding, collected, in_command, warning
 
 JSON_FORMAT_VERSION = 1
-# The start of the header that ``screen --csv`` writes.
-_SCREEN_HEADER = "asset,nobs,start,end,hgm_pvalue,"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -70,7 +68,7 @@ def _run(arguments: Namespace) -> list[Finding]:
     from hgmfam.cli.page import render  # These load statsmodels, which --help does not need.
     from hgmfam.output.tables import Summary
 
-    _check_destinations(arguments)
+    check_destinations(arguments)
     command = import_module(f"hgmfam.cli.commands.{arguments.command}")
     with warnings.catch_warnings(record=True) as caught, collected(silent=True) as issued:
         warnings.simplefilter("always", HGMWarning)
@@ -114,51 +112,6 @@ def _run(arguments: Namespace) -> list[Finding]:
     else:
         print(output.csv.removesuffix("\n") if csv == "-" else summary, flush=True)
     return warned
-
-
-def _check_destinations(arguments: Namespace) -> None:
-    """Raise if a file cannot be written, or if it exists and is not earlier output of ours."""
-    sources = [getattr(arguments, name, None) for name in ("file", "sp500", "forecasts")]
-    report, csv = arguments.report, getattr(arguments, "csv", None)
-    if report is not None:
-        page = _writable_path("--report", report, sources, "report.html")
-        if page.exists() and page.suffix.lower() not in (".html", ".htm"):
-            raise ValueError(f"--report {report} exists and is not an HTML page; use another name.")
-    if csv == "-" and (arguments.json or arguments.brief):
-        other = "--json" if arguments.json else "--brief"
-        raise ValueError(f"--csv - and {other} both print; give --csv the name of a file.")
-    if csv is not None and csv != "-":
-        table = _writable_path("--csv", csv, sources, "table.csv")
-        if report is not None and table.resolve() == page.resolve():
-            raise ValueError(f"--csv and --report are both {csv}; give them different names.")
-        if table.exists() and not (table.is_file() and _is_earlier_screen(table)):
-            raise ValueError(f"--csv {csv} exists and is not an earlier screen; give another name.")
-
-
-def _writable_path(flag: str, name: str, sources: list[str | None], example: str) -> Path:
-    target = Path(name).expanduser()
-    if target.is_dir():
-        raise ValueError(f"{flag} {name} is a folder; give a file name such as {example}.")
-    if not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
-        raise ValueError(f"{flag} {name} is in a folder that is missing or read-only.")
-    if target.exists() and any(_is_input(target, source) for source in sources if source):
-        raise ValueError(f"{flag} {name} is the input file; give it another name.")
-    return target
-
-
-def _is_input(target: Path, source: str) -> bool:
-    try:
-        status = os.fstat(sys.stdin.fileno()) if source == "-" else Path(source).expanduser().stat()
-    except OSError:  # A missing input file is reported later, when it is read.
-        return False
-    return os.path.samestat(target.stat(), status)
-
-
-def _is_earlier_screen(table: Path) -> bool:
-    """Whether the header is that of ``screen --csv``, with no columns appended by the user."""
-    with table.open(encoding="utf-8", errors="replace") as file:
-        header = file.readline(1000).rstrip()
-    return header.startswith(_SCREEN_HEADER) and header.endswith((",error", ",period", ",codes"))
 
 
 def _error_message(error: BaseException, arguments: Namespace) -> str:
