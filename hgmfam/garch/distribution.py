@@ -18,22 +18,6 @@ from hgmfam.distribution.likelihood import DEFAULT_C_MAX, LARGEST_C_MAX
 from hgmfam.distribution.sampling import RandomSource, Size, draw
 
 
-def check_residuals(resids: ArrayLike) -> Array:
-    """Check the argument of a ``cdf`` method and return it as floats."""
-    values = check_numbers("resids", resids)
-    if np.isnan(values).any():
-        raise ValueError("resids must not contain NaN; drop the missing values.")
-    return values
-
-
-def check_levels(pits: ArrayLike) -> Array:
-    """Check the argument of a ``ppf`` method and return it as floats."""
-    levels = check_numbers("pits", pits)
-    if not np.all((levels >= 0) & (levels <= 1)):
-        raise ValueError(f"pits must be probabilities in [0, 1]; got {pits!r}.")
-    return levels
-
-
 def excess_kurtosis(std_resid: ArrayLike) -> float:
     """The excess kurtosis about a mean of zero; NaN if the residuals are not finite."""
     with np.errstate(all="ignore"):
@@ -53,6 +37,10 @@ class BoundedDistribution(Distribution):
     # The parameters last passed to `simulate`.
     _simulated: Array | None = None
 
+    def __init__(self, seed: int | RandomSource | None = None) -> None:
+        super().__init__(seed=seed)
+        self.num_params = len(self.parameter_names())
+
     def constraints(self) -> tuple[Array, Array]:
         """The bounds, as ``A @ parameters - b >= 0``."""
         bounds = np.array(self.bounds(np.empty(0)))
@@ -60,6 +48,18 @@ class BoundedDistribution(Distribution):
 
     def _simulator(self, size: Size) -> Array:
         return self.simulate(self._simulated)(size)  # type: ignore[arg-type]
+
+    def _checked_resids(self, resids: ArrayLike) -> Array:
+        values = check_numbers("resids", resids)
+        if np.isnan(values).any():
+            raise ValueError("resids must not contain NaN; drop the missing values.")
+        return values
+
+    def _checked_pits(self, pits: ArrayLike) -> Array:
+        levels = check_numbers("pits", pits)
+        if not np.all((levels >= 0) & (levels <= 1)):
+            raise ValueError(f"pits must be probabilities in [0, 1]; got {pits!r}.")
+        return levels
 
 
 class HGMDistribution(BoundedDistribution):
@@ -100,7 +100,6 @@ class HGMDistribution(BoundedDistribution):
         self, seed: int | RandomSource | None = None, *, c_max: float = DEFAULT_C_MAX
     ) -> None:
         super().__init__(seed=seed)
-        self.num_params = 1
         self.c_max = check_number("c_max", c_max, 1.5, LARGEST_C_MAX, "(]")
 
     def parameter_names(self) -> list[str]:
@@ -154,11 +153,11 @@ class HGMDistribution(BoundedDistribution):
 
     def cdf(self, resids: ArrayLike, parameters: ArrayLike | None = None) -> float | Array:
         """The cdf at standardised residuals."""
-        return hgm.cdf(check_residuals(resids), self._shape(parameters))
+        return hgm.cdf(self._checked_resids(resids), self._shape(parameters))
 
     def ppf(self, pits: ArrayLike, parameters: ArrayLike | None = None) -> float | Array:
         """The quantiles of the innovations."""
-        return hgm.ppf(check_levels(pits), self._shape(parameters))
+        return hgm.ppf(self._checked_pits(pits), self._shape(parameters))
 
     def moment(self, n: int, parameters: ArrayLike | None = None) -> float:
         """The moment of order n: for c > 1.5, infinite or undefined from the second on."""

@@ -15,12 +15,7 @@ from hgmfam._typing import Array
 from hgmfam.distribution.generalized import beta_mixing, kernels, tails
 from hgmfam.distribution.generalized.sampling import draw
 from hgmfam.distribution.sampling import RandomSource, Size
-from hgmfam.garch.distribution import (
-    BoundedDistribution,
-    check_levels,
-    check_residuals,
-    excess_kurtosis,
-)
+from hgmfam.garch.distribution import BoundedDistribution, excess_kurtosis
 
 _BOUNDS = ((0.0, 1.0), (2.05, 300.0), (-0.999, 0.999))
 # arch's numerical Hessian evaluates mixing up to this far outside its bounds.
@@ -107,10 +102,6 @@ class GenHGMDistribution(BoundedDistribution):
     #: The name in arch's summary.
     name = "Standardized Generalized HGM"
 
-    def __init__(self, seed: int | RandomSource | None = None) -> None:
-        super().__init__(seed=seed)
-        self.num_params = 3
-
     def parameter_names(self) -> list[str]:
         """The shapes: mixing, nu and skew."""
         return list(Shapes._fields)
@@ -170,13 +161,13 @@ class GenHGMDistribution(BoundedDistribution):
         """The cdf at standardised residuals."""
         shapes = _check_shapes(parameters)
         mean, sd = shapes.mean_and_sd()
-        return tails.cdf(check_residuals(resids) * sd + mean, *shapes)[()]
+        return tails.cdf(self._checked_resids(resids) * sd + mean, *shapes)[()]
 
     def ppf(self, pits: ArrayLike, parameters: ArrayLike | None = None) -> float | Array:
         """The quantiles of the innovations."""
         shapes = _check_shapes(parameters)
         mean, sd = shapes.mean_and_sd()
-        return (tails.ppf(check_levels(pits), *shapes) - mean) / sd
+        return (tails.ppf(self._checked_pits(pits), *shapes) - mean) / sd
 
     def moment(self, n: int, parameters: ArrayLike | None = None) -> float:
         """The moment of order n; NaN where it does not exist, as in arch."""

@@ -50,11 +50,9 @@ def check_name(argument: str, value: object, names: Collection[str]) -> str:
 
 def volatility_of(process: VolatilityProcess) -> VolatilityModel | None:
     """The entry for an arch process. None for other orders, or for a user's own process."""
-    key = process.name, process.parameter_names()
-    for entry in VOLATILITIES.values():
-        if (entry.prototype.name, entry.prototype.parameter_names()) == key:
-            return entry
-    return None
+    named = (entry for entry in VOLATILITIES.values() if entry.prototype.name == process.name)
+    parameters = process.parameter_names()
+    return next((entry for entry in named if entry.prototype.parameter_names() == parameters), None)
 
 
 def distribution_of(distribution: Distribution) -> DistributionModel | None:

@@ -117,10 +117,7 @@ def _new_rows(history: History, returns: Data | float) -> Rows:
             "one series. Pass a DataFrame with those columns, such as returns.iloc[-1:]."
         )
     elif weights is not None and np.ndim(returns) == 1:  # one row of a frame or an array
-        if isinstance(returns, pd.Series):
-            returns = returns.to_frame().T
-        else:
-            returns = np.asarray(returns)[None]
+        returns = returns.to_frame().T if isinstance(returns, pd.Series) else np.array([returns])
     values, rows, columns = to_labelled(returns, "returns")
     if not values.size:
         raise ValueError("returns is empty, so there is nothing to append.")

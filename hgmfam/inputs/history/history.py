@@ -46,10 +46,11 @@ class History:
         """The frequency of the returns, and the dates that come next."""
         return Calendar(self.returns.index)
 
-    @property
-    def regressors(self) -> Array | None:
-        """`x` as an array."""
-        return None if self.x is None else self.x.to_numpy()
+    def predictors(self, lags: int, stop: int) -> list[Array]:
+        """Each lag of the returns and then each regressor, on the days from `lags` up to `stop`."""
+        returns = self.returns.to_numpy()
+        lagged = [returns[lags - lag : stop - lag] for lag in range(1, lags + 1)]
+        return lagged if self.x is None else [*lagged, *self.x.to_numpy()[lags:stop].T]
 
     @cached_property
     def scaled_proxy(self) -> Array:

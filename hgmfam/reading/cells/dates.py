@@ -1,11 +1,11 @@
-"""Parse a column of cells as timestamps."""
+"""Parse a column of cells, and any columns with further parts of its dates, as timestamps."""
 
 from __future__ import annotations
 
-import datetime
 import re
 from collections import defaultdict
 from dataclasses import dataclass
+from datetime import date, timedelta
 from functools import cached_property, partial
 from typing import TypeVar
 
@@ -32,7 +32,10 @@ _MONTH_STARTS = _MONTHS.astype("M8[D]").astype(np.int64)
 _EXCEL_1970 = 25_569
 SERIAL_RANGE = 3_000, 80_000  # a spreadsheet's day numbers from 1908 to 2119
 _GROUPED = re.compile(r"\d+(\D\d{3}){2}")
+_SEPARATORS = {"month": "-", "quarter": "Q", "day": "-"}
 _PARSED_UNIT = pd.to_datetime(["2000-01-01"]).unit
+#: A time of day without separators, such as 930 or 93000.
+CLOCK_DIGITS = re.compile(r"\d{1,6}")
 #: A year of Taiwan's calendar at the start of a date. Its year 1 was 1912.
 ROC_YEAR = re.compile(r"^\s*(1[0-4]\d|[5-9]\d)(?=[-/.年]\d\d?[-/.月]\d\d?(?!\d))")
 
@@ -147,7 +150,7 @@ def decimal_months(numbers: Array) -> Array:
 
 def full_year(year: _Year) -> _Year:
     """Expand a two-digit year to the latest matching year that is not after next year."""
-    latest = datetime.date.today().year + 1
+    latest = date.today().year + 1
     return latest - (latest - year) % 100
 
 
@@ -281,3 +284,47 @@ def is_distant(dates: pd.Index | None) -> bool:
     if dates is None or dates.inferred_type.startswith("timedelta"):
         return False
     return bool(dates.min().year < _FIRST_YEAR or dates.max().year > _LAST_YEAR)
+
+
+def join_dates(
+    cells: list[str], parts: dict[str, list[str]], lines: Array, style: str, options: Options
+) -> Dates:
+    """Read a column of dates together with the columns of its `parts`."""
+    if style == "year" and parts:
+        years = map(_digits, cells)
+        cells = [str(full_year(int(y))) if y.isdecimal() and len(y) < 3 else y for y in years]
+    for part in filter(parts.__contains__, _SEPARATORS):
+        pairs = zip(cells, parts[part], strict=True)
+        cells = [f"{start}{_SEPARATORS[part]}{_digits(cell).lstrip('Qq')}" for start, cell in pairs]
+    dates = parse_dates(cells, lines, style, options)
+    if "clock" in parts:
+        clocks = _format_times(parts["clock"])
+    elif "hour" in parts:
+        fields = [parts.get(part, ["0"] * len(cells)) for part in ("hour", "minute", "second")]
+        clocks = [":".join(map(_two_digits, row)) for row in zip(*fields, strict=True)]
+    else:
+        return dates
+    times = parse_dates([f"19700101 {clock}" for clock in clocks], lines, "text", Options())
+    is_valid = (dates.local != NAT) & (times.local != NAT)
+    return Dates(np.where(is_valid, dates.local + times.local, NAT), times.offset)
+
+
+def _format_times(cells: list[str]) -> list[str]:
+    """Write times such as 930, 93000 and 34200 (all 9:30) in a form that can be parsed."""
+    clocks = [cell.strip() or "0:00" for cell in cells]
+    numbers = np.array([int(cell) for cell in clocks if CLOCK_DIGITS.fullmatch(cell)], int)
+    if not len(numbers):
+        return clocks
+    # Four in ten counts of seconds since midnight end in 60 to 99, which HHMMSS never does.
+    if 10_000 < numbers.max() < 86_400 and np.mean(numbers % 100 >= 60) > 0.1:
+        return [str(timedelta(seconds=int(c))) if CLOCK_DIGITS.fullmatch(c) else c for c in clocks]
+    digits = 4 if all(len(cell) <= 4 for cell in clocks if cell.isdecimal()) else 6
+    return [cell.zfill(digits) if cell.isdecimal() else cell for cell in clocks]
+
+
+def _digits(cell: str) -> str:
+    return integer_digits(cell.strip())
+
+
+def _two_digits(cell: str) -> str:
+    return re.sub(r"^\d\b", r"0\g<0>", _digits(cell))

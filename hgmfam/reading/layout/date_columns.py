@@ -6,7 +6,6 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import timedelta
 from itertools import compress
 
 import numpy as np
@@ -16,14 +15,12 @@ from hgmfam.findings import Finding, option, warning
 from hgmfam.reading.cells import vocabulary
 from hgmfam.reading.cells.date_spellings import is_compact_date, is_date
 from hgmfam.reading.cells.dates import (
+    CLOCK_DIGITS,
     NAT,
     ROC_YEAR,
     SERIAL_RANGE,
-    Dates,
     decimal_months,
-    full_year,
     is_ordered,
-    parse_dates,
     parse_format,
     plain_count,
 )
@@ -43,9 +40,7 @@ _COUNT = re.compile(r"\d{4,19}(\.\d+)?|-?\d{1,19}", re.ASCII)
 _TRADITIONAL = re.compile("價|收盤|指數")
 _COUNT_RANGES = {"year": (1678, 2261), "serial": SERIAL_RANGE, "epoch": (1e8, 5e18)}
 _LARGEST = {"month": 12, "quarter": 4, "day": 31, "hour": 24, "minute": 59, "second": 59}
-_SEPARATORS = {"month": "-", "quarter": "Q", "day": "-"}
 _CLOCK = re.compile(r"\d\d?:\d\d.*")
-_CLOCK_DIGITS = re.compile(r"\d{1,6}")
 
 
 @dataclass(frozen=True)
@@ -333,7 +328,7 @@ def _holds_times(cells: list[str], heading: str, at: int, dates: DateColumn, rep
     if (is_named or repeats or at == dates.position + 1) and all(map(_CLOCK.fullmatch, cells)):
         return True
     is_long = dates.style == "compact" or max(map(len, cells)) > 2  # else they may be hours
-    return is_named and is_long and all(map(_CLOCK_DIGITS.fullmatch, cells))
+    return is_named and is_long and all(map(CLOCK_DIGITS.fullmatch, cells))
 
 
 def _could_be_part(cells: list[str], part: str) -> bool:
@@ -346,47 +341,3 @@ def _could_be_part(cells: list[str], part: str) -> bool:
         return is_whole(digits) and float(integer_digits(digits)) <= _LARGEST[part]
 
     return bool(cells) and sum(map(fits, cells)) >= 0.75 * len(cells)
-
-
-def join_dates(
-    cells: list[str], parts: dict[str, list[str]], lines: Array, style: str, options: Options
-) -> Dates:
-    """Read a column of dates together with the columns of its `parts`."""
-    if style == "year" and parts:
-        years = map(_digits, cells)
-        cells = [str(full_year(int(y))) if y.isdecimal() and len(y) < 3 else y for y in years]
-    for part in filter(parts.__contains__, _SEPARATORS):
-        pairs = zip(cells, parts[part], strict=True)
-        cells = [f"{date}{_SEPARATORS[part]}{_digits(cell).lstrip('Qq')}" for date, cell in pairs]
-    dates = parse_dates(cells, lines, style, options)
-    if "clock" in parts:
-        clocks = _format_times(parts["clock"])
-    elif "hour" in parts:
-        fields = [parts.get(part, ["0"] * len(cells)) for part in ("hour", "minute", "second")]
-        clocks = [":".join(map(_two_digits, row)) for row in zip(*fields, strict=True)]
-    else:
-        return dates
-    times = parse_dates([f"19700101 {clock}" for clock in clocks], lines, "text", Options())
-    is_valid = (dates.local != NAT) & (times.local != NAT)
-    return Dates(np.where(is_valid, dates.local + times.local, NAT), times.offset)
-
-
-def _format_times(cells: list[str]) -> list[str]:
-    """Write times such as 930, 93000 and 34200 (all 9:30) in a form that can be parsed."""
-    clocks = [cell.strip() or "0:00" for cell in cells]
-    numbers = np.array([int(cell) for cell in clocks if _CLOCK_DIGITS.fullmatch(cell)], int)
-    if not len(numbers):
-        return clocks
-    # Four in ten counts of seconds since midnight end in 60 to 99, which HHMMSS never does.
-    if 10_000 < numbers.max() < 86_400 and np.mean(numbers % 100 >= 60) > 0.1:
-        return [str(timedelta(seconds=int(c))) if _CLOCK_DIGITS.fullmatch(c) else c for c in clocks]
-    digits = 4 if all(len(cell) <= 4 for cell in clocks if cell.isdecimal()) else 6
-    return [cell.zfill(digits) if cell.isdecimal() else cell for cell in clocks]
-
-
-def _digits(cell: str) -> str:
-    return integer_digits(cell.strip())
-
-
-def _two_digits(cell: str) -> str:
-    return re.sub(r"^\d\b", r"0\g<0>", _digits(cell))

@@ -17,11 +17,11 @@ from hgmfam._typing import Array
 from hgmfam.findings import option, warning
 from hgmfam.reading.cells import numbers, vocabulary
 from hgmfam.reading.cells.date_spellings import is_date
-from hgmfam.reading.cells.dates import DAY, NAT, Dates
+from hgmfam.reading.cells.dates import DAY, NAT, Dates, join_dates
 from hgmfam.reading.cells.numbers import detect_decimal_mark, is_number, parse_numbers
 from hgmfam.reading.cells.vocabulary import fold, is_date_name, is_missing, words
 from hgmfam.reading.errors import ReadError, argument, bad_row, listing, quote
-from hgmfam.reading.layout.date_columns import DateColumn, join_dates
+from hgmfam.reading.layout.date_columns import DateColumn
 from hgmfam.reading.layout.structure import Layout
 from hgmfam.reading.rows.dated_column import DatedColumn, ReadLog
 

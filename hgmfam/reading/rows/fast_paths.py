@@ -42,9 +42,7 @@ def read_regular_columns(
         return None
     if frame is None and column:
         frame = read_tidy_csv(layout, column.position, positions)
-    if frame is None or any(
-        kind not in ("f8", "i8") for kind in frame.dtypes.to_numpy()[positions]
-    ):
+    if frame is None or not set(map(str, frame.dtypes.iloc[positions])) <= {"float64", "int64"}:
         return None
     lines, dates = layout.body[0].line + np.arange(len(frame)), None
     if column is None:  # a row without a value, or a last row headed "Total", may be a note

@@ -49,13 +49,14 @@ class Estimate(NamedTuple):
 
     def run(self, history: History, known: int | None = None) -> Filtered:
         """Filter a history that begins on the window's first day; `known` rows were fitted."""
-        returns, x, lags = history.returns.to_numpy(), history.regressors, self.specification.lags
+        returns, x, lags = history.returns.to_numpy(), history.x, self.specification.lags
         mean, volatility, _ = self.specification.split(self.parameters)
         model = self.specification.volatility.for_sample(history, lags, known)
         process, constant = model.process(), float(mean[:1].sum())
         recursion = Filter(process, volatility, self.backcast, constant, mean[1 : 1 + lags])
-        has_x = x is not None and self.specification.regressors > 0
-        filtered = recursion.run(returns, known, x @ mean[1 + lags :] if has_x else None)
+        slopes = mean[1 + lags :]
+        exogenous = x.to_numpy() @ slopes if x is not None and slopes.size else None
+        filtered = recursion.run(returns, known, exogenous)
         day = returns.size if known is None else known
         if model.is_explosive(volatility):
             return filtered._replace(breakdown=Breakdown(day, "is explosive"))

@@ -50,13 +50,10 @@ class Posterior:
     def __init__(
         self, specification: Specification, history: History, variance: float | None = None
     ) -> None:
-        returns, x = history.returns.to_numpy(), history.regressors
-        self.specification, lags = specification, specification.lags
-        y = returns[lags:]
+        lags = specification.lags
+        y, rows = history.returns.to_numpy()[lags:], history.predictors(lags, len(history))
         if y.min() == y.max():
             raise ValueError("The returns are constant, so they have no volatility to fit.")
-        rows = [returns[lags - lag : -lag] for lag in range(1, lags + 1)]
-        rows += [] if x is None else list(x[lags : returns.size].T)
         self._design = np.ones((specification.mean_count, y.size))
         coefficients = np.full(specification.mean_count, mean := y.mean())
         self._centres, self._spreads = np.empty((2, 0))
@@ -84,7 +81,7 @@ class Posterior:
             self.backcast = float(process.backcast_transform(variance))
 
         # The prior of the mean does not apply to a model with regressors, hence another name.
-        mean_names = ["mean" if x is None else "intercept", *["slope"] * len(rows)]
+        mean_names = ["mean" if history.x is None else "intercept", *["slope"] * len(rows)]
         bounds = [(name, (-np.inf, np.inf)) for name in mean_names[: specification.mean_count]]
         bounds += [*volatility.bounds.items(), *specification.distribution.bounds.items()]
         self.names = [name for name, _ in bounds]

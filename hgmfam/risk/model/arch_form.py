@@ -59,17 +59,13 @@ def as_arch_result(
 ) -> ARCHModelFixedResult:
     """The model fixed at `estimate`. Pass `innovations` if they have no likelihood of their own."""
     specification, lags = estimate.specification, estimate.specification.lags
-    parts: dict[str, Any] = {
-        "volatility": specification.volatility.for_sample(history, lags, known).process(),
-        "distribution": specification.distribution.arch_distribution(),
-        "rescale": False,
-    }
+    parts: dict[str, Any] = {"lags": lags} if lags else {}
+    parts["volatility"] = specification.volatility.for_sample(history, lags, known).process()
+    parts["distribution"] = specification.distribution.arch_distribution()
     if innovations is not None:
         parts["distribution"] = ResidualDistribution(innovations)
     if history.x is not None:
         parts["x"] = history.x.iloc[: len(history)]
-    if lags:
-        parts["lags"] = lags
     plain = ConstantMean if specification.mean_count else ZeroMean
     mean = ARX if lags else plain if history.x is None else LS
-    return mean(history.returns.copy(), **parts).fix(estimate.parameters)
+    return mean(history.returns.copy(), rescale=False, **parts).fix(estimate.parameters)

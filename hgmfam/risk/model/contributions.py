@@ -40,7 +40,8 @@ def split_risk(history: History, lags: int, var: float, es: float) -> pd.DataFra
     assert history.assets is not None and position.weights is not None
     held = position.held
     gains = history.assets.to_numpy()[lags:] * held.to_numpy()
-    shares, means = shares_and_means(gains, _mean_design(history, lags))
+    design = [np.ones(len(gains) + 1), *history.predictors(lags, len(history) + 1)]
+    shares, means = shares_and_means(gains, np.column_stack(design))
     shares[np.abs(shares) < 1e-14] = 0.0  # the rounding error of an asset with a constant return
     var_parts, es_parts = (shares * (loss + means.sum()) - means for loss in (var, es))
     table = pd.DataFrame({"weight": held, "share": shares, "var": var_parts, "es": es_parts})
@@ -68,16 +69,6 @@ def shares_and_means(gains: Array, design: Array) -> tuple[Array, Array]:
     covariances = (weights * residuals.sum(axis=1)) @ residuals
     shares = covariances / covariances.sum(axis=1, keepdims=True)
     return shares.mean(axis=0), design[-1] @ coefficients
-
-
-def _mean_design(history: History, lags: int) -> Array:
-    """A constant, the portfolio's lags and the regressors, for each day and the next one."""
-    returns, size = history.returns.to_numpy(), len(history)
-    columns = [np.ones(size + 1 - lags)]
-    columns += [returns[lags - lag : size + 1 - lag] for lag in range(1, lags + 1)]
-    if history.regressors is not None:
-        columns.append(history.regressors[lags : size + 1])
-    return np.column_stack(columns)
 
 
 def _holding_names(index: pd.Index) -> list[str]:

@@ -22,6 +22,7 @@ from hgmfam.risk.estimation.priors import for_position
 from hgmfam.risk.model.inputs import ModelInputs
 
 _PLAIN_FIELDS = ("volatility", "distribution", "lags", "prior_reason", "n_missing")
+_FLAGS = ("from_prices", "log_percent")
 
 
 def save(
@@ -31,11 +32,8 @@ def save(
     is_complete = not inputs.n_missing and len(inputs.given.rows) == len(inputs.history)
     document = {
         "model": "RiskModel",
-        **{key: getattr(inputs, key) for key in _PLAIN_FIELDS},
+        **{key: getattr(inputs, key) for key in (*_PLAIN_FIELDS, *_FLAGS, "decay")},
         "priors": to_json_data(for_position(inputs.priors, inputs.history)),
-        "decay": inputs.decay,
-        "from_prices": inputs.from_prices,
-        "log_percent": inputs.log_percent,
         "notes": [each.message for each in inputs.findings],
         "current_notes": [each.message for each in inputs.findings if each not in inputs.kept],
         "findings": encode_findings(inputs.findings),
@@ -85,8 +83,7 @@ def read(document: Mapping[str, Any]) -> tuple[ModelInputs, Estimate, Array, int
         findings=tuple(decode_findings(document)),
         kept=tuple(decode_findings(_kept(document))),
         decay=checked_decay(document.get("decay"), document["volatility"]),
-        from_prices=bool(document.get("from_prices")),
-        log_percent=bool(document.get("log_percent")),
+        **{key: bool(document.get(key)) for key in _FLAGS},
         **{key: document[key] for key in _PLAIN_FIELDS},
     )
     count = len(inputs.parameter_names)

@@ -129,12 +129,8 @@ class GARCHComparison(Result):
             lead = self._difference(row)
             close = ", which is too little to choose between them" if lead < _CLOSE else ""
             sentences.append(f"It leads {self._name(row)} by {lead:.1f}{close}.")
-        tests = "; ".join(best.failed_tests)
-        sentences.append(
-            f"It still fails these specification tests: {tests}."
-            if tests
-            else "It passes the specification tests."
-        )
+        fails = f"It still fails these specification tests: {'; '.join(best.failed_tests)}."
+        sentences.append(fails if best.failed_tests else "It passes the specification tests.")
         yield " ".join(sentences)
         yield (
             "The best fit need not forecast best: "
