@@ -55,9 +55,10 @@ def as_dates(index: pd.Index, local: bool = False) -> pd.Index | None:
     if (dates.local == NAT).any():
         return _distant_dates(index, local)
     # JUN20 may name a contract, and a number anything, so they are dates only if they are in order.
+    # Newest-first rows need not be strictly so, since without dates their time would run backwards.
     if style in ("year", "year.month", "serial", "epoch") or is_period_name(cells[0]):
         steps = np.diff(dates.timestamps)
-        if not ((steps > 0).all() or (steps < 0).all()):
+        if not ((steps > 0).all() or np.mean(steps < 0) > 0.9):
             return None
     found = date_index(dates.local if local else dates.timestamps, in_utc=not local)
     return found.rename(index.name)
@@ -89,6 +90,8 @@ def unread_dates(index: pd.Index) -> list[Finding]:
         is_named = is_date_name(str(labels.name))
         numbers = pd.to_numeric(labels.astype(str), errors="coerce")
         if not numbers.hasnans:
+            if _are_dates_out_of_order(level):
+                return [dates_not_read(cell_text(labels[0]))]
             steps = np.diff(numbers)
             if not len(steps) or (np.median(steps) == 1 and np.abs(steps).max() <= _LARGEST_SKIP):
                 continue
@@ -96,6 +99,15 @@ def unread_dates(index: pd.Index) -> list[Finding]:
         if is_named or _style(labels) or may_be_dates(_texts(labels)):
             return [dates_not_read(cell_text(labels[0]))]
     return []
+
+
+def _are_dates_out_of_order(level: pd.Index) -> bool:
+    """Whether numbers would be read as dates if they were sorted and distinct."""
+    # Years repeat beside a level of months.
+    if level.is_monotonic_increasing and (level.is_unique or fold(str(level.name)) in YEAR):
+        return False
+    numbers = pd.to_numeric(_present(level), errors="coerce")
+    return _style(numbers.dropna().unique().sort_values()) is not None
 
 
 def _present(index: pd.Index) -> pd.Index:

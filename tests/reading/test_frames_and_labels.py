@@ -369,3 +369,59 @@ def test_a_first_row_that_pandas_took_for_the_header_is_read():
     closes = BARS["Close"].round(2)
     frame = pd.read_csv(as_file(closes, header=False))
     assert_allclose(read_returns(frame), 100 * np.diff(np.log(closes)))
+
+
+NUMBERS = {
+    "Excel": SPELLINGS["Excel"],
+    "named Excel": SPELLINGS["Excel"].rename("Date"),
+    "Unix seconds": SPELLINGS["Unix seconds"],
+}
+ORDERS = {
+    "halves swapped": np.r_[60:120, :60],
+    "shuffled": np.random.default_rng(0).permutation(120),
+    "newest first, each twice": np.arange(60).repeat(2)[::-1],
+}
+
+
+@pytest.mark.parametrize("order", ORDERS.values(), ids=ORDERS)
+@pytest.mark.parametrize(
+    "labels", [*NUMBERS.values(), pd.Index(1900 + np.arange(120), name="year")]
+)
+def test_numbers_that_are_dates_out_of_order_give_a_warning(labels, order):
+    assert codes(check_time_order, labels[order], "returns") == ["dates_not_read"]
+    assert codes(range_variance, BARS.set_axis(labels[order])) == ["dates_not_read"]
+
+
+def test_shuffled_row_numbers_and_years_beside_their_months_give_no_warning():
+    months = pd.MultiIndex.from_product([range(2000, 2010), range(1, 13)], names=["year", "month"])
+    for labels in (pd.Index(ORDERS["shuffled"]), months):
+        assert codes(check_time_order, labels, "returns") == []
+
+
+@pytest.mark.parametrize("labels", NUMBERS.values(), ids=NUMBERS)
+def test_a_repeated_row_does_not_make_newest_first_prices_run_backwards(labels):
+    frame = BARS.set_axis(labels).iloc[np.r_[:60, 59:120][::-1]]
+    assert_allclose(range_variance(frame), range_variance(BARS))
+    with pytest.raises(ValueError, match="ascending dates"):
+        check_time_order(frame.index, "returns")
+
+
+@pytest.mark.parametrize("labels", [SPELLINGS["Unix seconds"], MONTH_CODES])
+def test_appending_the_last_row_again_is_refused_as_that(labels):
+    returns = pd.Series(RETURNS, labels[1:])
+    result = RiskModel(returns, volatility="ewma", distribution="normal").fit()
+    with pytest.raises(ValueError, match="must begin after"):
+        result.append(returns.iloc[-1:])
+
+
+@pytest.mark.parametrize("heading", ["Adj Close (USD)", "Adjusted Close Value"])
+def test_an_adjusted_close_with_its_unit_comes_before_the_close(heading):
+    quoted = BARS.mul(np.where(np.arange(120) < 70, 1.03, 1), axis=0)
+    assert_allclose(range_variance(quoted.assign(**{heading: BARS["Close"]})), range_variance(BARS))
+
+
+def test_closes_that_resemble_months_are_closes():
+    close = 200_006 + np.random.default_rng(0).integers(-4, 5, 120)
+    frame = pd.DataFrame({"High": close + 20, "Low": close - 20, "Close": close})
+    for each in (frame, frame.assign(Date=DAYS)):
+        assert_allclose(ranges_of(each).returns, 100 * np.diff(np.log(close)))

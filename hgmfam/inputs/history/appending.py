@@ -164,7 +164,7 @@ def _new_labels(history: History, rows: pd.Index | None, count: int) -> pd.Index
     if getattr(rows, "tz", None) and getattr(old, "tz", None):
         rows = rows.tz_convert(old.tz)
     is_alike = label_kind(rows) == label_kind(old)
-    if not is_alike or (is_dated and local_dates(old[-_CONTEXT:].append(rows)) is None):
+    if not is_alike or (is_dated and local_dates(old[-_CONTEXT:].append(rows).unique()) is None):
         raise ValueError(
             f"returns must be labelled like the model's returns, which end on {old[-1]!r}; got "
             f"{rows[0]!r}. Give both the same kind of index and time zone."

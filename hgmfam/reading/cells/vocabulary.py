@@ -166,6 +166,11 @@ def is_generic_name(name: str) -> bool:
     return is_field_name(name, FIELDS | _GENERIC)
 
 
+def is_plain_name(name: str) -> bool:
+    """Whether `name` is a field itself, as 'Close' and 'Adj Close (USD)' are and 'close_ma' not."""
+    return is_field_name(name, FIELDS | _GENERIC | CURRENCIES if price_rank(name) == 4 else FIELDS)
+
+
 def is_clock_name(name: str) -> bool:
     """Whether `name` heads times of day, or a part of them."""
     return bool(words(name) & (CLOCK | {"hour", "minute", "second"}))

@@ -73,6 +73,8 @@ def find_date_columns(sample: list[Row], options: Options) -> list[DateColumn]:
         columns = {wanted: columns[wanted]}
     n_rows = sum(any(map(is_number, row.cells.values())) for row in sample)
     found = [*_date_candidates(columns, wanted, n_rows, options.date_format)]
+    if options.is_lenient and wanted is None:  # a frame's closes may resemble YYYYMM
+        found = [one for one in found if fold(sample[0].cell(one.position)) not in vocabulary.CLOSE]
     if any(column.style in ("text", "compact") for column in found):
         # Next to real dates, whole numbers under a heading such as "Data" are values.
         found = [one for one in found if one.style != "serial" or one.position == wanted]

@@ -74,7 +74,7 @@ def candidates(layout: Layout, positions: list[int], name: str | None) -> list[i
     if name is not None and not called:
         raise _no_such_column(layout, positions, name)
     if layout.options.is_lenient:  # "Close" comes before "adj_close_ma" or "vix_close"
-        plain = [at for at in called if vocabulary.is_field_name(layout.headings[at])]
+        plain = [at for at in called if vocabulary.is_plain_name(layout.headings[at])]
         ranks = {at: min(price_rank(layout.headings[at]), 3) for at in called}
         called = [at for at in plain if 0 < ranks[at] == max(ranks.values())] or called
     found = called if name is not None and len(called) == 1 else _best_by_heading(layout, called)
