@@ -89,14 +89,13 @@ def unread_dates(index: pd.Index) -> list[Finding]:
             continue
         is_named = is_date_name(str(labels.name))
         numbers = pd.to_numeric(labels.astype(str), errors="coerce")
-        if not numbers.hasnans:
-            if _are_dates_out_of_order(level):
-                return [dates_not_read(cell_text(labels[0]))]
+        is_out_of_order = not numbers.hasnans and _are_dates_out_of_order(level)
+        if not (numbers.hasnans or is_out_of_order):
             steps = np.diff(numbers)
             if not len(steps) or (np.median(steps) == 1 and np.abs(steps).max() <= _LARGEST_SKIP):
                 continue
             is_named &= numbers.min() >= _FIRST_SERIAL or np.median(steps) < 0
-        if is_named or _style(labels) or may_be_dates(_texts(labels)):
+        if is_out_of_order or is_named or _style(labels) or may_be_dates(_texts(labels)):
             return [dates_not_read(cell_text(labels[0]))]
     return []
 

@@ -181,8 +181,7 @@ class Calendar:
     @cached_property
     def _is_rounded(self) -> bool:
         """Whether these are London's dates in UTC, which in summer fall at 23:00 the day before."""
-        assert self._local_dates is not None
-        if self._local_dates.is_normalized:
+        if self._local_dates is None or self._local_dates.is_normalized:
             return False
         stamps = self._local_dates.to_numpy()
         times = stamps - stamps.astype("datetime64[D]")

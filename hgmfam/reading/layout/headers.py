@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from itertools import accumulate, pairwise, takewhile
+from itertools import pairwise, takewhile
 from typing import TypeAlias
 
 from hgmfam.reading.cells import vocabulary
@@ -148,7 +148,9 @@ def _take_tickers(headings: list[str], others: list[Row], values: frozenset[int]
         return None
     for row in reversed(others):
         # A merged cell also names the empty cells to its right.
-        cells = [*accumulate(map(row.cell, range(len(headings))), lambda left, cell: cell or left)]
+        cells = [row.cell(0)]
+        for at in range(1, len(headings)):
+            cells.append(row.cell(at) or cells[-1])
         if len({(headings[at], cells[at]) for at in repeated}) < len(repeated):
             continue
         names, own = {cells[at] for at in repeated} - {""}, {headings[at] for at in repeated}

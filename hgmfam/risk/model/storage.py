@@ -83,7 +83,7 @@ def read(document: Mapping[str, Any]) -> tuple[ModelInputs, Estimate, Array, int
         findings=tuple(decode_findings(document)),
         kept=tuple(decode_findings(_kept(document))),
         decay=checked_decay(document.get("decay"), document["volatility"]),
-        **{key: bool(document.get(key)) for key in _FLAGS},
+        **{key: document.get(key, False) for key in _FLAGS},
         **{key: document[key] for key in _PLAIN_FIELDS},
     )
     count = len(inputs.parameter_names)
