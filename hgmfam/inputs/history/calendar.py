@@ -153,7 +153,7 @@ class Calendar:
             return pd.DatetimeIndex([])
         last, new = self._dates.to_numpy()[-1], read[0].to_numpy()[0]
         between = np.arange(last.astype("datetime64[D]") + 1, new.astype("datetime64[D]"))
-        days = pd.DatetimeIndex(between[np.is_busday(between, self._weekdays)])
+        days = pd.DatetimeIndex(between[np.is_busday(between, self._weekmask)])
         return days[~self._is_holiday(days)] if days.size else days
 
     def first_extra(self, rows: pd.Index) -> int | None:
@@ -216,6 +216,11 @@ class Calendar:
         counts = np.bincount(recent.day_of_week, minlength=7)
         return counts > 0.2 * counts.max()
 
+    @property
+    def _weekmask(self) -> list[bool]:
+        """`_weekdays` for numpy's business days, whose older versions warn about an array."""
+        return self._weekdays.tolist()
+
     def _later_numbers(self, rows: pd.Index) -> LaterPeriods:
         order = rows.argsort()
         order = order[rows[order] > self.index[-1]]
@@ -227,7 +232,7 @@ class Calendar:
     def _trading_days(self, later: pd.DatetimeIndex, rows: pd.DatetimeIndex) -> LaterPeriods:
         past = self._dates.to_numpy().astype("datetime64[D]")
         days, first_rows = np.unique(later.to_numpy().astype("datetime64[D]"), return_index=True)
-        trades = np.is_busday(days, self._weekdays) & (days > past[-1])
+        trades = np.is_busday(days, self._weekmask) & (days > past[-1])
         # Rows that so far had no days without a return can be trusted to leave out the holidays.
         earlier = rows[(rows >= self._dates[0]) & (rows <= self._dates[-1])].normalize()
         is_trusted = trades.all() and earlier.isin(self._dates.normalize()).all()
@@ -236,10 +241,10 @@ class Calendar:
             holidays = days[trades & self._is_holiday(pd.DatetimeIndex(days))]
         trades &= ~np.isin(days, holidays)
         path = np.append(past[-1], days[trades])
-        skipped = np.busday_count(path[:-1], path[1:], self._weekdays, holidays) - 1
+        skipped = np.busday_count(path[:-1], path[1:], self._weekmask, holidays) - 1
         # A skipped day passes for a holiday if the sample has had such holidays. Its one longest
         # closure does not count, unless that was a single day.
-        closures = np.sort(np.append(np.busday_count(past[:-1], past[1:], self._weekdays) - 1, 0))
+        closures = np.sort(np.append(np.busday_count(past[:-1], past[1:], self._weekmask) - 1, 0))
         allowed = max(closures[-2], min(closures[-1], 1))
         if is_trusted and earlier.size and allowed:  # Christmas may take more weekdays this year
             allowed += 2
@@ -329,7 +334,7 @@ class Calendar:
         months = count * _MONTHS[self.frequency]
         due = (last + pd.DateOffset(months=months, day=31 if day >= 28 else day)).date()
         roll = "backward" if day > 15 else "forward"
-        return pd.Timestamp(np.busday_offset(due, 0, roll, self._weekdays))  # type: ignore[call-overload]
+        return pd.Timestamp(np.busday_offset(due, 0, roll, self._weekmask))  # type: ignore[call-overload]
 
 
 def local_dates(index: pd.Index) -> pd.DatetimeIndex | None:
