@@ -11,6 +11,11 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def pytest_collection_modifyitems(items):
+    """Start with the labs and the manual, so that no worker is left with a long test at the end."""
+    items.sort(key=lambda item: item.path.name != "test_documentation.py")
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of publishers' files, which may not be redistributed with the project."""
